@@ -1,0 +1,72 @@
+/** Whether a failed call may have changed anything. */
+export type Outcome = 'unknown' | 'not_applied';
+
+/** One call to a store: the time it goes by, and how far it got before its deadline. */
+export class Call {
+  /** The app's time when the call began. It decides expiry, whatever the backend's own clock says. */
+  readonly now: number;
+  readonly clock: () => number;
+  /** How many milliseconds the caller waits. */
+  readonly timeout: number;
+  #outcome: Outcome = 'unknown';
+  #obstacle: unknown;
+  #abandoned = false;
+  #listeners: (() => void)[] | undefined;
+
+  constructor(clock: () => number, timeout: number, now: number = clock()) {
+    this.now = now;
+    this.clock = clock;
+    this.timeout = timeout;
+  }
+
+  /** What the caller is told if the call fails now. A store that says nothing gets the cautious `'unknown'`. */
+  get outcome(): Outcome {
+    return this.#outcome;
+  }
+
+  /** What the store last said it was waiting for. */
+  get obstacle(): unknown {
+    return this.#obstacle;
+  }
+
+  /** True once the deadline has passed. Nothing more may be sent for this call. */
+  get abandoned(): boolean {
+    return this.#abandoned;
+  }
+
+  /** Says that nothing is applied so far: the command is still waiting, or the backend refused it. */
+  hold(obstacle?: unknown): void {
+    this.#outcome = 'not_applied';
+    this.#obstacle = obstacle;
+  }
+
+  /** Says that the command goes out now. Throws if it is too late for that. */
+  send(): void {
+    if (this.#abandoned) throw new Error('The deadline has passed.');
+    this.#outcome = 'unknown';
+    this.#obstacle = undefined;
+  }
+
+  onAbandon(listener: () => void): void {
+    if (this.#abandoned) listener();
+    else if (this.#listeners) this.#listeners.push(listener);
+    else this.#listeners = [listener];
+  }
+
+  /** For the caller, at the deadline. */
+  abandon(): void {
+    this.#abandoned = true;
+    for (const listener of this.#listeners ?? []) listener();
+    this.#listeners = undefined;
+  }
+
+  /** A call with the same time and deadline, for a step whose fate is not this call's outcome. */
+  aside(): Call {
+    const aside = new Call(this.clock, this.timeout, this.now);
+    this.onAbandon(() => {
+      aside.abandon();
+      this.#obstacle ??= aside.#obstacle;
+    });
+    return aside;
+  }
+}
