@@ -1,0 +1,118 @@
+import type { Call } from '../call.js';
+import { UnreadableRecord } from '../format.js';
+import type { Link } from './link.js';
+import type { Script } from './scripts.js';
+
+/** Small enough that Redis is never held for long, and works on one batch while Node prepares the next. */
+const MAX_CALLS = 32;
+const MAX_CHARACTERS = 256 * 1024;
+/** How long a receipt outlasts its call's deadline: room for a resend that is slow on its way, and for clock skew. */
+const RECEIPT_MARGIN = 60_000;
+
+const ALIVE = 49;
+const LATE = 48;
+
+export type Reply = string | string[] | null;
+
+export interface Request<T = unknown> {
+  readonly key: string;
+  readonly args: string;
+  readonly call: Call;
+  /** Turns the reply into the result. It may throw. */
+  read(reply: Reply): T;
+  resolve(result: T): void;
+  reject(error: unknown): void;
+}
+
+/** Errors by which Redis says that it did not start the script. */
+const REFUSED = /^(OOM|READONLY|LOADING|BUSY|NOPERM|NOAUTH|MASTERDOWN|MISCONF|NOREPLICAS|CLUSTERDOWN|TRYAGAIN)\b/;
+
+function failureIn(reply: string): Error {
+  const unreadable = /^!unreadable (\d*)$/.exec(reply);
+  return unreadable ? new UnreadableRecord(Number(unreadable[1])) : new Error(reply.slice(1));
+}
+
+/** Calls of one kind that share a script call. See `lua/batch.lua` for what is sent. */
+export class Batch {
+  readonly script: Script;
+  readonly #requests: Request[] = [];
+  // ioredis may write a command long after it was handed over, and again after a reconnect. It reads a Buffer only
+  // as it writes, so clearing a call's byte here disarms that call wherever the command is waiting.
+  readonly #alive = Buffer.allocUnsafe(MAX_CALLS).fill(ALIVE);
+  readonly #onDeserted: (batch: Batch) => void;
+  #waiting = 0;
+  #characters = 0;
+
+  /** `onDeserted` is called once every call in it has passed its deadline. */
+  constructor(script: Script, onDeserted: (batch: Batch) => void) {
+    this.script = script;
+    this.#onDeserted = onDeserted;
+  }
+
+  get isFull(): boolean {
+    return this.#requests.length === MAX_CALLS || this.#characters >= MAX_CHARACTERS;
+  }
+
+  add(request: Request): void {
+    const index = this.#requests.push(request) - 1;
+    this.#waiting++;
+    this.#characters += request.args.length;
+    request.call.onAbandon(() => {
+      this.#alive[index] = LATE;
+      request.reject(new Error('The deadline has passed.'));
+      if (--this.#waiting === 0) this.#onDeserted(this);
+    });
+  }
+
+  hold(obstacle: Error): void {
+    for (const { call } of this.#requests) if (!call.abandoned) call.hold(obstacle);
+  }
+
+  /** Settles every call, and never rejects. */
+  async send(link: Link, lane: string, turn: number): Promise<void> {
+    const requests = this.#requests;
+    const keys: string[] = [];
+    const args: (string | Buffer)[] = [this.#alive, ''];
+    let timeout = 0;
+    for (const { key, args: own, call } of requests) {
+      if (!call.abandoned) call.send();
+      timeout = Math.max(timeout, call.timeout);
+      keys.push(key);
+      args.push(own);
+    }
+    args[1] = `${lane},${turn},${timeout + RECEIPT_MARGIN}`;
+
+    const connection = link.connection();
+    let replies: Reply[];
+    try {
+      replies = (await link.evaluate(this.script, false, keys, args).catch((error: Error) => {
+        if (!error.message.startsWith('NOSCRIPT')) throw error;
+        return link.evaluate(this.script, true, keys, args);
+      })) as Reply[];
+    } catch (error) {
+      // The client has given up on the command. Whatever it still holds of it must not run.
+      this.#alive.fill(LATE);
+      const isRefusal = REFUSED.test((error as Error).message) && link.connection() === connection;
+      for (const request of requests) fail(request, error, isRefusal);
+      return;
+    }
+
+    // After a reconnect this may be the answer to a resend, and a failure then says nothing of the first attempt.
+    const wasSentOnce = link.connection() === connection;
+    for (let index = 0; index < requests.length; index++) {
+      const request = requests[index] as Request;
+      const reply = replies[index] || null;
+      try {
+        if (typeof reply === 'string' && reply[0] === '!') fail(request, failureIn(reply), wasSentOnce);
+        else request.resolve(request.read(reply));
+      } catch (error) {
+        request.reject(error);
+      }
+    }
+  }
+}
+
+function fail({ call, reject }: Request, error: unknown, isCertain: boolean): void {
+  if (isCertain && !call.abandoned) call.hold();
+  reject(error);
+}

@@ -1,0 +1,40 @@
+import type { Link, Server } from './link.js';
+
+async function warningsOf(server: Server): Promise<string[]> {
+  const info = String(await server('INFO'));
+  const field = (name: string): string | undefined => new RegExp(`^${name}:(.*?)\\r?$`, 'm').exec(info)?.[1];
+  // Hosted servers often refuse CONFIG.
+  const fsync = JSON.stringify(await server('CONFIG', 'GET', 'appendfsync').catch(() => null));
+  const warnings: string[] = [];
+
+  if (field('maxmemory') !== '0' && field('maxmemory_policy') !== 'noeviction') {
+    warnings.push(
+      `Redis evicts keys when it is full (${field('maxmemory_policy')}): a token can vanish, and revokeAll can miss ` +
+        'one whose index is gone. Set maxmemory-policy noeviction.',
+    );
+  }
+  if (field('aof_enabled') !== '1') {
+    warnings.push(
+      'Redis keeps no append-only file: a restart loses new tokens and can revive spent ones. Set appendonly yes.',
+    );
+  } else if (fsync === 'null') {
+    warnings.push(
+      'Redis does not show its appendfsync setting. Unless it is always, a power cut can revive a spent token.',
+    );
+  } else if (!fsync.includes('always')) {
+    warnings.push(
+      'Redis acknowledges a spend before it is on disk: a power cut can revive it. Set appendfsync always.',
+    );
+  }
+  if (field('role') !== 'master')
+    warnings.push('This Redis is a replica, and cannot take a spend. Connect to the master.');
+  if (Number(field('connected_slaves')) > 0) {
+    warnings.push('Redis replicates in the background: a failover can revive a spent token. See the replicas option.');
+  }
+  return warnings;
+}
+
+export async function diagnoseRedis(link: Link): Promise<string[]> {
+  const warnings = await Promise.all((await link.masters()).map(warningsOf));
+  return [...new Set(warnings.flat())];
+}

@@ -1,0 +1,106 @@
+import { randomBytes } from 'node:crypto';
+import type { Call } from '../call.js';
+import { Batch, type Reply } from './batch.js';
+import type { Link } from './link.js';
+import type { Script } from './scripts.js';
+
+/** Bounds the receipts that one process leaves in a record. While all lanes are busy, batches fill up instead. */
+const LANES = 8;
+const RECONNECT_POLL = 5;
+
+/** The calls that may share a batch: all of them, or on a Cluster those for one key. */
+interface Route {
+  readonly name: string;
+  /** Unsent batches, oldest first. */
+  readonly queue: Set<Batch>;
+  readonly open: Map<Script, Batch>;
+  readonly lanes: (Batch | undefined)[];
+}
+
+/** Gathers the calls of one tick into batches, and holds them back while Redis is away, so that none is sent late. */
+export class Dispatcher {
+  readonly #link: Link;
+  readonly #id = randomBytes(6).toString('hex');
+  readonly #routes = new Map<string, Route>();
+  readonly #due = new Set<Route>();
+  #turn = 0;
+  #scheduled = false;
+
+  constructor(link: Link) {
+    this.#link = link;
+  }
+
+  run<T>(script: Script, key: string, args: string, call: Call, read: (reply: Reply) => T): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (call.abandoned) throw new Error('The deadline has passed.');
+      call.hold();
+      const route = this.#route(this.#link.isCluster ? key : '');
+      let batch = route.open.get(script);
+      if (!batch || batch.isFull) {
+        batch = new Batch(script, (deserted) => this.#release(route, deserted));
+        route.open.set(script, batch);
+        route.queue.add(batch);
+        this.#schedule(route);
+      }
+      batch.add({ key, args, call, read, resolve, reject });
+      // A full batch goes at once, so that Redis works on it while this tick's other calls are still being made.
+      if (batch.isFull && !this.#link.obstacle()) this.#send(route);
+    });
+  }
+
+  #route(name: string): Route {
+    let route = this.#routes.get(name);
+    if (!route) {
+      route = { name, queue: new Set(), open: new Map(), lanes: new Array(LANES).fill(undefined) };
+      this.#routes.set(name, route);
+    }
+    return route;
+  }
+
+  #schedule(route: Route): void {
+    this.#due.add(route);
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    // From within a promise job, nextTick runs once all of this tick's promise jobs have.
+    queueMicrotask(() => process.nextTick(this.#flush));
+  }
+
+  readonly #flush = (): void => {
+    for (const route of this.#due) if (route.queue.size === 0) this.#due.delete(route);
+    const obstacle = this.#due.size > 0 && this.#link.obstacle();
+    if (obstacle) {
+      // The oldest batch is the next to reach its deadline.
+      for (const { queue } of this.#due) queue.values().next().value?.hold(obstacle);
+      setTimeout(this.#flush, RECONNECT_POLL);
+      return;
+    }
+    this.#scheduled = false;
+    for (const route of this.#due) this.#send(route);
+    this.#due.clear();
+  };
+
+  #send(route: Route): void {
+    for (const batch of route.queue) {
+      const lane = route.lanes.indexOf(undefined);
+      if (lane < 0) return;
+      this.#dequeue(route, batch);
+      route.lanes[lane] = batch;
+      batch.send(this.#link, this.#id + lane, ++this.#turn).then(() => this.#release(route, batch));
+    }
+  }
+
+  #dequeue(route: Route, batch: Batch): void {
+    route.queue.delete(batch);
+    if (route.open.get(batch.script) === batch) route.open.delete(batch.script);
+  }
+
+  #release(route: Route, batch: Batch): void {
+    const lane = route.lanes.indexOf(batch);
+    if (lane >= 0) route.lanes[lane] = undefined;
+    else if (route.queue.has(batch)) this.#dequeue(route, batch);
+    else return;
+
+    if (route.queue.size > 0) this.#schedule(route);
+    else if (route.name !== '' && !route.lanes.some(Boolean)) this.#routes.delete(route.name);
+  }
+}

@@ -1,0 +1,50 @@
+// A record as Redis keeps it: these fields, separated by tabs, with '' for null.
+//
+//   format  receipts  tries  expiresAt  consumedAt  revokedAt  retention  handle  createdAt  subject  resource  place  payload
+//
+// Unlimited tries are -1. Subject, resource and place ([scope, purpose, rank]) are JSON, which has no raw tab.
+// Lua never parses JSON: it would round numbers and turn [] into {}.
+
+import type { Binding, TokenRecord } from '../contract.js';
+import { expectSound, FORMAT, UnreadableRecord } from '../format.js';
+
+export const quoted = (text: string | null): string => (text === null ? '' : JSON.stringify(text));
+
+const time = (field: string | undefined): number | null => (field === '' ? null : Number(field));
+
+export function writeRecord(record: TokenRecord): string {
+  const { tries, expiresAt, consumedAt, revokedAt, binding: b } = record;
+  const life = `${tries === Infinity ? -1 : tries}\t${expiresAt ?? ''}\t${consumedAt ?? ''}\t${revokedAt ?? ''}`;
+  const bound = b
+    ? `${quoted(b.subject)}\t${quoted(b.resource)}\t${JSON.stringify([b.scope, b.purpose, b.rank])}`
+    : '\t\t';
+  return `${FORMAT}\t\t${life}\t${record.retention}\t${record.handle}\t${record.createdAt}\t${bound}\t${record.payload}`;
+}
+
+function readBinding(subject = '', resource = '', place = ''): Binding {
+  try {
+    const [scope, purpose, rank] = JSON.parse(place);
+    return { scope, purpose, subject: JSON.parse(subject || 'null'), resource: JSON.parse(resource || 'null'), rank };
+  } catch {
+    throw new UnreadableRecord();
+  }
+}
+
+/** Reads a script's reply: one character, then the fields from `tries` on. */
+export function readRecord(key: string, reply: string): TokenRecord {
+  const fields = reply.split('\t');
+  if (fields.length !== 11) throw new UnreadableRecord();
+  const tries = Number((fields[0] as string).slice(1));
+  return expectSound({
+    key,
+    handle: fields[5] as string,
+    createdAt: Number(fields[6]),
+    expiresAt: time(fields[1]),
+    retention: Number(fields[4]),
+    tries: tries === -1 ? Infinity : tries,
+    consumedAt: time(fields[2]),
+    revokedAt: time(fields[3]),
+    binding: fields[9] === '' ? null : readBinding(fields[7], fields[8], fields[9]),
+    payload: fields[10] as string,
+  });
+}

@@ -1,0 +1,25 @@
+import { hash } from 'node:crypto';
+import { LUA } from './scripts.generated.js';
+
+export interface Script {
+  readonly source: string;
+  readonly sha: string;
+  readonly writes: boolean;
+}
+
+function script(parts: readonly string[], writes = true): Script {
+  const source = [LUA.batch, ...parts].join('\n');
+  return { source, sha: hash('sha1', source), writes };
+}
+
+export const SCRIPTS = {
+  create: script([LUA.record, LUA.create]),
+  read: script([LUA.record, LUA.read], false),
+  spend: script([LUA.record, LUA.spend]),
+  refund: script([LUA.record, LUA.refund]),
+  extend: script([LUA.record, LUA.extend]),
+  revoke: script([LUA.record, LUA.revoke]),
+  destroy: script([LUA.record, LUA.destroy]),
+  index: script([LUA.index]),
+  scan: script([LUA.index], false),
+};
