@@ -1,0 +1,128 @@
+// The statements that SQLite and Postgres share. They mirror lifecycle.ts.
+
+import type { Query, Refund, Spend, Target, TokenRecord } from '../contract.js';
+import { FORMAT } from '../format.js';
+import { type Fragment, join, NOTHING, raw, sql } from './fragment.js';
+import { toRow } from './rows.js';
+import { EXPIRY, type Tables } from './schema.js';
+
+export const PAGE = 500;
+
+/** One statement, or two that are applied together or not at all. */
+export type Statement = Fragment | readonly [first: Fragment, second: Fragment];
+
+/** The last row of a page. */
+export type Bookmark = readonly [expiry: number, key: string];
+
+export interface Locking {
+  /** Locks the rows that a subquery selects. */
+  readonly lock: Fragment;
+  /** The same, passing over rows that others hold. */
+  readonly lockIfFree: Fragment;
+  /** True in the second of two statements if the first changed a row. */
+  readonly firstChanged: Fragment;
+}
+
+const READABLE = raw(`format = ${FORMAT}`);
+
+const equals = (column: string, value: string | null): Fragment =>
+  value === null ? NOTHING : sql` AND ${raw(column)} = ${value}`;
+
+const isUnrevokedAndUnexpired = (now: number): Fragment =>
+  sql`revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ${now})`;
+
+const isRemembered = (now: number): Fragment => sql`(forget_at IS NULL OR forget_at > ${now})`;
+
+export class Statements {
+  readonly #tokens: Fragment;
+  readonly #actors: Fragment;
+  readonly #locking: Locking;
+
+  constructor({ tokens, actors }: Tables, locking: Locking) {
+    this.#tokens = raw(tokens);
+    this.#actors = raw(actors);
+    this.#locking = locking;
+  }
+
+  insert(record: TokenRecord): Statement {
+    const row = toRow(record);
+    return sql`INSERT INTO ${this.#tokens} (${raw(Object.keys(row).join(', '))}) VALUES (${join(Object.values(row), ', ')})
+      ON CONFLICT (key) DO NOTHING RETURNING key`;
+  }
+
+  deleteIfForgotten(key: string, now: number): Statement {
+    return sql`DELETE FROM ${this.#tokens} WHERE key = ${key} AND forget_at <= ${now} RETURNING key`;
+  }
+
+  read(key: string, actor: string | null): Statement {
+    const used =
+      actor === null ? NOTHING : sql`, (SELECT 1 FROM ${this.#actors} WHERE key = ${key} AND actor = ${actor}) AS used`;
+    return sql`SELECT *${used} FROM ${this.#tokens} WHERE key = ${key}`;
+  }
+
+  spend(key: string, { amount, actor, handle, subject, resource }: Spend, now: number): Statement {
+    const change = sql`tries = tries - ${amount}, consumed_at = CASE WHEN tries = ${amount} THEN CAST(${now} AS BIGINT) END,
+      forget_at = CASE WHEN tries = ${amount} THEN ${now} + retention ELSE forget_at END`;
+    const allowed = sql`${READABLE} AND ${isUnrevokedAndUnexpired(now)} AND (tries IS NULL OR tries >= ${amount})
+      ${equals('handle', handle)}${equals('subject', subject)}${equals('resource', resource)}`;
+    if (actor === null) return this.#update(key, change, allowed);
+
+    const note = sql`INSERT INTO ${this.#actors} (key, actor)
+      SELECT key, ${actor} FROM ${this.#tokens} WHERE key = ${key} AND ${allowed} ${this.#locking.lock} ON CONFLICT DO NOTHING`;
+    return [note, this.#update(key, change, this.#locking.firstChanged)];
+  }
+
+  refund(key: string, { amount, actor, handle }: Refund, now: number): Statement {
+    const change = sql`tries = tries + ${amount}, consumed_at = NULL,
+      forget_at = retention + CASE WHEN expires_at IS NULL OR revoked_at < expires_at THEN revoked_at ELSE expires_at END`;
+    const allowed = sql`${READABLE} AND handle = ${handle} AND ${isRemembered(now)}`;
+    if (actor === null) return this.#update(key, change, allowed);
+
+    // The token's row is locked before the actor's, as in a spend, so that the two cannot deadlock.
+    const forget = sql`DELETE FROM ${this.#actors} WHERE actor = ${actor}
+      AND key = (SELECT key FROM ${this.#tokens} WHERE key = ${key} AND ${allowed} ${this.#locking.lock})`;
+    return [forget, this.#update(key, change, this.#locking.firstChanged)];
+  }
+
+  extend({ key, handle }: TokenRecord, expiresAt: number, now: number): Statement {
+    const later = sql`CASE WHEN expires_at < ${expiresAt} THEN ${expiresAt} ELSE expires_at END`;
+    const allowed = sql`${READABLE} AND handle = ${handle} AND ${isUnrevokedAndUnexpired(now)} AND consumed_at IS NULL`;
+    return this.#update(key, sql`expires_at = ${later}, forget_at = retention + ${later}`, allowed);
+  }
+
+  revoke(targets: readonly Target[], now: number): Statement {
+    const keys = join(
+      targets.map(({ key }) => key),
+      ', ',
+    );
+    const meant = join(
+      targets.map(({ key, handle }) => sql`(key = ${key}${equals('handle', handle)})`),
+      ' OR ',
+    );
+    // Rows are locked in one order, so that two revocations cannot deadlock.
+    return sql`UPDATE ${this.#tokens} SET revoked_at = ${now},
+        forget_at = CASE WHEN forget_at <= ${now} + retention THEN forget_at ELSE ${now} + retention END
+      WHERE key IN (SELECT key FROM ${this.#tokens} WHERE key IN (${keys}) AND revoked_at IS NULL AND (${meant})
+        ORDER BY key ${this.#locking.lock}) RETURNING *`;
+  }
+
+  destroy({ key, handle }: Target): Statement {
+    return sql`DELETE FROM ${this.#tokens} WHERE key = ${key}${equals('handle', handle)} RETURNING *`;
+  }
+
+  list({ scope, subject, resource }: Query, [expiry, key]: Bookmark): Statement {
+    // The first comparison says nothing new, but SQLite needs it to start in the middle of the index.
+    return sql`SELECT * FROM ${this.#tokens} WHERE scope = ${scope}${equals('subject', subject)}${equals('resource', resource)}
+      AND revoked_at IS NULL AND ${raw(EXPIRY)} >= ${expiry} AND (${raw(EXPIRY)}, key) > (${expiry}, ${key})
+      ORDER BY ${raw(EXPIRY)}, key LIMIT ${raw(String(PAGE))}`;
+  }
+
+  prune(prefix: string, now: number): Statement {
+    return sql`DELETE FROM ${this.#tokens} WHERE key IN (SELECT key FROM ${this.#tokens}
+      WHERE prefix = ${prefix} AND forget_at <= ${now} ORDER BY forget_at LIMIT ${raw(String(PAGE))} ${this.#locking.lockIfFree}) RETURNING key`;
+  }
+
+  #update(key: string, change: Fragment, condition: Fragment): Fragment {
+    return sql`UPDATE ${this.#tokens} SET ${change} WHERE key = ${key} AND ${condition} RETURNING *`;
+  }
+}

@@ -1,0 +1,75 @@
+import type { Call } from '../call.js';
+import type { Reading, Store, TokenRecord } from '../contract.js';
+import { death, refusal } from '../lifecycle.js';
+import { type Row, toRecord, toRecords } from './rows.js';
+import { NEVER } from './schema.js';
+import { type Bookmark, PAGE, type Statement, type Statements } from './statements.js';
+
+export type Run = (statement: Statement, call: Call) => Promise<Row[]>;
+
+/** Each further attempt takes a refund that lands between a refused spend and its reading. */
+const SPEND_ATTEMPTS = 50;
+
+/** No refusal is a SQL error, so none aborts a transaction that the app has open. */
+export function sqlStore(statements: Statements, run: Run): Omit<Store, 'diagnose'> {
+  async function one(statement: Statement, call: Call): Promise<TokenRecord | null> {
+    const [row] = await run(statement, call);
+    return row ? toRecord(row) : null;
+  }
+
+  async function changed(statement: Statement, call: Call): Promise<boolean> {
+    return (await run(statement, call)).length > 0;
+  }
+
+  /** For a step after one that changed nothing, and that changes nothing itself. */
+  function harmless(call: Call): Call {
+    call.hold();
+    return call.aside();
+  }
+
+  async function read(key: string, actor: string | null, call: Call): Promise<Reading | null> {
+    const [row] = await run(statements.read(key, actor), call);
+    call.hold();
+    return row ? { record: toRecord(row), used: Boolean(row.used) } : null;
+  }
+
+  return {
+    read,
+    refund: (key, refund, call) => one(statements.refund(key, refund, call.now), call),
+    extend: (record, expiresAt, call) => one(statements.extend(record, expiresAt, call.now), call),
+    destroy: async (target, call) => toRecords(await run(statements.destroy(target), call))[0] ?? null,
+
+    async create(record, call) {
+      if (await changed(statements.insert(record), call)) return true;
+      // Whoever removed a forgotten row, this call or a prune beside it, the key is free now.
+      await run(statements.deleteIfForgotten(record.key, call.now), harmless(call));
+      return changed(statements.insert(record), call);
+    },
+
+    async spend(key, spend, call) {
+      for (let attempt = 0; attempt < SPEND_ATTEMPTS; attempt++) {
+        const record = await one(statements.spend(key, spend, call.now), call);
+        if (record) return { granted: true, record, used: false };
+        const reading = await read(key, spend.actor, harmless(call));
+        if (!reading || refusal(reading, spend, call.now)) return reading && { ...reading, granted: false };
+      }
+      throw new Error('The token kept changing while it was being spent.');
+    },
+
+    async revoke(targets, call) {
+      const revoked = toRecords(await run(statements.revoke(targets, call.now), call));
+      return revoked.filter((record) => !death({ ...record, revokedAt: null }, call.now));
+    },
+
+    async list(query, after, call) {
+      const rows = await run(statements.list(query, (after ?? [call.now, '']) as Bookmark), call);
+      const last = rows[PAGE - 1];
+      return { records: toRecords(rows), cursor: last && [Number(last.expires_at ?? NEVER), last.key] };
+    },
+
+    async prune(prefix, _, call) {
+      const { length } = await run(statements.prune(prefix, call.now), call);
+      return { removed: length, cursor: length === PAGE ? 'more' : undefined };
+    },
+  };
+}

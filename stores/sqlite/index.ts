@@ -1,0 +1,97 @@
+import type { Store } from '../contract.js';
+import { Fragment, NOTHING, raw } from '../sql/fragment.js';
+import type { Row } from '../sql/rows.js';
+import { asScript, expectVersion, schemaStatements, type TableOptions, tablesOf } from '../sql/schema.js';
+import { type Statement, Statements } from '../sql/statements.js';
+import { sqlStore } from '../sql/store.js';
+import { Database, type SqliteDatabase } from './database.js';
+
+export { SCHEMA_VERSION } from '../sql/schema.js';
+export type { SqliteDatabase };
+export type SqliteStoreOptions = TableOptions;
+
+// A writer has the whole database to itself, so no row needs a lock.
+const LOCKING = { lock: NOTHING, lockIfFree: NOTHING, firstChanged: raw('changes() = 1') };
+
+/** The SQL that makes the tables, for an app that runs its own migrations. */
+export function sqliteSchema(options: SqliteStoreOptions = {}): string {
+  const tables = tablesOf(options);
+  return asScript([
+    ...schemaStatements(tables, { key: 'TEXT', integer: 'INTEGER', tableOptions: ' WITHOUT ROWID', actorKey: '' }),
+    // Not a foreign key: whether those are enforced is up to each connection.
+    `CREATE TRIGGER IF NOT EXISTS ${tables.named('_cleanup')} AFTER DELETE ON ${tables.tokens}
+  BEGIN DELETE FROM ${tables.actors} WHERE key = OLD.key; END`,
+  ]);
+}
+
+const isMissingTable = (error: unknown): boolean => /no such table/.test((error as Error).message);
+
+function warningsOf(database: Database): string[] {
+  const pragma = (name: string): Row => database.execute(raw(`PRAGMA ${name}`), 'all')[0] ?? {};
+  if (!pragma('database_list').file)
+    return ['This SQLite database is in memory, and loses every token with the process.'];
+  const warnings: string[] = [];
+  if (/^(off|memory)$/.test(String(pragma('journal_mode').journal_mode))) {
+    warnings.push('SQLite keeps no journal on disk, so a crash can damage the file. Set PRAGMA journal_mode = WAL.');
+  }
+  if (Number(pragma('synchronous').synchronous) < 2) {
+    warnings.push(
+      'SQLite acknowledges a spend before it is on disk: a power cut can revive it. Set PRAGMA synchronous = FULL.',
+    );
+  }
+  return warnings;
+}
+
+/**
+ * Keeps tokens in SQLite 3.35 or later, exactly across processes. While the app has a transaction open on this
+ * database, every change is part of it. The database stays yours to close.
+ *
+ * @example
+ * const tokens = createTokens({ store: sqliteStore(new DatabaseSync('app.db')) });
+ */
+export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions = {}): Store {
+  if (typeof handle?.prepare !== 'function' || typeof handle.exec !== 'function' || 'schema' in options) {
+    throw new TypeError(
+      'sqliteStore() takes a database of node:sqlite, better-sqlite3 or libsql, and the option table. ' +
+        "A path goes in createTokens({ store: 'sqlite:tokens.db' }).",
+    );
+  }
+  const tables = tablesOf(options);
+  const database = new Database(handle);
+  let checked = false;
+
+  function apply(statement: Statement, writes: boolean): Row[] {
+    if (!checked) expectVersion(database.execute(raw(`SELECT max(version) AS v FROM ${tables.version}`), 'all')[0]?.v);
+    checked = true;
+    const [first, last] = statement instanceof Fragment ? [undefined, statement] : statement;
+    if (!writes) return database.execute(last, 'all');
+    return database.atomically(() => {
+      if (first) database.execute(first, 'run');
+      return database.execute(last, 'all');
+    });
+  }
+
+  /** Tables may be missing at any time: the transaction that made them can be rolled back. */
+  function applyWithTables(statement: Statement, writes: boolean): Row[] {
+    try {
+      return apply(statement, writes);
+    } catch (error) {
+      if (!isMissingTable(error)) throw error;
+      database.atomically(() => database.exec(sqliteSchema(options)));
+      return apply(statement, writes);
+    }
+  }
+
+  const store = sqlStore(new Statements(tables, LOCKING), (statement, call) => {
+    const writes = !(statement instanceof Fragment && statement.startsWith('SELECT'));
+    return database.whenFree(call, () => applyWithTables(statement, writes));
+  });
+
+  return {
+    ...store,
+    async diagnose(call) {
+      await store.read('', null, call);
+      return warningsOf(database);
+    },
+  };
+}
