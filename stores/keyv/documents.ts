@@ -1,0 +1,60 @@
+// What the Keyv store keeps under a key: one JSON string, which holds a record with its actors, or an index.
+
+import type { TokenRecord } from '../contract.js';
+import { expectSound, FORMAT, UnreadableRecord } from '../format.js';
+import { forgetAt } from '../lifecycle.js';
+
+export interface TokenDocument {
+  readonly record: TokenRecord;
+  readonly actors: readonly string[];
+}
+
+/** Each entry, with the time until which it is kept. */
+export type IndexDocument = ReadonlyMap<string, number>;
+
+export interface Codec<Document> {
+  read(key: string, stored: unknown): Document;
+  write(key: string, document: Document): string;
+  keepUntil(document: Document): number;
+}
+
+// JSON has no Infinity.
+const pack = (number: number): number => (number === Infinity ? -1 : number);
+const unpack = (number: number): number => (number === -1 ? Infinity : number);
+
+/** The fields of one of this library's values, or `null` for anything else. */
+export function fieldsOf(stored: unknown): Record<string, unknown> | null {
+  try {
+    return typeof stored === 'string' && stored.startsWith('{"tokenAction":') ? JSON.parse(stored) : null;
+  } catch {
+    return null;
+  }
+}
+
+function open(key: string, stored: unknown): Record<string, unknown> {
+  const fields = fieldsOf(stored);
+  if (fields?.tokenAction === FORMAT && fields.key === key) return fields;
+  throw new UnreadableRecord(fields?.tokenAction);
+}
+
+export const TOKENS: Codec<TokenDocument> = {
+  read(key, stored) {
+    const { tokenAction: _, actors, ...fields } = open(key, stored);
+    if (!Array.isArray(actors)) throw new UnreadableRecord();
+    return { record: expectSound({ ...fields, tries: unpack(fields.tries as number) } as TokenRecord), actors };
+  },
+  write: (_, { record, actors }) =>
+    JSON.stringify({ tokenAction: FORMAT, ...record, tries: pack(record.tries), actors }),
+  keepUntil: ({ record }) => forgetAt(record),
+};
+
+export const INDEXES: Codec<IndexDocument> = {
+  read(key, stored) {
+    const { entries } = open(key, stored);
+    if (!Array.isArray(entries)) throw new UnreadableRecord();
+    return new Map(entries.map(([entry, until]) => [entry, unpack(until)]));
+  },
+  write: (key, index) =>
+    JSON.stringify({ tokenAction: FORMAT, key, entries: Array.from(index, ([entry, until]) => [entry, pack(until)]) }),
+  keepUntil: (index) => [...index.values()].reduce((latest, until) => Math.max(latest, until), 0),
+};

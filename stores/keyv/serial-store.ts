@@ -1,0 +1,128 @@
+import { Call } from '../call.js';
+import type { Store, TokenRecord } from '../contract.js';
+import { isDamage } from '../format.js';
+import { type Indexes, indexedStore, isIndexKey, type KeyWalk, type Records } from '../indexed.js';
+import * as rules from '../lifecycle.js';
+import { turnsOn } from '../turns.js';
+import { fieldsOf, INDEXES, type IndexDocument, TOKENS, type TokenDocument } from './documents.js';
+import type { KeyvLike } from './keyv-like.js';
+import { type Change, type Lock, Shelf } from './shelf.js';
+import { StrictKeyv } from './strict-keyv.js';
+
+const PAGE = 200;
+const NOTHING = { result: null };
+
+const hasSpent = ({ actors }: TokenDocument, actor: string | null): boolean => actor !== null && actors.includes(actor);
+
+function replaced(record: TokenRecord | null, actors: readonly string[]): Change<TokenDocument, TokenRecord | null> {
+  return record ? { result: record, next: { record, actors } } : NOTHING;
+}
+
+function keyvRecords(shelf: Shelf<TokenDocument>): Records {
+  const change = <T>(key: string, call: Call, decide: (found: TokenDocument) => Change<TokenDocument, T | null>) =>
+    shelf.update<T | null>(key, call, (found) => (found ? decide(found) : NOTHING));
+
+  return {
+    create: (record, call) =>
+      shelf.update(record.key, call, (found) =>
+        found && !rules.isForgotten(found.record, call.now)
+          ? { result: false }
+          : { result: true, next: { record, actors: [] } },
+      ),
+
+    read: (key, actor, call) =>
+      change(key, call, (found) => ({ result: { record: found.record, used: hasSpent(found, actor) } })),
+
+    spend: (key, spend, call) =>
+      change(key, call, (found) => {
+        const refused = { granted: false, record: found.record, used: hasSpent(found, spend.actor) };
+        if (rules.refusal(refused, spend, call.now)) return { result: refused };
+        const record = rules.afterSpend(found.record, spend.amount, call.now);
+        const actors = spend.actor === null ? found.actors : [...found.actors, spend.actor];
+        return { result: { granted: true, record, used: false }, next: { record, actors } };
+      }),
+
+    refund: (key, refund, call) =>
+      change(key, call, ({ record, actors }) =>
+        replaced(
+          rules.afterRefund(record, refund, call.now),
+          actors.filter((actor) => actor !== refund.actor),
+        ),
+      ),
+
+    extend: ({ key, handle }, expiresAt, call) =>
+      change(key, call, ({ record, actors }) =>
+        replaced(rules.afterExtend(record, handle, expiresAt, call.now), actors),
+      ),
+
+    revoke: ({ key, handle }, call) =>
+      change(key, call, (found) => {
+        const record = rules.afterRevoke(found.record, handle, call.now);
+        if (!record) return NOTHING;
+        return { result: { record, wasAlive: !rules.death(found.record, call.now) }, next: { ...found, record } };
+      }),
+
+    destroy: ({ key, handle }, call) =>
+      shelf.update<TokenRecord | null>(
+        key,
+        call,
+        (found) => (found && rules.hasHandle(found.record, handle) ? { result: found.record, next: null } : NOTHING),
+        handle === null ? { result: null, next: null } : undefined,
+      ),
+  };
+}
+
+function keyvIndexes(shelf: Shelf<IndexDocument>): Indexes {
+  const edit = (key: string, call: Call, apply: (index: Map<string, number>) => unknown): Promise<null> =>
+    shelf.update(key, call, (found) => {
+      const index = new Map([...(found ?? [])].filter(([, until]) => until > call.now));
+      apply(index);
+      return { result: null, next: index.size > 0 ? index : null };
+    });
+
+  return {
+    add: (key, entry, until, call) =>
+      edit(key, call, (index) => index.set(entry, Math.max(until, index.get(entry) ?? 0))),
+    remove: (key, entry, call) => edit(key, call, (index) => index.delete(entry)),
+    scan: (key, after = '', call) =>
+      shelf.update(key, call, (found) => {
+        const rest = [...(found?.keys() ?? [])].filter((entry) => entry > (after as string)).sort();
+        return { result: { entries: rest.slice(0, PAGE), cursor: rest.length > PAGE ? rest[PAGE - 1] : undefined } };
+      }),
+  };
+}
+
+/** The walk outlives the call that starts it, so it takes only that call's time, and not its deadline. */
+async function* walk(keyv: StrictKeyv, tokens: Shelf<TokenDocument>, prefix: string, start: Call): KeyWalk {
+  const forget = (found: TokenDocument | null): Change<TokenDocument, number> =>
+    found && rules.isForgotten(found.record, start.now) ? { result: 1, next: null } : { result: 0 };
+
+  for await (const value of keyv.values()) {
+    const key = fieldsOf(value)?.key;
+    if (typeof key !== 'string' || rules.prefixOf(key) !== prefix) yield { indexes: [], removed: 0 };
+    else if (isIndexKey(key)) yield { indexes: [key], removed: 0 };
+    else {
+      const call = new Call(start.clock, start.timeout, start.now);
+      const removed = await tokens
+        .update(key, call, forget)
+        .catch((error) => (isDamage(error) ? 0 : Promise.reject(error)));
+      yield { indexes: [], removed };
+    }
+  }
+}
+
+/** A store on Keyv's get, set and delete alone. It is exact among the callers that share its turns or its lock. */
+export function serialStore(given: KeyvLike, backend: object, lock: Lock | undefined): Store {
+  const keyv = new StrictKeyv(given, backend);
+  const tokens = new Shelf(TOKENS, keyv, turnsOn(backend), lock);
+  const records = keyvRecords(tokens);
+  const indexes = keyvIndexes(new Shelf(INDEXES, keyv, turnsOn(backend), lock));
+
+  return {
+    ...indexedStore(records, indexes, (prefix, call) => walk(keyv, tokens, prefix, call)),
+    async diagnose(call) {
+      await records.read('token-action:#probe', null, call);
+      return lock ? [] : ['This Keyv store is exact within one process only.'];
+    },
+  };
+}

@@ -1,0 +1,79 @@
+import type { KeyvLike } from './keyv-like.js';
+
+interface Watched {
+  failures: number;
+  last?: unknown;
+}
+
+const watched = new WeakMap<object, Watched>();
+
+/** Many adapters answer as if nothing were wrong, and only emit the error. Keyv listens there too, so this hides none. */
+function watch(backend: { on?(name: 'error', listener: (error: unknown) => void): unknown }): Watched {
+  const known = watched.get(backend);
+  if (known) return known;
+  const state: Watched = { failures: 0 };
+  watched.set(backend, state);
+  backend.on?.('error', (error) => {
+    state.failures++;
+    state.last = error;
+  });
+  return state;
+}
+
+/** A Keyv on which a failing backend is an error. By itself Keyv turns that into "not found", or into a success. */
+export class StrictKeyv {
+  readonly #view: KeyvLike & { iterator?(): AsyncIterable<[string, unknown]> };
+  readonly #watched: Watched;
+
+  constructor(keyv: KeyvLike, backend: object) {
+    // A view that inherits from the app's Keyv, whose own error handling stays as it is.
+    this.#view = Object.create(keyv, {
+      throwOnErrors: { value: true },
+      emit: {
+        value(name: string, error: unknown): void {
+          if (name === 'error') throw error;
+        },
+      },
+    });
+    this.#watched = watch(backend);
+  }
+
+  get(key: string): Promise<unknown> {
+    return this.#checked(() => this.#view.get(this.#name(key)));
+  }
+
+  async set(key: string, value: string, ttl: number): Promise<void> {
+    // A time to live of 0 means none, and overrides the Keyv's default.
+    const stored = await this.#checked(() =>
+      this.#view.set(this.#name(key), value, ttl === Infinity ? 0 : Math.max(ttl, 1)),
+    );
+    if (stored === false) throw new Error('Keyv did not store the record.');
+  }
+
+  async delete(key: string): Promise<void> {
+    await this.#checked(() => this.#view.delete(this.#name(key)));
+  }
+
+  /** Every value, where the adapter can list them. Keyv frees the expired ones that it passes. */
+  async *values(): AsyncGenerator<unknown> {
+    const entries = this.#view.iterator?.()[Symbol.asyncIterator]();
+    while (entries) {
+      const next = await this.#checked(() => entries.next());
+      if (next.done) return;
+      yield next.value[1];
+    }
+  }
+
+  /** Keyv 5 does not add its namespace to a key that starts with it, so `ns:a` and `a` would be one key. */
+  #name(key: string): string {
+    const lead = `${this.#view.namespace}:`;
+    return key.startsWith(lead) ? lead + key : key;
+  }
+
+  async #checked<T>(operation: () => Promise<T>): Promise<T> {
+    const before = this.#watched.failures;
+    const result = await operation();
+    if (this.#watched.failures !== before) throw this.#watched.last;
+    return result;
+  }
+}
