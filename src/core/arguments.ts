@@ -1,0 +1,59 @@
+// Checks on what callers pass. Messages name the kind of a wrong value and never the value, which may be an id.
+
+export const MAX_TEXT_LENGTH = 256;
+
+export function kindOf(value: unknown): string {
+  if (value === null || value === undefined) return String(value);
+  if (value === '') return 'an empty string';
+  if (Array.isArray(value)) return 'an array';
+  if (typeof value !== 'object') return `a ${typeof value}`;
+  const name: unknown = Object.getPrototypeOf(value)?.constructor?.name;
+  return typeof name === 'string' && name !== '' && name !== 'Object' ? `an instance of ${name}` : 'an object';
+}
+
+/** What keeps a string from being stored alike on every store, if anything. */
+export function flawIn(text: string, limit: number = MAX_TEXT_LENGTH): string | null {
+  if (text === '') return 'is empty';
+  if (text.length > limit) return `has ${text.length} characters, and the limit is ${limit}`;
+  if (text.includes('\0')) return 'contains a NUL character';
+  return text.isWellFormed() ? null : 'contains a lone surrogate, which is not valid Unicode';
+}
+
+export function expectText(value: unknown, what: string, limit?: number): string {
+  if (typeof value !== 'string') throw new TypeError(`${what} must be a string, and is ${kindOf(value)}.`);
+  const flaw = flawIn(value, limit);
+  if (flaw) throw new RangeError(`${what} ${flaw}.`);
+  return value;
+}
+
+export function expectCount(value: unknown, what: string): number {
+  if (typeof value !== 'number') throw new TypeError(`${what} must be a number, and is ${kindOf(value)}.`);
+  if (Number.isSafeInteger(value) && value > 0) return value;
+  throw new RangeError(`${what} must be a whole number from 1 up, and is ${value}.`);
+}
+
+export function expectFunction<F>(value: F, what: string): F {
+  if (typeof value !== 'function') throw new TypeError(`${what} must be a function, and is ${kindOf(value)}.`);
+  return value;
+}
+
+export function expectBoolean(value: unknown, what: string): boolean {
+  if (typeof value !== 'boolean') throw new TypeError(`${what} must be true or false, and is ${kindOf(value)}.`);
+  return value;
+}
+
+export function expectTokens(value: unknown, where: string): void {
+  if (typeof Object(value).partition === 'function') return;
+  throw new TypeError(`${where} takes what createTokens() returns, and was given ${kindOf(value)}.`);
+}
+
+/** Refuses unknown names: a misspelt `subject` must not pass for "no check". */
+export function expectOptions(options: unknown, known: readonly string[], where: string): void {
+  if (typeof options !== 'object' || options === null || Array.isArray(options) || 'then' in options) {
+    throw new TypeError(`${where} takes options such as { ${known[0]}: … }, and was given ${kindOf(options)}.`);
+  }
+  for (const name of Object.keys(options)) {
+    if (known.includes(name)) continue;
+    throw new TypeError(`${where} has no option ${JSON.stringify(name.slice(0, 24))}. It takes: ${known.join(', ')}.`);
+  }
+}

@@ -1,0 +1,91 @@
+import { types } from 'node:util';
+import { kindOf } from '../arguments.js';
+import { MINUTE, parseSpan, tidy } from './duration.js';
+import { parsePhrase } from './phrase.js';
+import { resolvePhrase } from './resolve-phrase.js';
+import type { Zone } from './time-zone.js';
+
+/** A number of minutes, a duration, a phrase or date, a `Date`, or a Temporal, Luxon or Day.js instant. */
+export type When =
+  number | string | Date | { readonly epochMilliseconds: number } | { toJSDate(): Date } | { toDate(): Date };
+
+/** Gives the expiry of a token made at `now`: a time after it, or `null` for never. */
+export type Lifetime = (now: number, zone: Zone) => number | null;
+
+export const FOREVER: Lifetime = () => null;
+
+const MINUTES_IN_A_YEAR = 525_600;
+const END_OF_9999 = 253_402_300_800_000;
+
+/** Leads each of the complaints that `attempt` may raise with the call that caused it. */
+function about<T>(call: string, attempt: () => T): T {
+  try {
+    return attempt();
+  } catch (error) {
+    throw error instanceof RangeError ? new RangeError(`${call}: ${error.message}`) : error;
+  }
+}
+
+function lifetime(call: string, resolve: (now: number, zone: Zone) => number): Lifetime {
+  return (now, zone) =>
+    about(call, () => {
+      const expiresAt = resolve(now, zone);
+      if (expiresAt === now) throw new RangeError('That is zero time from now. A token must expire in the future.');
+      if (expiresAt < now) throw new RangeError('That is in the past. A token must expire in the future.');
+      if (!(expiresAt < END_OF_9999)) throw new RangeError('That is after the year 9999. Use forever().');
+      return expiresAt;
+    });
+}
+
+function fromMinutes(minutes: number): Lifetime {
+  const call = `until(${minutes})`;
+  if (minutes === Infinity) throw new RangeError(`${call} never comes. Use forever().`);
+  if (minutes > MINUTES_IN_A_YEAR) {
+    throw new RangeError(`${call} counts minutes, and this looks like milliseconds. Write a duration such as '15m'.`);
+  }
+  if (!(minutes > 0))
+    throw new RangeError(`${call} needs a number of minutes above zero: the past cannot be an expiry.`);
+  return lifetime(call, (now) => now + Math.round(minutes * MINUTE));
+}
+
+function fromText(written: string): Lifetime {
+  if (written.length > 128) throw new RangeError(`until() reads 128 characters at most, and got ${written.length}.`);
+  const call = `until(${JSON.stringify(written)})`;
+  const text = tidy(written);
+  if (/^@ ?\d+(\.\d+)?$/.test(text)) return lifetime(call, () => Math.floor(Number(text.slice(1)) * 1000));
+
+  const phrase = about(call, () => {
+    const span = parseSpan(text);
+    return span ? { span } : parsePhrase(text);
+  });
+  return lifetime(call, (now, zone) => resolvePhrase(phrase, now, zone));
+}
+
+function fromInstant(when: unknown): Lifetime {
+  const { epochMilliseconds, toJSDate, toDate } = Object(when) as Record<string, unknown>;
+  const convert = toJSDate ?? toDate;
+  let date: unknown = typeof convert === 'function' ? convert.call(when) : when;
+  if (typeof epochMilliseconds === 'number') date = new Date(epochMilliseconds);
+  if (!types.isDate(date)) {
+    throw new TypeError(`until() takes minutes, a text such as '15m', a Date or an instant, and got ${kindOf(when)}.`);
+  }
+  const instant = date.getTime();
+  if (Number.isNaN(instant)) throw new RangeError('until() was given an invalid Date.');
+  return lifetime(`until(${date.toISOString()})`, () => instant);
+}
+
+// Apps write the same few texts again and again, and reading one costs more than the rest of a creation.
+const known = new Map<string, Lifetime>();
+
+/** Checks what it can at once. Whether the time is past shows only when a token is made. */
+export function parseUntil(when: When): Lifetime {
+  if (typeof when === 'number') return fromMinutes(when);
+  if (typeof when !== 'string') return fromInstant(when);
+  let parsed = known.get(when);
+  if (!parsed) {
+    parsed = fromText(when);
+    if (known.size >= 256) known.clear();
+    known.set(when, parsed);
+  }
+  return parsed;
+}

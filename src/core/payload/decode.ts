@@ -1,0 +1,111 @@
+import { TokenStoreError } from '../errors.js';
+import { type ModelKey, type ModelRegistry, type Ref, ref } from '../models.js';
+
+/** Stands for a payload that needs a model which is gone. */
+export const VANISHED: unique symbol = Symbol('vanished');
+
+/** What to put in a ref's place. `null` if its model is gone. */
+type Resolve = (target: Ref) => unknown;
+
+const DATE_SETTERS = Object.getOwnPropertyNames(Date.prototype).filter((name) => name.startsWith('set'));
+
+function readOnly(): never {
+  throw new TypeError("A token's payload is read-only. Copy it before you change it.");
+}
+
+/** Freezing alone does not stop the methods of a Map, a Set or a Date. */
+function lock<T extends object>(value: T, methods: readonly string[]): T {
+  for (const name of methods) Object.defineProperty(value, name, { value: readOnly });
+  return Object.freeze(value);
+}
+
+function reviveAll(items: unknown, resolve: Resolve): unknown[] | typeof VANISHED {
+  const revived = (items as unknown[]).map((item) => revive(item, resolve));
+  return revived.includes(VANISHED) ? VANISHED : revived;
+}
+
+function reviveTagged(tag: unknown, value: unknown, resolve: Resolve): unknown {
+  switch (tag) {
+    case 'undefined':
+      return undefined;
+    case 'Number':
+      return Number(value);
+    case 'BigInt':
+      return BigInt(value as string);
+    case 'Date':
+      return lock(new Date(value as number), DATE_SETTERS);
+    case 'Buffer':
+      return Buffer.from(value as string, 'base64');
+    case 'Uint8Array':
+      return new Uint8Array(Buffer.from(value as string, 'base64'));
+    case 'Set': {
+      const items = reviveAll(value, resolve);
+      return items === VANISHED ? items : lock(new Set(items), ['add', 'delete', 'clear']);
+    }
+    case 'Map': {
+      const pairs = (value as unknown[]).map((pair) => reviveAll(pair, resolve));
+      if (pairs.includes(VANISHED)) return VANISHED;
+      return lock(new Map(pairs as [unknown, unknown][]), ['set', 'delete', 'clear']);
+    }
+    case 'Ref':
+      return resolve(ref(...(reviveAll(value, resolve) as [string, ModelKey]))) ?? VANISHED;
+    default:
+      throw new Error('Unknown tag.');
+  }
+}
+
+function reviveArray(items: unknown[], resolve: Resolve): unknown {
+  const kept: unknown[] = [];
+  for (const item of items) {
+    const value = revive(item, resolve);
+    if (value !== VANISHED) kept.push(value);
+    else if ((item as { $?: unknown }).$ !== 'Ref') return VANISHED;
+  }
+  return Object.freeze(kept);
+}
+
+function revive(json: unknown, resolve: Resolve): unknown {
+  if (typeof json !== 'object' || json === null) return json;
+  if (Array.isArray(json)) return reviveArray(json, resolve);
+
+  const fields = json as Record<string, unknown>;
+  if (fields.$ !== undefined) return reviveTagged(fields.$, fields.v, resolve);
+  let escaped = false;
+  for (const key of Object.keys(fields)) {
+    const value = revive(fields[key], resolve);
+    if (value === VANISHED) return VANISHED;
+    fields[key] = value;
+    escaped ||= key.startsWith('$');
+  }
+  if (!escaped) return Object.freeze(fields);
+  return Object.freeze(
+    Object.fromEntries(Object.entries(fields).map(([key, value]) => [key.replace(/^\$/, ''), value])),
+  );
+}
+
+/** A fresh, frozen copy of a stored payload. Its refs stay refs, unless `resolve` puts something in their place. */
+export function decodePayload(text: string, resolve: Resolve = (target) => target): unknown {
+  try {
+    return text === '' ? undefined : revive(JSON.parse(text), resolve);
+  } catch {
+    // The parser's own message quotes the payload.
+    throw new TokenStoreError("This token's stored payload is damaged, or in a newer format.", {
+      code: 'ERR_TOKEN_STORE_RECORD',
+      outcome: 'not_applied',
+    });
+  }
+}
+
+/** The payload with its models loaded, each one once, or `VANISHED`. */
+export async function loadPayload(text: string, models: ModelRegistry): Promise<unknown> {
+  const refs = new Map<string, Ref>();
+  const unloaded = decodePayload(text, (target) => {
+    if (models.has(target.type)) refs.set(String(target), target);
+    return target;
+  });
+  if (refs.size === 0) return unloaded;
+
+  const loading = [...refs].map(async ([name, target]) => [name, await models.load(target)] as const);
+  const loaded = new Map(await Promise.all(loading));
+  return decodePayload(text, (target) => (loaded.has(String(target)) ? loaded.get(String(target)) : target));
+}

@@ -1,0 +1,33 @@
+import { expectOptions, expectText } from './arguments.js';
+import { MESSAGES, type Reason } from './errors.js';
+import type { SchemaResult } from './standard-schema.js';
+
+export type RuleMessages = Partial<Readonly<Record<Reason, string>>>;
+
+export interface RuleIssue {
+  readonly message: string;
+  readonly reason: Reason;
+}
+
+/** An async Standard Schema for a field that holds a token's id. It passes the id on, and spends nothing. */
+export interface Rule {
+  readonly '~standard': {
+    readonly version: 1;
+    readonly vendor: 'token-action';
+    readonly validate: (value: unknown) => Promise<SchemaResult<string, RuleIssue>>;
+    readonly types?: { readonly input: string; readonly output: string } | undefined;
+  };
+}
+
+export function createRule(refusalOf: (id: unknown) => Promise<Reason | null>, messages: RuleMessages = {}): Rule {
+  expectOptions(messages, Object.keys(MESSAGES), 'messages');
+  for (const [reason, message] of Object.entries(messages)) expectText(message, `messages.${reason}`, 10_000);
+
+  const validate = async (value: unknown): Promise<SchemaResult<string, RuleIssue>> => {
+    const reason = await refusalOf(value);
+    return reason
+      ? { issues: [{ message: messages[reason] ?? MESSAGES[reason], reason }] }
+      : { value: value as string };
+  };
+  return { '~standard': { version: 1, vendor: 'token-action', validate } };
+}

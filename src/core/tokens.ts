@@ -1,0 +1,222 @@
+import type { Cursor, Store } from '../../stores/contract.js';
+import { expectText } from './arguments.js';
+import { listTokens, revokeAllTokens } from './bound-tokens.js';
+import { Steps } from './builder.js';
+import type { TokenEvents } from './events.js';
+import { parseUntil, type When } from './expiry/until.js';
+import type { Hashing } from './keys.js';
+import { readQuery, readSpend } from './match.js';
+import type { Models, Party, Ref } from './models.js';
+import type * as Options from './options.js';
+import type { NoModels, Snapshot } from './payload/types.js';
+import { checkToken, lookUp, placesOf, spendToken, type Verdict } from './present.js';
+import { ANY_SPEND, destroyRecord, extendRecord } from './records.js';
+import { revokeTargets } from './revoke.js';
+import { createRule, type Rule } from './rule.js';
+import { partitionSettings, purposeSettings, rootSettings, type Settings } from './settings.js';
+import type { StandardSchema } from './standard-schema.js';
+import { callStore } from './store-call.js';
+import type { Token, TokenDescription } from './token.js';
+import { orFail, useToken } from './use.js';
+
+type Found<Payload, M> = Token<Snapshot<Payload, M>>;
+
+/**
+ * Creates and uses tokens: the root that `createTokens()` returns, or one of its purposes.
+ * An id may be any value, straight from a request: what cannot be one is `not_found`.
+ */
+export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends Steps<Payload, Input> {
+  readonly #settings: Settings;
+  /** What this object's purposes start from. */
+  readonly #root: Settings;
+
+  /** @internal */
+  constructor(settings: Settings, root: Settings = settings) {
+    super(settings);
+    this.#settings = settings;
+    this.#root = root;
+  }
+
+  /** The token, or why it would be refused. Spends nothing. */
+  async check(id: unknown, match?: Options.SpendOptions): Promise<Verdict<Found<Payload, M>>> {
+    const verdict = await checkToken(this.#settings, id, readSpend(this.#settings, match, 'A lookup'));
+    return verdict as Verdict<Found<Payload, M>>;
+  }
+
+  /** The token if it is alive, else `null`. Spends nothing. */
+  async find(id: unknown, match?: Options.SpendOptions): Promise<Found<Payload, M> | null> {
+    const verdict = await this.check(id, match);
+    return verdict.ok ? verdict.token : null;
+  }
+
+  async findOrFail(id: unknown, match?: Options.SpendOptions): Promise<Found<Payload, M>> {
+    return orFail(await this.check(id, match));
+  }
+
+  /** Spends one try, or all of `amount`. The token with the tries that are left, or `null`. */
+  async consume(id: unknown, options?: number | Options.SpendOptions): Promise<Found<Payload, M> | null> {
+    const verdict = await spendToken(this.#settings, id, readSpend(this.#settings, options, 'consume()'));
+    return verdict.ok ? (verdict.token as Found<Payload, M>) : null;
+  }
+
+  async consumeOrFail(id: unknown, options?: number | Options.SpendOptions): Promise<Found<Payload, M>> {
+    const verdict = await spendToken(this.#settings, id, readSpend(this.#settings, options, 'consumeOrFail()'));
+    return orFail(verdict) as Found<Payload, M>;
+  }
+
+  /**
+   * Spends, runs the action, and refunds if it throws. A refused token throws `TokenError`.
+   *
+   * @example
+   * await invites.use(id, (invite) => addGuest(invite.payload.party));
+   */
+  use<Result>(
+    id: unknown,
+    action: (token: Found<Payload, M>) => Result | PromiseLike<Result>,
+    options?: Options.UseOptions<Snapshot<Payload, M>>,
+  ): Promise<Result> {
+    return useToken(this.#settings, id, action as (token: Token) => Result, options as Options.UseOptions);
+  }
+
+  /** Moves a live token's expiry later, never earlier. Says whether the token is alive. */
+  async extend(id: unknown, when: When): Promise<boolean> {
+    const settings = this.#settings;
+    const expiresAt = parseUntil(when)(settings.clock(), settings.zone) as number;
+    const found = await lookUp(settings, id, ANY_SPEND);
+    if (!found || found.ruling.reason) return false;
+    return (await extendRecord(settings, found.id, found.ruling.record, expiresAt)) !== null;
+  }
+
+  /** Kills the token, which is then remembered as revoked. Says whether it was alive. */
+  async revoke(id: unknown): Promise<boolean> {
+    const places = placesOf(this.#settings, id);
+    const targets = places.map(({ key }) => ({ key, handle: null }));
+    return (await revokeTargets(this.#settings, targets, places.at(-1)?.id)) > 0;
+  }
+
+  /** Removes the record at once. Says whether there was one. */
+  async destroy(id: unknown): Promise<boolean> {
+    for (const place of placesOf(this.#settings, id)) {
+      if (await destroyRecord(this.#settings, place.id, { key: place.key, handle: null })) return true;
+    }
+    return false;
+  }
+
+  /** The live tokens of a subject or a resource, newest first, without their ids. */
+  async list(match: Options.Match): Promise<TokenDescription<Snapshot<Payload, M>>[]> {
+    const found = await listTokens(this.#settings, readQuery(this.#settings, match, 'list()'));
+    return found as TokenDescription<Snapshot<Payload, M>>[];
+  }
+
+  /** Revokes the tokens of a subject or a resource, and says how many were alive. */
+  async revokeAll(filter: Options.RevokeFilter): Promise<number> {
+    const query = readQuery(this.#settings, filter, 'revokeAll()', ['handle']);
+    return revokeAllTokens(this.#settings, query, 'handle' in filter ? expectText(filter.handle, 'handle') : null);
+  }
+
+  /** Removes all that is past retention under this prefix, in small steps, and says how many records went. */
+  async prune(): Promise<number> {
+    const settings = this.#settings;
+    let removed = 0;
+    let cursor: Cursor;
+    do {
+      const step = await callStore(settings, settings.clock(), [], (call) =>
+        settings.store.prune(settings.prefix, cursor, call),
+      );
+      removed += step.removed;
+      cursor = step.cursor;
+      // A store that answers at once would otherwise hold the event loop to the end.
+      if (cursor !== undefined) await new Promise(setImmediate);
+    } while (cursor !== undefined);
+    return removed;
+  }
+
+  /** A Standard Schema that checks a form's field without spending. */
+  rule(options: Options.RuleOptions = {}): Rule {
+    const spend = readSpend(this.#settings, options, 'rule()', ['messages']);
+    return createRule(async (id) => (await checkToken(this.#settings, id, spend)).reason ?? null, options.messages);
+  }
+
+  /** Returns a function that unsubscribes. The root hears its purposes too. */
+  on<Name extends keyof TokenEvents>(
+    name: Name,
+    listener: (event: TokenEvents<Snapshot<Payload, M>>[Name]) => unknown,
+  ): () => void {
+    return this.#settings.events.on(name, listener as (event: TokenEvents[Name]) => unknown);
+  }
+
+  /**
+   * Tokens of one kind, with their own defaults and payload type. No id crosses between purposes.
+   *
+   * @example
+   * const invites = tokens.purpose<{ party: number }>('invite', { until: '7d', tries: 3 });
+   */
+  purpose<In, Out>(
+    name: string,
+    options: Options.PurposeOptions & { schema: StandardSchema<In, Out> },
+  ): Tokens<Out, M, In>;
+  purpose<P = unknown>(
+    name: string,
+    options?: Options.PurposeOptions & { schema?: StandardSchema<unknown, P> },
+  ): Tokens<P, M>;
+  purpose(name: string, options: Options.PurposeOptions = {}): Tokens<unknown, M> {
+    return new Tokens(purposeSettings(this.#root, name, options), this.#root);
+  }
+
+  /** A second root on the same store, with no default lifetime. Its tokens are in none of this root's lists or events. */
+  partition(name: string, options: Options.PartitionOptions = {}): Tokens {
+    return new Tokens(partitionSettings(this.#root, name, options));
+  }
+
+  /** The same tokens interface on another store, given by name or as an object. It changes nothing for others. */
+  store(store: Store | string): Tokens<Payload, M, Input> {
+    return this.withSettings(({ stores }) => ({ store: stores.resolve(store, 'The store') }));
+  }
+
+  /** The time by the `clock` option. */
+  now(): number {
+    return this.#settings.clock();
+  }
+
+  /** What is kept of a new token's id. */
+  get hashing(): Hashing {
+    return this.#settings.keys.hashing;
+  }
+
+  /** A party as a ref, where it is a ref or names a registered model. Any other string stays as it is. */
+  refer(party: Party, what = 'The party'): Ref | string {
+    return this.#settings.models.refer(party, what);
+  }
+
+  /** The registered model that a party names: `null` if it is gone, `undefined` if the party names none. */
+  async load(party: Party): Promise<unknown> {
+    const target = this.refer(party);
+    const { models } = this.#settings;
+    return typeof target !== 'string' && models.has(target.type) ? models.load(target) : undefined;
+  }
+
+  /** Checks that the store answers, and names its settings that could lose or revive a token. */
+  async diagnose(): Promise<readonly string[]> {
+    const settings = this.#settings;
+    return callStore(settings, settings.clock(), [], (call) => settings.store.diagnose?.(call) ?? []);
+  }
+
+  /** Closes the connections that the library opened from URLs, and no others. */
+  close(): Promise<void> {
+    return this.#settings.stores.close();
+  }
+
+  /** @internal */
+  withSettings(change: (settings: Settings) => Partial<Settings>): Tokens<Payload, M, Input> {
+    return new Tokens({ ...this.#settings, ...change(this.#settings) }, { ...this.#root, ...change(this.#root) });
+  }
+}
+
+/**
+ * @example
+ * const tokens = createTokens({ store: 'redis://localhost:6379' });
+ * const invite = await tokens.until('tomorrow').tries(3).with({ party: 420 });
+ */
+export function createTokens<M extends Models = NoModels>(options: Options.TokensOptions<M> = {}): Tokens<unknown, M> {
+  return new Tokens(rootSettings(options));
+}
