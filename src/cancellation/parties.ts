@@ -1,0 +1,41 @@
+import type { Match, Party, Ref, Token, TokenDescription, TokenEvents } from '../index.js';
+
+export interface Parties<Cancellable = Party, Tokenable = Party> {
+  /** What may be cancelled. */
+  readonly cancellable: Cancellable;
+  /** Who may cancel it. */
+  readonly tokenable: Tokenable;
+}
+
+export type Cancellation<C = Party, T = Party> = Token<Parties<C, T>> & Parties<C, T>;
+export type CancellationDescription<C = Party, T = Party> = TokenDescription<Parties<C, T>> & Parties<C, T>;
+
+type Carrying<Event, P> = Omit<Event, 'token'> & P & { readonly token: Token<P> & P };
+
+/** The core's events, each with both parties. In `created` they are as they were given: a ref is not loaded. */
+export type CancellationEvents<C = Party, T = Party> = {
+  created: Carrying<TokenEvents['created'], Parties<C | Ref, T | Ref>>;
+  revoked: Parties<C, T> & { readonly token: CancellationDescription<C, T>; readonly reason: 'revoked' };
+  rejected: Pick<TokenEvents['rejected'], 'reason'> & Partial<Parties<C, T> & { readonly token: Cancellation<C, T> }>;
+} & { [Name in 'verified' | 'consumed' | 'refunded' | 'expired']: Carrying<TokenEvents[Name], Parties<C, T>> };
+
+/** The core's match, in which the cancellable is the resource and the tokenable is the subject. */
+export interface PartyMatch extends Match {
+  cancellable?: Party;
+  tokenable?: Party;
+}
+
+const CORE_NAMES: Readonly<Record<string, string>> = { cancellable: 'resource', tokenable: 'subject' };
+
+export function inCoreTerms<Options extends PartyMatch | undefined>(options: Options): Options {
+  if (typeof options !== 'object' || options === null) return options;
+  const entries = Object.entries(options).map(([name, value]) => [CORE_NAMES[name] ?? name, value] as const);
+  const translated = Object.fromEntries(entries);
+  if (Object.keys(translated).length === entries.length) return translated as Options;
+  throw new TypeError('cancellable is another name for resource, and tokenable for subject. Give each party once.');
+}
+
+/** Puts both parties on the token itself, where they can be destructured. */
+export function withParties<Found extends TokenDescription, C, T>(token: Found): Found & Cancellation<C, T> {
+  return Object.assign(token, token.payload as Cancellation<C, T>);
+}
