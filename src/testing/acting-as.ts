@@ -1,0 +1,24 @@
+import type { Abilities, Auth } from '../auth/index.js';
+import { expectOptions } from '../core/arguments.js';
+import type { Party } from '../index.js';
+
+/**
+ * Issues a real token, an access token by default, and gives the headers that carry it.
+ *
+ * @example
+ * await fetch(url, { headers: await actingAs(auth, 'user:1', { abilities: ['posts:read'] }) });
+ */
+export async function actingAs(
+  auth: Auth,
+  subject: Party,
+  options: { abilities?: Abilities | undefined; type?: string | undefined } = {},
+): Promise<{ authorization: string }> {
+  expectOptions(options, ['abilities', 'type'], 'actingAs()');
+  const { abilities, type = 'access' } = options;
+  if (type !== 'access' && type !== 'refresh') {
+    return { authorization: `Bearer ${await auth.issue(subject, { type, abilities })}` };
+  }
+  // A whole login, so that a logout route has a group to end.
+  const pair = await auth.issuePair(subject, { abilities });
+  return { authorization: `Bearer ${pair[`${type}Token`]}` };
+}

@@ -1,0 +1,42 @@
+import type { SpendOptions, Store, Tokens, TokensOptions } from '../../index.js';
+
+/** The real core on the store under test, with a prefix of its own and a clock that stands still. */
+export interface Scene {
+  readonly store: Store;
+  readonly options: TokensOptions & { readonly prefix: string };
+  readonly tokens: Tokens;
+  travel(duration: string): void;
+}
+
+/** Tests, by the rule that each holds a store to. */
+export type Rules = Readonly<Record<string, (scene: Scene) => Promise<void>>>;
+
+/** The tries that are left, or the reason for refusal. */
+export async function stateOf(tokens: Tokens, id: string, match?: SpendOptions): Promise<number | string> {
+  const verdict = await tokens.check(id, match);
+  return verdict.ok ? verdict.token.tries : verdict.reason;
+}
+
+/** The tries that a spend leaves, or the reason for its refusal. */
+export function spend(tokens: Tokens, id: string, options?: number | SpendOptions): Promise<number | string> {
+  return tokens.consumeOrFail(id, options).then(
+    (token) => token.tries,
+    (error) => error.reason ?? Promise.reject(error),
+  );
+}
+
+export function race<T>(count: number, racer: (index: number) => PromiseLike<T>): Promise<T[]> {
+  return Promise.all(Array.from({ length: count }, (_, index) => racer(index)));
+}
+
+export const AWKWARD_TEXTS: readonly string[] = [
+  `it's "quoted"; DROP TABLE x; --`,
+  'tab\there\nnewline\r\\',
+  '%_*?[a]{b}$1',
+  'héllo 世界 👩‍👩‍👧 \u2028\ufffd',
+  ' padded ',
+  'record',
+  '__proto__',
+  '😀'.repeat(128),
+  '界'.repeat(256),
+];

@@ -1,0 +1,128 @@
+import { AssertionError } from 'node:assert';
+import { inspect, isDeepStrictEqual } from 'node:util';
+import { expectOptions, expectText } from '../core/arguments.js';
+import type { NoModels } from '../core/payload/types.js';
+import {
+  createTokens,
+  type Duration,
+  type Models,
+  type Party,
+  Token,
+  type Tokens,
+  type TokensOptions,
+  toMilliseconds,
+} from '../index.js';
+
+export interface CreatedMatch {
+  purpose?: string | null;
+  subject?: Party;
+  resource?: Party;
+  tries?: number;
+  /** The token's payload may have more fields than this, at any depth. */
+  payload?: unknown;
+}
+
+export interface FakeTokens<M = NoModels> extends Tokens<unknown, M> {
+  /** Moves the clock forward. */
+  travel(duration: Duration): void;
+  /** Returns the newest token that matches, so that a test can go on to use it. */
+  assertCreated(match?: CreatedMatch | ((token: Token) => boolean)): Token;
+  assertNothingCreated(): void;
+  /** A spend that was refunded does not count. */
+  assertConsumed(id: string | Token): void;
+  assertNotConsumed(id: string | Token): void;
+}
+
+const show = (value: unknown): string => inspect(value, { depth: 4, breakLength: Infinity, compact: true });
+
+function fail(message: string): never {
+  throw new AssertionError({ message, stackStartFn: fail });
+}
+
+function contains(actual: unknown, expected: unknown): boolean {
+  const isPlain = typeof expected === 'object' && expected?.constructor?.name === 'Object';
+  if (!isPlain || typeof actual !== 'object' || actual === null) {
+    // Through structuredClone, so that a value from a runner's own realm equals one from ours.
+    return actual === expected || isDeepStrictEqual(structuredClone(actual), structuredClone(expected));
+  }
+  return Object.entries(expected as object).every(([key, value]) => contains(Reflect.get(actual, key), value));
+}
+
+/**
+ * The real core on the memory store, with a clock to move and assertions for any test runner.
+ * It takes the app's own options, and puts memory in place of every store.
+ *
+ * @example
+ * const tokens = fakeTokens();
+ * await inviteGuest(tokens, 'user:1');
+ * tokens.assertCreated({ purpose: 'invite', subject: 'user:1' });
+ */
+export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M> = {}): FakeTokens<M> {
+  const { clock = () => Date.now(), stores = {} } = options;
+  const inMemory = Object.fromEntries(Object.keys(stores).map((name) => [name, 'memory']));
+  const store = typeof options.store === 'string' && Object.hasOwn(stores, options.store) ? options.store : 'memory';
+  let travelled = 0;
+  const tokens = createTokens<M>({ ...options, store, stores: inMemory, clock: () => clock() + travelled });
+
+  const created: { token: Token; facts: Required<Record<keyof CreatedMatch, unknown>> }[] = [];
+  const spent = new Set<Token>();
+  const history: { id: string; what: string }[] = [];
+
+  tokens.on('created', ({ token }) => {
+    const { purpose, subject, resource, tries, payload } = token;
+    created.push({ token, facts: { purpose, subject, resource, tries, payload } });
+  });
+  tokens.on('consumed', ({ token }) => spent.add(token));
+  tokens.on('refunded', ({ token }) => spent.delete(token));
+  for (const name of ['created', 'verified', 'consumed', 'refunded', 'rejected'] as const) {
+    tokens.on(
+      name,
+      ({ token, reason }) => token && history.push({ id: token.id, what: reason ? `refused (${reason})` : name }),
+    );
+  }
+
+  function whatWasCreated(): string {
+    if (created.length === 0) return 'none was created.';
+    const lines = created.slice(-10).map(({ facts }) => `\n  ${show(facts)}`);
+    return `${created.length} ${created.length === 1 ? 'was' : 'were'} created:${lines.join('')}`;
+  }
+
+  function assertSpent(given: string | Token, expected: boolean): void {
+    const id = given instanceof Token ? given.id : expectText(given, 'The id');
+    if ([...spent].some((token) => token.id === id) === expected) return;
+    const events = history.filter((event) => event.id === id).map(({ what }) => what);
+    const instead = events.length > 0 ? `it was ${events.join(', then ')}` : 'no token has this id';
+    fail(`Expected the token ${expected ? 'to' : 'not to'} be consumed, but ${instead}.`);
+  }
+
+  function factsToMatch(match: CreatedMatch): CreatedMatch {
+    expectOptions(match, ['purpose', 'subject', 'resource', 'tries', 'payload'], 'assertCreated()');
+    const facts = { ...match };
+    for (const name of ['subject', 'resource'] as const) {
+      if (name in match) facts[name] = String(tokens.refer(match[name] as Party, name));
+    }
+    return facts;
+  }
+
+  return Object.assign(tokens, {
+    travel(duration: Duration): void {
+      travelled += toMilliseconds(duration, 'travel()');
+    },
+    assertCreated(match: CreatedMatch | ((token: Token) => boolean) = {}): Token {
+      const wanted = typeof match === 'function' ? match : factsToMatch(match);
+      const found = created.findLast(({ token, facts }) =>
+        typeof wanted === 'function' ? wanted(token) : contains(facts, wanted),
+      );
+      if (found) return found.token;
+      const description = typeof wanted === 'function' ? ` that passes ${wanted}` : ` with ${show(wanted)}`;
+      return fail(
+        `Expected a token${description === ' with {}' ? '' : description} to be created, but ${whatWasCreated()}`,
+      );
+    },
+    assertNothingCreated(): void {
+      if (created.length > 0) fail(`Expected no token to be created, but ${whatWasCreated()}`);
+    },
+    assertConsumed: (id: string | Token): void => assertSpent(id, true),
+    assertNotConsumed: (id: string | Token): void => assertSpent(id, false),
+  });
+}

@@ -1,0 +1,80 @@
+import { randomBytes } from 'node:crypto';
+import { chownSync, existsSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import pg from 'pg';
+import { findProgram, freePort, run, startDaemon, temporaryFolder } from './processes.js';
+
+/** Debian and Homebrew keep the server's programs off the PATH. */
+function programFolders() {
+  return ['/usr/lib/postgresql', '/opt/homebrew/opt', '/usr/local/opt']
+    .filter((parent) => existsSync(parent))
+    .flatMap((parent) => readdirSync(parent).map((name) => join(parent, name, 'bin')))
+    .filter((folder) => folder.includes('postgresql'))
+    .sort()
+    .reverse();
+}
+
+/** Postgres refuses to run as root. Gives the folder to another user then, and returns the options to spawn as them. */
+export async function unprivileged(folder) {
+  if (process.getuid?.() !== 0) return { cwd: folder };
+  const [uid, gid] = await Promise.all(
+    ['-u', '-g'].map(async (flag) => Number((await run('id', [flag, 'nobody'])).stdout)),
+  );
+  chownSync(folder, uid, gid);
+  return { uid, gid, cwd: folder };
+}
+
+/** A Postgres of the test's own on a free loopback port. `kill()` and `start()` keep its port and its files. */
+export async function startPostgres(settings = { fsync: 'off' }) {
+  const program = (name) => findProgram(name, 'install Postgres 13 or later yourself', programFolders());
+  const [port, folder] = [await freePort(), temporaryFolder()];
+  const options = await unprivileged(folder);
+  await run(
+    program('initdb'),
+    ['-D', folder, '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'],
+    options,
+  );
+
+  const all = { port, listen_addresses: '127.0.0.1', unix_socket_directories: '', ...settings };
+  const args = ['-D', folder, ...Object.entries(all).flatMap(([name, value]) => ['-c', `${name}=${value}`])];
+  let daemon;
+
+  const server = {
+    port,
+    folder,
+    url: `postgres://postgres@127.0.0.1:${port}/postgres`,
+    get pid() {
+      return daemon.pid;
+    },
+    async start() {
+      daemon = await startDaemon(program('postgres'), args, /ready to accept connections/, options);
+    },
+    /** By default an immediate shutdown, which ends every backend and leaves recovery to the next start. */
+    kill: (signal = 'SIGQUIT') => daemon.kill(signal),
+    async stop() {
+      await server.kill();
+      rmSync(folder, { recursive: true, force: true });
+    },
+  };
+  await server.start();
+  return server;
+}
+
+export async function queryOnce(url, text, values) {
+  const client = new pg.Client(url);
+  await client.connect();
+  return client.query(text, values).finally(() => client.end());
+}
+
+/** For tests that leave the server alone. On `TEST_POSTGRES_URL` they get a database of their own. */
+export async function anyPostgres() {
+  const given = process.env.TEST_POSTGRES_URL;
+  if (!given) return startPostgres();
+  const name = `token_action_test_${randomBytes(6).toString('hex')}`;
+  await queryOnce(given, `CREATE DATABASE ${name}`);
+  const url = Object.assign(new URL(given), { pathname: name }).href;
+  return { url, stop: () => queryOnce(given, `DROP DATABASE ${name} WITH (FORCE)`) };
+}
+
+/** A pool that outlives its server without ending the process. */
+export const quietPool = (config) => new pg.Pool(config).on('error', () => {});

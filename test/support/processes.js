@@ -1,0 +1,91 @@
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { accessSync, constants, mkdtempSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+export const run = promisify(execFile);
+
+export const temporaryFolder = () => mkdtempSync(join(tmpdir(), 'token-action-'));
+
+/** Runs an ES module given as text in a fresh Node, where it can import the package by name. */
+export function runNode(source, { flags = [], ...options } = {}) {
+  return run(process.execPath, [...flags, '--input-type=module', '--eval', source], { cwd: ROOT, ...options });
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+function isExecutable(path) {
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** The path of a program. A missing one fails the test, and says how to get it. */
+export function findProgram(name, advice, folders = []) {
+  const path = [...process.env.PATH.split(delimiter), ...folders]
+    .map((folder) => join(folder, name))
+    .find(isExecutable);
+  if (path) return path;
+  throw new Error(`${name} is not installed. Run scripts/test, which installs it${advice ? `, or ${advice}` : ''}.`);
+}
+
+/** Polls until `probe` gives something truthy, and returns that. */
+export async function eventually(probe, what, timeout = 30_000) {
+  const deadline = Date.now() + timeout;
+  let lastError;
+  while (Date.now() < deadline) {
+    try {
+      const result = await probe();
+      if (result) return result;
+    } catch (error) {
+      lastError = error;
+    }
+    await sleep(20);
+  }
+  throw new Error(`Gave up waiting for ${what}.`, { cause: lastError });
+}
+
+const running = new Set();
+process.on('exit', () => {
+  for (const child of running) child.kill('SIGKILL');
+});
+
+/** Starts a server, and resolves once its output matches `ready`. */
+export async function startDaemon(program, args, ready, options = {}) {
+  const child = spawn(program, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
+  running.add(child);
+  const exited = once(child, 'exit').then(() => running.delete(child));
+  let output = '';
+  await new Promise((resolve, reject) => {
+    const read = (chunk) => {
+      output = (output + chunk).slice(-4000);
+      if (ready.test(output)) resolve();
+    };
+    child.stdout.on('data', read);
+    child.stderr.on('data', read);
+    exited.then(() => reject(new Error(`${program} ended before it was ready:\n${output}`)), reject);
+  });
+  return {
+    pid: child.pid,
+    async kill(signal = 'SIGKILL') {
+      child.kill(signal);
+      await exited;
+    },
+  };
+}
