@@ -1,0 +1,43 @@
+import { createAuth } from '../../auth/index.js';
+import { type Command, EXIT, Misuse } from '../command.js';
+import { escaped } from '../escape.js';
+import { counted } from '../layout.js';
+import { printCount } from './many-tokens.js';
+
+export const apiToken: Command = {
+  name: 'api-token',
+  operand: 'NAME',
+  summary: 'Issue an API token for client:NAME',
+  details: "It ends that client's earlier one. The token is printed this once.",
+  flags: ['ability', 'until', 'time-zone', 'revoke'],
+  meanings: { until: 'Expiry: 90d, 2030-01-31 (default: never)' },
+  examples: [
+    'token-action api-token billing --ability invoices:read --ability invoices:send',
+    'token-action api-token billing --revoke',
+  ],
+  guesses: ['api-key', 'key', 'token'],
+  async run({ tokens, operand: name, flags, output }) {
+    const [auth, subject] = [createAuth(tokens), `client:${name}`];
+    const { ability: abilities = [], until } = flags;
+
+    if (flags.revoke) {
+      if (flags.ability || until) throw new Misuse('--revoke issues no token, so it takes no --ability or --until.');
+      const count = await auth.revokeAll(subject);
+      return printCount(output, 'revoked', count, `Revoked ${counted(count, 'token')} of ${escaped(subject)}.`);
+    }
+
+    const token = await auth.issue(subject, { type: 'api', name, abilities, until, replacing: true });
+    await output.result({
+      json: { token, subject, abilities },
+      plain: [token],
+      readable: [
+        `API token for ${escaped(subject)}, with ${escaped(abilities.join(', ')) || 'no abilities'}:`,
+        '',
+        `  ${output.paint('bold', token)}`,
+        '',
+        'Copy it now: it is not shown again. Any earlier token of this client has ended.',
+      ],
+    });
+    return EXIT.success;
+  },
+};

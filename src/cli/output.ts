@@ -1,0 +1,73 @@
+import type { WriteStream } from 'node:tty';
+import { toJson } from './escape.js';
+
+const STYLES = { bold: 1, red: 31, green: 32, yellow: 33 };
+
+type Style = keyof typeof STYLES;
+
+const styled = (stream: WriteStream, style: Style, text: string): string =>
+  stream.isTTY && stream.hasColors() ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
+
+/** Results go to stdout, and all else to stderr. */
+export class Output {
+  /** Set by `--json`. */
+  json = false;
+  readonly #out: WriteStream;
+  readonly #err: WriteStream;
+  #closed = false;
+  #showsProgress = false;
+
+  constructor(out: WriteStream, err: WriteStream) {
+    this.#out = out;
+    this.#err = err;
+    // A failed write is told to its callback. With no listener it would also end the process.
+    for (const stream of [out, err]) stream.on('error', () => {});
+  }
+
+  /** Whether a person reads the results. */
+  get isReadable(): boolean {
+    return Boolean(this.#out.isTTY) && !this.json;
+  }
+
+  /** True once the reader has gone, as `head` does. */
+  get isClosed(): boolean {
+    return this.#closed;
+  }
+
+  paint(style: Style, text: string): string {
+    return styled(this.#out, style, text);
+  }
+
+  /** Resolves once the lines are taken, so that a slow reader slows the command and nothing piles up. */
+  async print(lines: readonly string[]): Promise<void> {
+    if (this.#closed || lines.length === 0) return;
+    if (this.#out.isTTY) this.progress(null);
+    const error = await new Promise<NodeJS.ErrnoException | null | undefined>((resolve) => {
+      this.#out.write(`${lines.join('\n')}\n`, resolve);
+    });
+    if (!error) return;
+    this.#closed = true;
+    // Where stdout is a socket, as under Node's own spawn(), a reader that left can show as a reset.
+    if (error.code !== 'EPIPE' && error.code !== 'ECONNRESET') {
+      throw new Error(`The output could not be written: ${error.message}`);
+    }
+  }
+
+  /** One result, in the form for whoever reads it. */
+  result(forms: { json: object; readable: readonly string[]; plain: readonly string[] }): Promise<void> {
+    return this.print(this.json ? [toJson(forms.json)] : forms[this.isReadable ? 'readable' : 'plain']);
+  }
+
+  note(text: string, style?: Style): void {
+    this.progress(null);
+    this.#err.write(`${style ? styled(this.#err, style, text) : text}\n`);
+  }
+
+  /** A line on the terminal that the next one replaces. `null` removes it. */
+  progress(text: string | null): void {
+    if (!this.#err.isTTY || process.env.TERM === 'dumb' || (text === null && !this.#showsProgress)) return;
+    this.#showsProgress = text !== null;
+    // A line that wraps could not be replaced.
+    this.#err.write(`\r${(text ?? '').slice(0, (this.#err.columns || 80) - 1)}\x1b[K`);
+  }
+}
