@@ -38,7 +38,7 @@ export function readRecord(key: string, reply: string): TokenRecord {
   return expectSound({
     key,
     handle: fields[5] as string,
-    createdAt: Number(fields[6]),
+    createdAt: time(fields[6]) ?? Number.NaN,
     expiresAt: time(fields[1]),
     retention: Number(fields[4]),
     tries: tries === -1 ? Infinity : tries,

@@ -1,5 +1,6 @@
 import type { Call } from '../call.js';
 import type { Spending, Store, TokenRecord } from '../contract.js';
+import { isDamage } from '../format.js';
 import { INDEX_PATTERN, type Indexes, indexedStore, type KeyWalk, type Records } from '../indexed.js';
 import { forgetAt, prefixOf } from '../lifecycle.js';
 import type { Reply } from './batch.js';
@@ -13,6 +14,16 @@ import { SCRIPTS, type Script } from './scripts.js';
 function readReply(key: string, reply: Reply): Spending | null {
   if (typeof reply !== 'string') return null;
   return { granted: reply[0] === '+', used: reply[0] === '=', record: readRecord(key, reply) };
+}
+
+/** The script reads only a record's head, so one that it has removed may prove damaged here. It is gone all the same. */
+function readRemoved(key: string, reply: Reply): TokenRecord | null {
+  try {
+    return readReply(key, reply)?.record ?? null;
+  } catch (error) {
+    if (isDamage(error)) return null;
+    throw error;
+  }
 }
 
 function redisRecords(dispatcher: Dispatcher): Records {
@@ -35,7 +46,8 @@ function redisRecords(dispatcher: Dispatcher): Records {
       run(SCRIPTS.refund, key, `${call.now}\t${amount}\t${handle}\t${actor ?? ''}`, call).then(recordOf),
     extend: ({ key, handle }, expiresAt, call) =>
       run(SCRIPTS.extend, key, `${call.now}\t${expiresAt}\t${handle}`, call).then(recordOf),
-    destroy: ({ key, handle }, call) => run(SCRIPTS.destroy, key, handle ?? '', call).then(recordOf),
+    destroy: ({ key, handle }, call) =>
+      dispatcher.run(SCRIPTS.destroy, key, handle ?? '', call, (reply) => readRemoved(key, reply)),
     async revoke({ key, handle }, call) {
       const reply = await run(SCRIPTS.revoke, key, `${call.now}\t${handle ?? ''}`, call);
       return reply && { record: reply.record, wasAlive: reply.granted };

@@ -16,7 +16,8 @@ local function digits(number)
   return string.format('%d', number)
 end
 
--- A call that fails does so before it writes, and fails alone.
+-- A call that fails does so before it writes, and fails alone. But where the batch belongs on another server, the
+-- whole script says so, as that is what clients act on. It is as safe to send again as after a lost reply.
 local function each(handle)
   local replies, alive = {}, ARGV[1]
   for i = 1, #KEYS do
@@ -27,6 +28,8 @@ local function each(handle)
     end
     if not ok then
       reply = '!' .. (type(reply) == 'table' and reply.err or tostring(reply))
+      if string.find(reply, 'READONLY', 1, true) then return { err = 'READONLY This Redis is a replica.' } end
+      if string.find(reply, 'non local key', 1, true) then return { err = 'TRYAGAIN The slot is on the move.' } end
     end
     replies[i] = reply or false
   end

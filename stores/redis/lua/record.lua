@@ -68,6 +68,17 @@ local function addReceipt(r, now)
   r.receipts = r.receipts .. lane .. ',' .. turn .. ',' .. digits(now + keep) .. calls .. ';'
 end
 
+-- What DUMP gives for a hash with an empty field "record", in a version that every later Redis reads.
+local BLANK_HASH = '\4\1\6record\0\9\0\163\95\231\90\230\67\20\172'
+
+-- Only RESTORE changes a key's type in one step. After a DEL, a slot that is on the move takes no write to the key.
+local function makeHash(key)
+  if redis.pcall('RESTORE', key, 0, BLANK_HASH, 'REPLACE').ok then return end
+  -- An ACL may forbid RESTORE. A full Redis refuses only a script's first write, so one comes before the DEL.
+  redis.call('APPEND', key, '')
+  redis.call('DEL', key)
+end
+
 -- Writes the record and a new actor, if any. The key lasts until the record is forgotten. Returns the body.
 local function save(r, now, actor)
   local text, ttl = body(r), forgetAt(r) - now
@@ -77,11 +88,7 @@ local function save(r, now, actor)
     if ttl then redis.call('SET', r.key, stored, 'PX', ttl) else redis.call('SET', r.key, stored) end
     return text
   end
-  -- A full Redis refuses only a script's first write. So that comes before the DEL, and none is refused after it.
-  if not r.isHash then
-    redis.call('APPEND', r.key, '')
-    redis.call('DEL', r.key)
-  end
+  if not r.isHash then makeHash(r.key) end
   redis.call('HSET', r.key, 'record', stored)
   if actor then redis.call('HSET', r.key, '@' .. actor, '') end
   if ttl then redis.call('PEXPIRE', r.key, ttl) else redis.call('PERSIST', r.key) end
