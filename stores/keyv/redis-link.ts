@@ -1,4 +1,5 @@
 import type { Link } from '../redis/link.js';
+import { slotOf } from '../redis/slot.js';
 
 type Evaluate = (script: string, options: { keys: string[]; arguments: (string | Buffer)[] }) => Promise<unknown>;
 
@@ -6,6 +7,7 @@ type Evaluate = (script: string, options: { keys: string[]; arguments: (string |
 interface NodeRedis {
   readonly isOpen: boolean;
   readonly isReady?: boolean;
+  readonly slots?: readonly ({ readonly master: { readonly address: string } } | undefined)[];
   evalSha: Evaluate;
   eval: Evaluate;
   sendCommand(...args: unknown[]): Promise<unknown>;
@@ -52,6 +54,8 @@ export function keyvRedisLink(adapter: KeyvRedis, namespace: string | undefined)
 
     // node-redis fails a command whose connection breaks, and does not send it again.
     connection: () => null,
+
+    nodeOf: (key) => adapter.client.slots?.[slotOf(keyPrefix + key)]?.master.address,
 
     evaluate({ sha, source }, load, keys, args) {
       const options = { keys: keys.map((key) => keyPrefix + key), arguments: args };

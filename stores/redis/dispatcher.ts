@@ -6,6 +6,8 @@ import type { Script } from './scripts.js';
 
 /** Bounds the receipts that one process leaves in a record. While all lanes are busy, batches fill up instead. */
 const LANES = 8;
+/** Lanes are per key on a Cluster, so this bounds the commands that one of its nodes has yet to answer. */
+const NODE_LIMIT = 256;
 const RECONNECT_POLL = 5;
 
 /** The calls that may share a batch: all of them, or on a Cluster those for one key. */
@@ -14,14 +16,25 @@ interface Route {
   /** Unsent batches, oldest first. */
   readonly queue: Set<Batch>;
   readonly open: Map<Script, Batch>;
-  readonly lanes: (Batch | undefined)[];
+  /** Whether each lane awaits an answer. */
+  readonly lanes: boolean[];
+  waitsFor?: Node;
 }
 
-/** Gathers the calls of one tick into batches, and holds them back while Redis is away, so that none is sent late. */
+interface Node {
+  unanswered: number;
+  readonly waiting: Set<Route>;
+}
+
+/**
+ * Gathers the calls of one tick into batches, and holds them back while Redis is away or behind, so that none is sent
+ * late. A batch keeps its lane past its deadline: more commands behind it would pile up, and spend tries for nobody.
+ */
 export class Dispatcher {
   readonly #link: Link;
   readonly #id = randomBytes(6).toString('hex');
   readonly #routes = new Map<string, Route>();
+  readonly #nodes = new Map<string | undefined, Node>();
   readonly #due = new Set<Route>();
   #turn = 0;
   #scheduled = false;
@@ -37,7 +50,7 @@ export class Dispatcher {
       const route = this.#route(this.#link.isCluster ? key : '');
       let batch = route.open.get(script);
       if (!batch || batch.isFull) {
-        batch = new Batch(script, (deserted) => this.#release(route, deserted));
+        batch = new Batch(script, (deserted) => this.#drop(route, deserted));
         route.open.set(script, batch);
         route.queue.add(batch);
         this.#schedule(route);
@@ -51,10 +64,20 @@ export class Dispatcher {
   #route(name: string): Route {
     let route = this.#routes.get(name);
     if (!route) {
-      route = { name, queue: new Set(), open: new Map(), lanes: new Array(LANES).fill(undefined) };
+      route = { name, queue: new Set(), open: new Map(), lanes: new Array(LANES).fill(false) };
       this.#routes.set(name, route);
     }
     return route;
+  }
+
+  #node(route: Route): Node {
+    const name = this.#link.isCluster ? this.#link.nodeOf(route.name) : undefined;
+    let node = this.#nodes.get(name);
+    if (!node) {
+      node = { unanswered: 0, waiting: new Set() };
+      this.#nodes.set(name, node);
+    }
+    return node;
   }
 
   #schedule(route: Route): void {
@@ -80,27 +103,50 @@ export class Dispatcher {
   };
 
   #send(route: Route): void {
+    const node = this.#node(route);
+    route.waitsFor?.waiting.delete(route);
     for (const batch of route.queue) {
-      const lane = route.lanes.indexOf(undefined);
+      const lane = route.lanes.indexOf(false);
       if (lane < 0) return;
+      if (node.unanswered === NODE_LIMIT) {
+        route.waitsFor = node;
+        node.waiting.add(route);
+        return;
+      }
       this.#dequeue(route, batch);
-      route.lanes[lane] = batch;
-      batch.send(this.#link, this.#id + lane, ++this.#turn).then(() => this.#release(route, batch));
+      route.lanes[lane] = true;
+      node.unanswered++;
+      batch.send(this.#link, this.#id + lane, ++this.#turn).then(() => this.#release(route, lane, node));
     }
   }
 
-  #dequeue(route: Route, batch: Batch): void {
-    route.queue.delete(batch);
+  #dequeue(route: Route, batch: Batch): boolean {
     if (route.open.get(batch.script) === batch) route.open.delete(batch.script);
+    return route.queue.delete(batch);
   }
 
-  #release(route: Route, batch: Batch): void {
-    const lane = route.lanes.indexOf(batch);
-    if (lane >= 0) route.lanes[lane] = undefined;
-    else if (route.queue.has(batch)) this.#dequeue(route, batch);
-    else return;
+  #drop(route: Route, batch: Batch): void {
+    if (this.#dequeue(route, batch)) this.#moveOn(route);
+  }
 
-    if (route.queue.size > 0) this.#schedule(route);
-    else if (route.name !== '' && !route.lanes.some(Boolean)) this.#routes.delete(route.name);
+  #release(route: Route, lane: number, node: Node): void {
+    route.lanes[lane] = false;
+    node.unanswered--;
+    this.#moveOn(route);
+    for (const next of node.waiting) {
+      if (node.unanswered === NODE_LIMIT) return;
+      node.waiting.delete(next);
+      if (this.#link.obstacle()) this.#schedule(next);
+      else this.#send(next);
+    }
+  }
+
+  #moveOn(route: Route): void {
+    if (route.queue.size > 0) {
+      this.#schedule(route);
+      return;
+    }
+    route.waitsFor?.waiting.delete(route);
+    if (route.name !== '' && !route.lanes.includes(true)) this.#routes.delete(route.name);
   }
 }

@@ -5,7 +5,7 @@ import { linkedStore } from './store.js';
 export type { RedisClient };
 
 export interface RedisStoreOptions {
-  /** A change is acknowledged only once this many replicas have it. Default 0. */
+  /** A change is acknowledged only once this many replicas have it. Not on a Cluster. Default 0. */
   replicas?: number | undefined;
   /** How many milliseconds to wait for them. The connection serves nothing else meanwhile. Default 1000. */
   replicaTimeout?: number | undefined;
@@ -30,6 +30,12 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
     throw new RangeError('replicas must be a whole number from 0 up.');
   if (!Number.isSafeInteger(replicaTimeout) || replicaTimeout < 1) {
     throw new RangeError('replicaTimeout must be a whole number of milliseconds, such as 1000.');
+  }
+  if (replicas > 0 && client.isCluster) {
+    throw new TypeError(
+      'replicas does not work on a Cluster: after a redirect, another node would vouch for the change. Leave it out, ' +
+        'or use one master with Sentinel.',
+    );
   }
   return linkedStore(ioredisLink(client, { replicas, replicaTimeout }));
 }

@@ -1,4 +1,5 @@
 import type { Link } from './link.js';
+import { slotOf } from './slot.js';
 
 /** An ioredis 5 or 6 client: a `Redis`, with or without Sentinel, or a `Cluster`. */
 export interface RedisClient {
@@ -10,9 +11,18 @@ export interface RedisClient {
   eval(source: string, keyCount: number, ...keysAndArguments: (string | Buffer)[]): Promise<unknown>;
 }
 
+interface Stream {
+  once(name: 'close', listener: () => void): unknown;
+}
+
 /** The rest of a client. It is left out of `RedisClient` so that the types of any ioredis version fit that. */
 interface FullClient extends RedisClient {
-  readonly stream?: unknown;
+  readonly options: RedisClient['options'] & {
+    enableAutoPipelining?: boolean;
+    autoResendUnfulfilledCommands?: boolean;
+  };
+  readonly stream?: Stream;
+  readonly slots?: readonly (readonly string[] | undefined)[];
   call(...command: string[]): Promise<unknown>;
   nodes(role: 'master'): FullClient[];
   pipeline(commands: unknown[][]): { exec(): Promise<[Error | null, unknown][]> };
@@ -35,11 +45,41 @@ async function replicated(client: FullClient, command: unknown[], { replicas, re
   throw new Error(`${confirmed ?? 0} of ${replicas} replicas confirmed the change within ${replicaTimeout} ms.`);
 }
 
+const unanswered = new WeakMap<Stream, Set<(error: Error) => void>>();
+
+/** Where it is told not to resend, ioredis 5 leaves the commands of a broken connection unsettled for good. */
+function untilClosed(stream: Stream, reply: Promise<unknown>): Promise<unknown> {
+  const waiting = unanswered.get(stream) ?? new Set();
+  if (!unanswered.has(stream)) {
+    unanswered.set(stream, waiting);
+    stream.once('close', () => {
+      for (const reject of waiting) reject(new Error('The connection broke before Redis had answered.'));
+    });
+  }
+  return new Promise((resolve, reject) => {
+    waiting.add(reject);
+    reply.then(resolve, reject).finally(() => waiting.delete(reject));
+  });
+}
+
+const REDIRECTED = /^(MOVED|ASK|TRYAGAIN|All keys in the pipeline) /;
+
+/** In an auto-pipeline a redirect may not be followed, as the other commands had none. Sent alone, it is. */
+function sendAlone({ options }: FullClient, send: () => Promise<unknown>): Promise<unknown> {
+  options.enableAutoPipelining = false;
+  try {
+    return send();
+  } finally {
+    options.enableAutoPipelining = true;
+  }
+}
+
 export function ioredisLink(given: RedisClient, replication: Replication, lastError?: () => Error | undefined): Link {
   const client = given as FullClient;
+  const keyPrefix = client.options.keyPrefix ?? '';
   return {
     isCluster: client.isCluster,
-    keyPrefix: client.options.keyPrefix ?? '',
+    keyPrefix,
 
     obstacle() {
       if (client.status === 'ready') return null;
@@ -51,11 +91,21 @@ export function ioredisLink(given: RedisClient, replication: Replication, lastEr
     // A Cluster resends to other nodes with no sign of it, so it never counts as the same connection.
     connection: () => (client.isCluster ? {} : client.stream),
 
+    nodeOf: (key) => client.slots?.[slotOf(keyPrefix + key)]?.[0],
+
     // Not defineCommand(): with a varying key count it fails on an auto-pipelining Cluster.
     evaluate({ sha, source, writes }, load, keys, args) {
       const [name, script] = load ? (['eval', source] as const) : (['evalsha', sha] as const);
-      if (!writes || replication.replicas === 0) return client[name](script, keys.length, ...keys, ...args);
-      return replicated(client, [name, script, keys.length, ...keys, ...args], replication);
+      const send = () => client[name](script, keys.length, ...keys, ...args);
+      const { isCluster, options, stream } = client;
+      if (isCluster && options.enableAutoPipelining) {
+        return send().catch((error) =>
+          REDIRECTED.test(error.message) ? sendAlone(client, send) : Promise.reject(error),
+        );
+      }
+      const waits = writes && replication.replicas > 0;
+      const reply = waits ? replicated(client, [name, script, keys.length, ...keys, ...args], replication) : send();
+      return stream && options.autoResendUnfulfilledCommands === false ? untilClosed(stream, reply) : reply;
     },
 
     masters: async () => (client.isCluster ? client.nodes('master') : [client]).map((node) => node.call.bind(node)),

@@ -12,7 +12,9 @@ export interface Link {
   obstacle(): Error | null;
   /** Changes whenever the client may have sent a command again. */
   connection(): unknown;
-  /** Runs a script by its SHA, or by its source if `load` is set. */
+  /** Names the node that a Cluster sends this key to, as far as the client knows. */
+  nodeOf(key: string): string | undefined;
+  /** Runs a script by its SHA, or by its source if `load` is set. It settles, at the latest on a new connection. */
   evaluate(script: Script, load: boolean, keys: string[], args: (string | Buffer)[]): Promise<unknown>;
   masters(): Promise<Server[]>;
 }

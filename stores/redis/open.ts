@@ -11,6 +11,10 @@ export function openRedis(url: string): OpenedStore {
       // Short, so that the first call after an outage finds the connection back within its deadline.
       retryStrategy: (attempt) => Math.min(attempt * 20, 250),
       disconnectTimeout: 100,
+      // A host that vanishes closes no connection, and TCP takes a quarter of an hour to give up on it.
+      socketTimeout: 5000,
+      // After a failover the same name leads to the new master.
+      reconnectOnError: ({ message }) => message.startsWith('READONLY'),
     },
   );
   let lastError: Error | undefined;
