@@ -39,9 +39,14 @@ const MESSAGES = {
 
 /** Describes the token of one pair. */
 export function linkFor(links: Tokens, cancellable: Party, tokenable: Party): Builder {
+  // A model stays as it was given, for the 'created' event. The payload stores only its ref.
+  const checked = (party: Party, what: string): Party => {
+    const referred = links.refer(party, what);
+    return typeof party === 'string' ? referred : party;
+  };
   const parties = {
-    cancellable: links.refer(cancellable, 'The cancellable'),
-    tokenable: links.refer(tokenable, 'The tokenable'),
+    cancellable: checked(cancellable, 'The cancellable'),
+    tokenable: checked(tokenable, 'The tokenable'),
   };
   return links.about(parties.cancellable).for(parties.tokenable).with<unknown>(parties);
 }
