@@ -3,6 +3,8 @@ import { defineConfig } from 'vitest/config';
 // Tests import the built package by its name, as a user would. Node loads it, so child processes see the same code.
 const shared = { server: { deps: { external: [/\/dist\//] } }, hookTimeout: 120_000 };
 
+const LONG = ['test/faults/**/*.test.js', 'test/**/*.slow.test.js'];
+
 export default defineConfig({
   test: {
     projects: [
@@ -11,7 +13,7 @@ export default defineConfig({
           ...shared,
           name: 'quick',
           include: ['test/**/*.test.js'],
-          exclude: ['test/faults/**', '**/node_modules/**'],
+          exclude: [...LONG, '**/node_modules/**'],
           testTimeout: 60_000,
         },
       },
@@ -19,7 +21,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'faults',
-          include: ['test/faults/**/*.test.js'],
+          include: LONG,
           testTimeout: 300_000,
           fileParallelism: false,
         },
