@@ -1,7 +1,15 @@
 import { defineConfig } from 'vitest/config';
 
+// The settings of whoever runs the tests must not point them at a real store.
+const env = {
+  TOKEN_ACTION_STORE: '',
+  TOKEN_ACTION_PREFIX: '',
+  TOKEN_ACTION_SECRET: '',
+  CANCELLATION_TOKEN_HASH_KEY: '',
+};
+
 // Tests import the built package by its name, as a user would. Node loads it, so child processes see the same code.
-const shared = { server: { deps: { external: [/\/dist\//] } }, hookTimeout: 120_000 };
+const shared = { env, server: { deps: { external: [/\/dist\//] } }, hookTimeout: 120_000 };
 
 const LONG = ['test/faults/**/*.test.js', 'test/**/*.slow.test.js'];
 

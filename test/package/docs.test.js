@@ -1,0 +1,67 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { ROOT } from '../support/processes.js';
+import { typeErrors } from '../support/typescript.js';
+
+const read = (path) => readFileSync(join(ROOT, path), 'utf8');
+const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
+const PAGES = ['README.md', ...docs.map((name) => `docs/${name}`)];
+
+/** What a sample may use without making it. */
+const GLOBALS = `
+  import type { Tokens } from 'token-action';
+  import type { Auth } from 'token-action/auth';
+  import type { CancellationTokens } from 'token-action/cancellation';
+  declare global {
+    const tokens: Tokens;
+    const invites: Tokens<{ party: number }>;
+    const auth: Auth;
+    const cancellations: CancellationTokens;
+    const id: string;
+    const secret: string;
+  }`;
+
+/** A module for each sample, padded so that an error's line is its line in the page. */
+function samplesOf(page) {
+  const text = read(page);
+  return [...text.matchAll(/^```ts\n(.*?)^```$/gms)].map((match, index) => [
+    `${basename(page)}.${index}.ts`,
+    '\n'.repeat(text.slice(0, match.index).split('\n').length) + match[1],
+  ]);
+}
+
+test('every TypeScript sample compiles', async () => {
+  const samples = PAGES.flatMap(samplesOf);
+
+  expect(samples.length).toBeGreaterThan(20);
+  expect(await typeErrors({ 'globals.ts': GLOBALS, ...Object.fromEntries(samples) })).toBe('');
+});
+
+test('a sample that is wrong would not compile', async () => {
+  const errors = await typeErrors({ 'globals.ts': GLOBALS, 'wrong.ts': "await invites.with({ party: 'a' });" });
+
+  expect(errors).toMatch(/wrong\.ts.*'string' is not assignable to type 'number'/);
+});
+
+const anchorOf = (heading) =>
+  heading
+    .toLowerCase()
+    .replace(/[^\w -]/g, '')
+    .replaceAll(' ', '-');
+
+function leadsSomewhere(page, link) {
+  const [file, anchor] = link.split('#');
+  const target = file ? join(dirname(page), file) : page;
+  if (!existsSync(join(ROOT, target))) return false;
+  return !anchor || [...read(target).matchAll(/^#+ (.*)/gm)].some(([, heading]) => anchorOf(heading) === anchor);
+}
+
+test('every link within the project leads somewhere, and the README names every page', () => {
+  const links = PAGES.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:)([^)\s]+)\)/g)].map(([, link]) => [page, link]),
+  );
+
+  expect(links.filter(([page, link]) => !leadsSomewhere(page, link))).toEqual([]);
+  expect(docs.filter((name) => !read('README.md').includes(`(docs/${name})`))).toEqual([]);
+});

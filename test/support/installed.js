@@ -1,0 +1,47 @@
+// The package as a user gets it: in a project of its own, outside this one.
+
+import { cpSync, existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT, run, temporaryFolder } from './processes.js';
+
+/** The files that git would keep, copied so that a build there leaves alone the one that other tests run on. */
+async function copySource(folder) {
+  const { stdout } = await run('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT });
+  for (const file of stdout.split('\0')) {
+    if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(folder, file));
+  }
+}
+
+export async function fromTarball(source) {
+  symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'));
+  const { stdout } = await run('npm', ['pack', '--silent'], { cwd: source });
+  return join(source, stdout.trim().split('\n').at(-1));
+}
+
+export async function fromGit(source) {
+  const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.com', '-c', 'commit.gpgsign=false'];
+  for (const args of [['init'], ['add', '.'], [...author, 'commit', '-m', 'Source']]) {
+    await run('git', args, { cwd: source });
+  }
+  return `git+file://${source}`;
+}
+
+export async function install(from) {
+  const parent = temporaryFolder();
+  const [source, folder] = [join(parent, 'source'), join(parent, 'app')];
+  await copySource(source);
+  const spec = await from(source);
+  mkdirSync(folder);
+  writeFileSync(join(folder, 'package.json'), '{ "private": true }');
+  await run('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', spec], { cwd: folder });
+  return { folder, spec, remove: () => rmSync(parent, { recursive: true }) };
+}
+
+/** Prints `2 1 0 null` where `createTokens` is in scope. */
+export const THREE_TRIES = `(async () => {
+  const tokens = createTokens();
+  const { id } = await tokens.until('1h').tries(3);
+  const left = [];
+  for (let guest = 0; guest < 4; guest++) left.push(String((await tokens.consume(id))?.tries ?? null));
+  console.log(left.join(' '));
+})()`;
