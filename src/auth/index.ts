@@ -1,5 +1,10 @@
 export type { Abilities } from './abilities.js';
 export { type Auth, type AuthEvents, createAuth } from './auth.js';
 export type { AuthToken } from './auth-token.js';
+export type { UserIdentity, UserOptions } from './guards/app-user.js';
+export { type Guard, type Identity, identify } from './guards/guard.js';
+export { sessionGuard } from './guards/session-guard.js';
+export { newApiToken, type TableGuardOptions, tableGuard } from './guards/table-guard.js';
+export { type TokenGuardOptions, type TokenIdentity, tokenGuard } from './guards/token-guard.js';
 export type { Pair } from './logins.js';
 export type { AuthOptions, IssueOptions, PairOptions, RotateOptions } from './options.js';

@@ -1,0 +1,45 @@
+// What the table guard and the session guard share: the app's own code finds the user.
+
+import { expectFunction, expectText } from '../../core/arguments.js';
+import { type Abilities, readAbilities } from '../abilities.js';
+import { type Identity, withAbilities } from './guard.js';
+
+export type MaybeUser<User> = User | null | undefined | false | PromiseLike<User | null | undefined | false>;
+
+export interface UserOptions<User> {
+  /** None by default. */
+  abilities?: Abilities | ((user: User) => Abilities | undefined | PromiseLike<Abilities | undefined>) | undefined;
+  /** Names the user as a token's subject would, such as `'user:1'`, so that a handler can treat both alike. */
+  subject?: ((user: User) => string) | undefined;
+}
+
+export interface UserIdentity<Kind extends 'table' | 'session', User> extends Identity {
+  readonly guard: Kind;
+  readonly user: User;
+  readonly token?: undefined;
+}
+
+/** A query that found nobody still returns something truthy, which must not pass for a user. */
+const isResultSet = (found: unknown): boolean => Array.isArray(found) || Array.isArray(Object(found).rows);
+
+export function userIdentifier<Kind extends 'table' | 'session', User>(
+  guard: Kind,
+  { abilities, subject }: UserOptions<User>,
+): (found: MaybeUser<User>) => Promise<UserIdentity<Kind, User> | null> {
+  const fixed = typeof abilities === 'function' ? [] : readAbilities(abilities);
+  if (subject !== undefined) expectFunction(subject, 'subject');
+
+  return async (found) => {
+    const user = await found;
+    if (!user) return null;
+    if (isResultSet(user)) {
+      throw new TypeError(`${guard}Guard() needs one user or null, and got a list of rows. Return the first row.`);
+    }
+    return {
+      guard,
+      ...(subject && { subject: expectText(subject(user), 'The subject') }),
+      user,
+      ...withAbilities(typeof abilities === 'function' ? readAbilities(await abilities(user)) : fixed),
+    };
+  };
+}

@@ -1,0 +1,53 @@
+import { createHash } from 'node:crypto';
+import { expectBoolean, expectFunction, expectOptions } from '../../core/arguments.js';
+import { randomIds } from '../../index.js';
+import { type MaybeUser, type UserIdentity, type UserOptions, userIdentifier } from './app-user.js';
+import { type CredentialOptions, credentialReader } from './credentials.js';
+import type { Guard } from './guard.js';
+
+export interface TableGuardOptions<User> extends CredentialOptions, UserOptions<NoInfer<User>> {
+  /** The user whose column holds this value, or nothing. It is only ever given text, of 1 to 256 characters. */
+  find: (value: string) => MaybeUser<User>;
+  /** The column holds the token's SHA-256 in hex, and `find` is given that. */
+  hash?: boolean | undefined;
+}
+
+const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex');
+
+/** As long as Laravel's, so that it fits the same column. */
+const newPlainToken = randomIds({ length: 60 });
+
+/**
+ * Knows the API tokens in a column of the app's own, such as Laravel's `api_token`.
+ *
+ * @example
+ * const legacy = tableGuard({ hash: true, find: (digest) => users.findOne({ api_token: digest }) });
+ */
+export function tableGuard<User>(options: TableGuardOptions<User>): Guard<UserIdentity<'table', NoInfer<User>>> {
+  expectOptions(options, ['find', 'hash', 'key', 'from', 'abilities', 'subject'], 'tableGuard()');
+  const find = expectFunction(options.find, 'find');
+  const hash = expectBoolean(options.hash ?? false, 'hash');
+  const read = credentialReader('api', options);
+  const identityOf = userIdentifier<'table', User>('table', options);
+
+  return {
+    async recognize(request) {
+      const presented = await read(request);
+      if (presented === undefined) return 'absent';
+      // MySQL ignores trailing spaces when it compares, so a blank token would find a row whose column is empty.
+      if (!presented?.trim()) return 'invalid';
+      return (await identityOf(find(hash ? sha256(presented) : presented))) ?? 'invalid';
+    },
+  };
+}
+
+/**
+ * A new token for a `tableGuard` column: show `plain` once, and store `hashed`.
+ *
+ * @example
+ * const { plain, hashed } = newApiToken();
+ */
+export function newApiToken(): { plain: string; hashed: string } {
+  const plain = newPlainToken();
+  return { plain, hashed: sha256(plain) };
+}
