@@ -1,12 +1,13 @@
 import { hash } from 'node:crypto';
 import type { Store } from '../contract.js';
+import { type Session, send } from '../postgres/session.js';
 import { postgresStoreOn } from '../postgres/store.js';
 import type { Row } from '../sql/rows.js';
 import { turnsOn } from '../turns.js';
 
 /** `@keyv/postgres`. */
 export interface KeyvPostgres {
-  readonly opts?: { readonly dialect?: string; readonly schema?: string };
+  readonly opts?: { readonly dialect?: string; readonly schema?: string; readonly max?: number };
   readonly schema?: string;
   query(text: string, values?: unknown[]): Promise<Row[]>;
 }
@@ -16,24 +17,41 @@ export function isKeyvPostgres(backend: object): backend is KeyvPostgres {
   return typeof query === 'function' && (opts?.dialect === 'postgres' || backend.constructor.name === 'KeyvPostgres');
 }
 
-/** The adapter hides its pool's queue. Staying within the pool's default size keeps late calls out of that queue. */
-const CONNECTIONS = 8;
+const DEFAULT_POOL_SIZE = 10;
+
+/** The adapter hides its pool's queue, which would run a statement however late. So calls wait here instead. */
+function sessionOn(adapter: KeyvPostgres): Session {
+  const client = { query: async (text: string, values?: unknown[]) => ({ rows: await adapter.query(text, values) }) };
+  // Two connections of a pool that can spare them are left to the app's own use of the Keyv.
+  const size = adapter.opts?.max || DEFAULT_POOL_SIZE;
+  let free = size > 4 ? size - 2 : size;
+  let wake: (() => void) | undefined;
+
+  async function reserve(): Promise<void> {
+    if (free === 0) await new Promise<void>((resolve) => (wake = resolve));
+    free--;
+  }
+
+  return {
+    owner: adapter,
+    async query(text, values, call) {
+      await turnsOn(adapter).take('', call, reserve);
+      try {
+        return await send(client, text, values, call);
+      } finally {
+        free++;
+        wake?.();
+      }
+    },
+  };
+}
+
+const sessions = new WeakMap<KeyvPostgres, Session>();
 
 /** The Postgres store on the adapter's connections, with tables of its own for each namespace. */
 export function keyvPostgresStore(adapter: KeyvPostgres, namespace = 'keyv'): Store {
-  const suffix = /^[\w-]{1,24}$/.test(namespace) ? namespace : `#${hash('sha256', namespace).slice(0, 24)}`;
-  const turns = turnsOn(adapter);
-  let next = 0;
-
-  return postgresStoreOn(
-    {
-      owner: adapter,
-      query: (text, values, call) =>
-        turns.take(String(next++ % CONNECTIONS), call, () => {
-          call.send();
-          return adapter.query(text, values);
-        }),
-    },
-    { table: `${suffix}_token_action`, schema: adapter.opts?.schema ?? adapter.schema },
-  );
+  const lead = /^[\w-]{1,24}$/.test(namespace) ? namespace : `#${hash('sha256', namespace).slice(0, 24)}`;
+  const session = sessions.get(adapter) ?? sessionOn(adapter);
+  sessions.set(adapter, session);
+  return postgresStoreOn(session, { table: `${lead}_token_action`, schema: adapter.opts?.schema ?? adapter.schema });
 }

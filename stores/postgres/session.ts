@@ -29,7 +29,7 @@ export interface Session {
 /** An ERROR from the server means that the statement was rolled back. A FATAL may come after its commit. */
 const wasRolledBack = (error: unknown): boolean => (error as { severity?: string }).severity === 'ERROR';
 
-async function send(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
+export async function send(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
   call.send();
   try {
     return (await client.query(text, values)).rows as Row[];

@@ -20,6 +20,10 @@ function setUp(tables: Tables): string {
   END`)}`;
 }
 
+/** The transaction that makes a table holds this lock on it to the end. */
+const IS_UNCOMMITTED = `EXISTS (SELECT FROM pg_locks
+  WHERE pid = pg_backend_pid() AND relation = to_regclass($1) AND mode = 'AccessExclusiveLock')`;
+
 interface Knowledge {
   readonly ready: Set<string>;
   readonly turns: Turns;
@@ -56,10 +60,10 @@ export class TableGuard {
       if (this.isReady) return;
       const [found] = await query('SELECT to_regclass($1)::text AS name', version);
       if (!found?.name) await query(setUp(this.#tables));
-      const [row] = await query(`SELECT max(version) AS version, min(age(xmin)) AS age FROM ${version}`);
+      const [row] = await query(`SELECT max(version) AS version, ${IS_UNCOMMITTED} AS fresh FROM ${version}`, version);
       expectVersion(row?.version);
       // Tables that this very transaction made are gone again if it rolls back.
-      if (Number(row?.age) > 0) this.#known.ready.add(tokens);
+      if (!row?.fresh) this.#known.ready.add(tokens);
     });
   }
 }

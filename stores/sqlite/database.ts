@@ -13,19 +13,35 @@ export interface SqliteDatabase {
 interface Prepared {
   all(...values: Value[]): Row[];
   run(...values: Value[]): unknown;
+  setReadBigInts?(enabled: boolean): void;
 }
 
 const MAX_PREPARED = 64;
 
 export const isBusy = (error: unknown): boolean => /database (table |schema )?is locked/.test((error as Error).message);
 
+/** SQLITE_BUSY_SNAPSHOT, in each driver's spelling. No wait helps: the transaction has to start again. */
+function isStaleSnapshot(error: unknown): boolean {
+  const { code, errcode, rawCode } = error as Record<string, unknown>;
+  return code === 'SQLITE_BUSY_SNAPSHOT' || errcode === 517 || rawCode === 517;
+}
+
+const STALE_SNAPSHOT =
+  'This transaction read the database before another connection wrote to it, so SQLite lets it write nothing. ' +
+  'Start it with BEGIN IMMEDIATE.';
+
+/** Kept with the handle, so that a store is cheap to make. */
+const preparedOn = new WeakMap<SqliteDatabase, Map<string, Prepared>>();
+
 /** What the three drivers can do alike. All of it is synchronous, so no other call gets between two statements. */
 export class Database {
   readonly #handle: SqliteDatabase;
-  readonly #prepared = new Map<string, Prepared>();
+  readonly #prepared: Map<string, Prepared>;
 
   constructor(handle: SqliteDatabase) {
     this.#handle = handle;
+    this.#prepared = preparedOn.get(handle) ?? new Map();
+    preparedOn.set(handle, this.#prepared);
   }
 
   exec(text: string): void {
@@ -33,18 +49,23 @@ export class Database {
   }
 
   execute(statement: Fragment, how: 'all' | 'run'): Row[] {
+    // The statements of libsql go on working after close().
+    if (Reflect.get(this.#handle, 'open') === false) throw new Error('The database connection is not open');
     const values: Value[] = [];
     const text = statement.render(values, () => '?');
     let prepared = this.#prepared.get(text);
     if (!prepared) {
       prepared = this.#handle.prepare(text) as Prepared;
+      // Else one damaged row with too large a number makes node:sqlite throw for all that are read with it.
+      prepared.setReadBigInts?.(true);
       if (this.#prepared.size === MAX_PREPARED) this.#prepared.clear();
       this.#prepared.set(text, prepared);
     }
     try {
       return prepared[how](...values) as Row[];
     } catch (error) {
-      this.#prepared.delete(text);
+      // libsql leaves a busy statement running, and so its connection's locks held, until it is used again.
+      if (!isBusy(error)) this.#prepared.delete(text);
       throw error;
     }
   }
@@ -73,9 +94,12 @@ export class Database {
     }
   }
 
-  /** Tries again until the deadline while another connection writes, and leaves the event loop free meanwhile. */
-  whenFree<T>(call: Call, work: () => T): Promise<T> {
-    return turnsOn(this.#handle).take('', call, async () => {
+  /**
+   * Tries again until the deadline while another connection writes, and leaves the event loop free meanwhile.
+   * Reads have a line of their own, as in WAL mode they need not wait for a writer.
+   */
+  whenFree<T>(line: 'read' | 'write', call: Call, work: () => T): Promise<T> {
+    return turnsOn(this.#handle).take(line, call, async () => {
       for (;;) {
         call.send();
         try {
@@ -83,6 +107,7 @@ export class Database {
         } catch (error) {
           // An I/O error may come from a commit that reached the disk all the same.
           if (!/disk I\/O/.test((error as Error).message)) call.hold(error);
+          if (isStaleSnapshot(error)) throw Object.assign(new Error(STALE_SNAPSHOT), { code: 'SQLITE_BUSY_SNAPSHOT' });
           if (!isBusy(error)) throw error;
         }
         await sleep(1 + Math.random() * 4);

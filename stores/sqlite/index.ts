@@ -13,11 +13,14 @@ export type SqliteStoreOptions = TableOptions;
 // A writer has the whole database to itself, so no row needs a lock.
 const LOCKING = { lock: NOTHING, lockIfFree: NOTHING, firstChanged: raw('changes() = 1') };
 
+// Without STRICT a column of numbers takes text, which is greater than any number: such a token would never expire.
+const DIALECT = { key: 'TEXT', integer: 'INTEGER', tableOptions: ' STRICT, WITHOUT ROWID', actorKey: '' };
+
 /** The SQL that makes the tables, for an app that runs its own migrations. */
 export function sqliteSchema(options: SqliteStoreOptions = {}): string {
   const tables = tablesOf(options);
   return asScript([
-    ...schemaStatements(tables, { key: 'TEXT', integer: 'INTEGER', tableOptions: ' WITHOUT ROWID', actorKey: '' }),
+    ...schemaStatements(tables, DIALECT),
     // Not a foreign key: whether those are enforced is up to each connection.
     `CREATE TRIGGER IF NOT EXISTS ${tables.named('_cleanup')} AFTER DELETE ON ${tables.tokens}
   BEGIN DELETE FROM ${tables.actors} WHERE key = OLD.key; END`,
@@ -43,7 +46,7 @@ function warningsOf(database: Database): string[] {
 }
 
 /**
- * Keeps tokens in SQLite 3.35 or later, exactly across processes. While the app has a transaction open on this
+ * Keeps tokens in SQLite 3.37 or later, exactly across processes. While the app has a transaction open on this
  * database, every change is part of it. The database stays yours to close.
  *
  * @example
@@ -60,31 +63,31 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
   const database = new Database(handle);
   let checked = false;
 
-  function apply(statement: Statement, writes: boolean): Row[] {
+  function apply(statement: Statement): Row[] {
     if (!checked) expectVersion(database.execute(raw(`SELECT max(version) AS v FROM ${tables.version}`), 'all')[0]?.v);
     checked = true;
-    const [first, last] = statement instanceof Fragment ? [undefined, statement] : statement;
-    if (!writes) return database.execute(last, 'all');
-    return database.atomically(() => {
-      if (first) database.execute(first, 'run');
-      return database.execute(last, 'all');
-    });
+    if (statement instanceof Fragment) return database.execute(statement, 'all');
+    database.execute(statement[0], 'run');
+    return database.execute(statement[1], 'all');
   }
 
   /** Tables may be missing at any time: the transaction that made them can be rolled back. */
-  function applyWithTables(statement: Statement, writes: boolean): Row[] {
+  function withTables(work: () => Row[]): Row[] {
     try {
-      return apply(statement, writes);
+      return work();
     } catch (error) {
       if (!isMissingTable(error)) throw error;
       database.atomically(() => database.exec(sqliteSchema(options)));
-      return apply(statement, writes);
+      return work();
     }
   }
 
   const store = sqlStore(new Statements(tables, LOCKING), (statement, call) => {
-    const writes = !(statement instanceof Fragment && statement.startsWith('SELECT'));
-    return database.whenFree(call, () => applyWithTables(statement, writes));
+    if (statement instanceof Fragment && statement.startsWith('SELECT')) {
+      return database.whenFree('read', call, () => withTables(() => apply(statement)));
+    }
+    // The lock comes before the check of the version: a transaction that has read cannot wait for another writer.
+    return database.whenFree('write', call, () => withTables(() => database.atomically(() => apply(statement))));
   });
 
   return {
