@@ -1,0 +1,143 @@
+import { expect, test } from 'vitest';
+import { isWaiting, tokensOn } from './sql-databases.js';
+
+/** What a store promises inside the app's transaction. `empty()` gives a database of sql-databases.js. */
+export function testTransactions(empty) {
+  async function scene() {
+    const database = await empty();
+    const [main, app, rival] = [await database.connect(), await database.connect(), await database.connect()];
+    const tokens = tokensOn(main.store());
+    return { tokens, app, rival, within: ({ store }) => tokens.store(store()) };
+  }
+
+  test("a spend and the app's own change are rolled back together, and committed together", async () => {
+    const { tokens, app, within } = await scene();
+    const { id } = await tokens.tries(3);
+    await app.run('CREATE TABLE guests (name TEXT)');
+
+    for (const [end, tries, guests] of [
+      ['ROLLBACK', 3, 0],
+      ['COMMIT', 2, 1],
+    ]) {
+      await app.run('BEGIN');
+      await within(app).consumeOrFail(id, { by: 'ann' });
+      await app.run("INSERT INTO guests VALUES ('ann')");
+      expect((await tokens.find(id)).tries).toBe(3);
+      await app.run(end);
+
+      expect((await tokens.find(id)).tries).toBe(tries);
+      expect(await app.rows('SELECT name FROM guests')).toHaveLength(guests);
+    }
+  });
+
+  test('a rollback undoes a creation, a replacement, a revocation and a destruction', async () => {
+    const { tokens, app, within } = await scene();
+    const earlier = [await tokens.for('ann'), await tokens.for('bob'), await tokens.create()];
+
+    await app.run('BEGIN');
+    const created = await within(app).for('ann').replacing();
+    expect(await within(app).revokeAll({ subject: 'bob' })).toBe(1);
+    expect(await within(app).destroy(earlier[2].id)).toBe(true);
+    await app.run('ROLLBACK');
+
+    expect(await tokens.find(created.id)).toBeNull();
+    for (const { id } of earlier) expect(await tokens.find(id)).not.toBeNull();
+  });
+
+  test.each([
+    ['COMMIT', 'outside', 'consumed'],
+    ['ROLLBACK', 'outside', undefined],
+    ['COMMIT', 'inside', 'consumed'],
+    ['ROLLBACK', 'inside', undefined],
+  ])('a racer waits for the %s, from %s a transaction', async (end, where, reason) => {
+    const { tokens, app, rival, within } = await scene();
+    const { id } = await tokens.create();
+    await app.run('BEGIN');
+    await within(app).consumeOrFail(id);
+
+    if (where === 'inside') await rival.run('BEGIN');
+    const racing = within(rival).consumeOrFail(id);
+    expect(await isWaiting(racing)).toBe(true);
+    await app.run(end);
+
+    expect(
+      await racing.then(
+        ({ tries }) => ({ tries }),
+        ({ reason, message }) => reason ?? message,
+      ),
+    ).toEqual(reason ?? { tries: 0 });
+  });
+
+  test("a racer waits to learn whether the same actor's spend stands", async () => {
+    const { tokens, app, within } = await scene();
+    const { id } = await tokens.tries(5);
+    await app.run('BEGIN');
+    await within(app).consumeOrFail(id, { by: 'ann' });
+
+    const racing = tokens.consumeOrFail(id, { by: 'ann' });
+    expect(await isWaiting(racing)).toBe(true);
+    await app.run('COMMIT');
+
+    await expect(racing).rejects.toMatchObject({ reason: 'already_used' });
+    expect((await tokens.find(id)).tries).toBe(4);
+  });
+
+  test('no refusal aborts the transaction', async () => {
+    const { tokens, app, within } = await scene();
+    const [used, revoked, poll] = [await tokens.create(), await tokens.create(), await tokens.tries(3)];
+    const expired = await tokensOn(app.store(), { clock: () => Date.now() - 7_200_000 }).create();
+    await tokens.consume(used.id);
+    await tokens.revoke(revoked.id);
+
+    await app.run('BEGIN');
+    const view = within(app);
+    await view.consumeOrFail(poll.id, { by: 'ann' });
+    const refusals = {
+      not_found: ['unknown'],
+      consumed: [used.id],
+      revoked: [revoked.id],
+      expired: [expired.id],
+      already_used: [poll.id, { by: 'ann' }],
+      insufficient_tries: [poll.id, 3],
+    };
+    for (const [reason, args] of Object.entries(refusals)) {
+      await expect(view.consumeOrFail(...args)).rejects.toMatchObject({ reason });
+    }
+    await expect(view.as(used.id).create()).rejects.toMatchObject({ code: 'ERR_TOKEN_EXISTS' });
+    await app.run('COMMIT');
+
+    expect((await tokens.find(poll.id)).tries).toBe(2);
+  });
+
+  test.each(['ROLLBACK', 'ROLLBACK TO SAVEPOINT start'])('tables that %s takes away are made again', async (undo) => {
+    const { app } = await scene();
+    const tokens = tokensOn(app.store());
+    await app.run('BEGIN; SAVEPOINT start');
+    const lost = await tokens.create();
+    await tokens.consumeOrFail(lost.id);
+    await app.run(undo);
+    expect(await app.tables()).toEqual([]);
+
+    if (undo === 'ROLLBACK') await app.run('BEGIN');
+    expect(await tokens.consume(lost.id)).toBeNull();
+    const kept = await tokens.create();
+    await app.run('COMMIT');
+
+    expect(await tokens.consume(kept.id)).not.toBeNull();
+  });
+
+  test.each(['COMMIT', 'ROLLBACK'])("a first use waits for the %s of another's first use", async (end) => {
+    const { tokens, app, rival, within } = await scene();
+    await app.run('BEGIN');
+    await within(app).create();
+
+    await rival.run('BEGIN');
+    const creating = within(rival).create();
+    expect(await isWaiting(creating)).toBe(true);
+    await app.run(end);
+    const { id } = await creating;
+    await rival.run('COMMIT');
+
+    expect(await tokens.find(id)).not.toBeNull();
+  });
+}
