@@ -34,11 +34,20 @@ export async function startWatchedRedis(settings) {
   };
 }
 
+/** Each node's epoch and slots, as this server believes them to be. */
+async function viewOf({ admin }) {
+  const lines = (await admin.cluster('NODES')).trim().split('\n').sort();
+  const nodes = lines.map((line) => line.split(' ').filter((word) => !word.startsWith('[')));
+  return JSON.stringify(nodes.map(([id, , , , , , epoch, , ...slots]) => [id, epoch, slots]));
+}
+
 export async function startCluster() {
+  // No node is ever declared dead, however long a test keeps it frozen.
+  const settings = ['--cluster-enabled', 'yes', '--cluster-node-timeout', '600000'];
   const servers = [];
   for (let index = 0; index < 3; index++) {
     const bus = await freePort();
-    const server = await startWatchedRedis(['--cluster-enabled', 'yes', '--cluster-port', String(bus)]);
+    const server = await startWatchedRedis([...settings, '--cluster-port', String(bus)]);
     const [first, next] = [index, index + 1].map((third) => Math.floor((SLOTS * third) / 3));
     await server.admin.cluster('ADDSLOTSRANGE', first, next - 1);
     await server.admin.cluster('SET-CONFIG-EPOCH', index + 1);
@@ -48,6 +57,10 @@ export async function startCluster() {
   for (const { admin } of servers) {
     await eventually(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'), 'the Cluster to form');
   }
+  // A node that takes a slot while it is behind on the others' epochs can lose it again to the old owner's gossip.
+  const agree = () =>
+    eventually(async () => new Set(await Promise.all(servers.map(viewOf))).size === 1, 'the nodes to agree');
+  await agree();
   const owners = Array.from({ length: SLOTS }, (_, slot) => servers[Math.floor(((slot + 1) * 3 - 1) / SLOTS)]);
 
   return {
@@ -70,6 +83,7 @@ export async function startCluster() {
         async finish() {
           for (const { admin } of new Set([to, from, ...servers])) await admin.cluster('SETSLOT', slot, 'NODE', to.id);
           owners[slot] = to;
+          await agree();
         },
       };
     },
