@@ -1,0 +1,37 @@
+// npm run bench [-- suite…] prints the figures. npm run bench -- --write also puts them in the docs.
+
+import { readFileSync, writeFileSync } from 'node:fs';
+import { availableParallelism, cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { run } from '../test/support/processes.js';
+import { chart } from './chart.js';
+import { ROUNDS } from './measure.js';
+import { HEADER, line, summarize } from './report.js';
+
+const SUITES = ['redis', 'memory', 'postgres', 'scale', 'auth', 'import'];
+
+const { values, positionals } = parseArgs({ options: { write: { type: 'boolean' } }, allowPositionals: true });
+if (positionals.some((name) => !SUITES.includes(name)) || (values.write && positionals.length > 0)) {
+  console.error(`Name suites from: ${SUITES.join(', ')}. Or give --write alone, which runs them all.`);
+  process.exit(2);
+}
+
+const [, redis] = /v=(\S+)/.exec((await run('redis-server', ['--version'])).stdout);
+const machine = `${availableParallelism()} cores of ${cpus()[0].model}, ${process.platform}`;
+const setting = `Node ${process.versions.node}, Redis ${redis}, ${machine}. Medians of ${ROUNDS} rounds.`;
+console.log(`${setting}\n\n${HEADER}`);
+
+const rows = [];
+for (const name of positionals.length > 0 ? positionals : SUITES) {
+  for await (const row of (await import(`./suites/${name}.js`)).default()) {
+    rows.push(summarize(row));
+    console.log(line(rows.at(-1)));
+  }
+}
+
+if (values.write) {
+  const page = new URL('../docs/performance.md', import.meta.url);
+  const figures = [setting, '', HEADER, ...rows.map(line)].join('\n');
+  writeFileSync(page, readFileSync(page, 'utf8').replace(/(<!-- figures -->).*(<!-- end -->)/s, `$1\n${figures}\n$2`));
+  writeFileSync(new URL('performance.svg', page), chart(rows));
+}
