@@ -49,8 +49,12 @@ export class Batch {
     this.#onDeserted = onDeserted;
   }
 
+  get size(): number {
+    return this.#requests.length;
+  }
+
   get isFull(): boolean {
-    return this.#requests.length === MAX_CALLS || this.#characters >= MAX_CHARACTERS;
+    return this.size === MAX_CALLS || this.#characters >= MAX_CHARACTERS;
   }
 
   add(request: Request): void {

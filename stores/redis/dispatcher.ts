@@ -6,7 +6,7 @@ import type { Script } from './scripts.js';
 
 /** Bounds the receipts that one process leaves in a record. While all lanes are busy, batches fill up instead. */
 const LANES = 8;
-/** Lanes are per key on a Cluster, so this bounds the commands that one of its nodes has yet to answer. */
+/** Lanes are per key on a Cluster, so this bounds the calls that one of its nodes has yet to answer. */
 const NODE_LIMIT = 256;
 const RECONNECT_POLL = 5;
 
@@ -108,15 +108,15 @@ export class Dispatcher {
     for (const batch of route.queue) {
       const lane = route.lanes.indexOf(false);
       if (lane < 0) return;
-      if (node.unanswered === NODE_LIMIT) {
+      if (node.unanswered >= NODE_LIMIT) {
         route.waitsFor = node;
         node.waiting.add(route);
         return;
       }
       this.#dequeue(route, batch);
       route.lanes[lane] = true;
-      node.unanswered++;
-      batch.send(this.#link, this.#id + lane, ++this.#turn).then(() => this.#release(route, lane, node));
+      node.unanswered += batch.size;
+      batch.send(this.#link, this.#id + lane, ++this.#turn).then(() => this.#release(route, lane, node, batch));
     }
   }
 
@@ -129,12 +129,12 @@ export class Dispatcher {
     if (this.#dequeue(route, batch)) this.#moveOn(route);
   }
 
-  #release(route: Route, lane: number, node: Node): void {
+  #release(route: Route, lane: number, node: Node, { size }: Batch): void {
     route.lanes[lane] = false;
-    node.unanswered--;
+    node.unanswered -= size;
     this.#moveOn(route);
     for (const next of node.waiting) {
-      if (node.unanswered === NODE_LIMIT) return;
+      if (node.unanswered >= NODE_LIMIT) return;
       node.waiting.delete(next);
       if (this.#link.obstacle()) this.#schedule(next);
       else this.#send(next);
