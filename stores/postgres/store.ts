@@ -4,7 +4,7 @@ import { queryName } from '../queries.js';
 import { Fragment, raw, sql, type Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
 import { type TableOptions, tablesOf } from '../sql/schema.js';
-import { type Statement, Statements } from '../sql/statements.js';
+import { type Locking, type Statement, Statements } from '../sql/statements.js';
 import { sqlStore } from '../sql/store.js';
 import type { Session } from './session.js';
 import { TableGuard } from './tables.js';
@@ -14,9 +14,11 @@ export interface PostgresStoreOptions extends TableOptions {
   schema?: string | undefined;
 }
 
-const LOCKING = {
+const LOCKING: Locking = {
   lock: raw('FOR UPDATE'),
   lockIfFree: raw('FOR UPDATE SKIP LOCKED'),
+  // With IN, Postgres may run the subquery again for each row, and so go far past its LIMIT.
+  keyIn: (subquery) => sql`key = ANY (ARRAY(${subquery}))`,
   firstChanged: raw('EXISTS (SELECT FROM first)'),
 };
 

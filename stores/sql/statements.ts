@@ -19,6 +19,8 @@ export interface Locking {
   readonly lock: Fragment;
   /** The same, passing over rows that others hold. */
   readonly lockIfFree: Fragment;
+  /** True for the keys that a subquery selects, which runs once. */
+  keyIn(subquery: Fragment): Fragment;
   /** True in the second of two statements if the first changed a row. */
   readonly firstChanged: Fragment;
 }
@@ -27,6 +29,10 @@ const READABLE = raw(`format = ${FORMAT}`);
 
 const equals = (column: string, value: string | null): Fragment =>
   value === null ? NOTHING : sql` AND ${raw(column)} = ${value}`;
+
+/** The same in a form that no index serves, lest the planner seek one key among all of a subject's tokens. */
+const isBound = (column: string, value: string | null): Fragment =>
+  value === null ? NOTHING : sql` AND (${raw(column)} = ${value}) IS TRUE`;
 
 const isUnrevokedAndUnexpired = (now: number): Fragment =>
   sql`revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ${now})`;
@@ -64,7 +70,7 @@ export class Statements {
     const change = sql`tries = tries - ${amount}, consumed_at = CASE WHEN tries = ${amount} THEN CAST(${now} AS BIGINT) END,
       forget_at = CASE WHEN tries = ${amount} THEN ${now} + retention ELSE forget_at END`;
     const allowed = sql`${READABLE} AND ${isUnrevokedAndUnexpired(now)} AND (tries IS NULL OR tries >= ${amount})
-      ${equals('handle', handle)}${equals('subject', subject)}${equals('resource', resource)}`;
+      ${equals('handle', handle)}${isBound('subject', subject)}${isBound('resource', resource)}`;
     if (actor === null) return this.#update(key, change, allowed);
 
     const note = sql`INSERT INTO ${this.#actors} (key, actor)
@@ -100,10 +106,11 @@ export class Statements {
       ' OR ',
     );
     // Rows are locked in one order, so that two revocations cannot deadlock.
+    const locked = sql`SELECT key FROM ${this.#tokens} WHERE key IN (${keys}) AND revoked_at IS NULL AND (${meant})
+      ORDER BY key ${this.#locking.lock}`;
     return sql`UPDATE ${this.#tokens} SET revoked_at = ${now},
         forget_at = CASE WHEN forget_at <= ${now} + retention THEN forget_at ELSE ${now} + retention END
-      WHERE key IN (SELECT key FROM ${this.#tokens} WHERE key IN (${keys}) AND revoked_at IS NULL AND (${meant})
-        ORDER BY key ${this.#locking.lock}) RETURNING *`;
+      WHERE ${this.#locking.keyIn(locked)} RETURNING *`;
   }
 
   destroy({ key, handle }: Target): Statement {
@@ -118,8 +125,9 @@ export class Statements {
   }
 
   prune(prefix: string, now: number): Statement {
-    return sql`DELETE FROM ${this.#tokens} WHERE key IN (SELECT key FROM ${this.#tokens}
-      WHERE prefix = ${prefix} AND forget_at <= ${now} ORDER BY forget_at LIMIT ${raw(String(PAGE))} ${this.#locking.lockIfFree}) RETURNING key`;
+    const due = sql`SELECT key FROM ${this.#tokens} WHERE prefix = ${prefix} AND forget_at <= ${now}
+      ORDER BY forget_at LIMIT ${raw(String(PAGE))} ${this.#locking.lockIfFree}`;
+    return sql`DELETE FROM ${this.#tokens} WHERE ${this.#locking.keyIn(due)} RETURNING key`;
   }
 
   #update(key: string, change: Fragment, condition: Fragment): Fragment {

@@ -1,8 +1,8 @@
 import type { Store } from '../contract.js';
-import { Fragment, NOTHING, raw } from '../sql/fragment.js';
+import { Fragment, NOTHING, raw, sql } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
 import { asScript, expectVersion, schemaStatements, type TableOptions, tablesOf } from '../sql/schema.js';
-import { type Statement, Statements } from '../sql/statements.js';
+import { type Locking, type Statement, Statements } from '../sql/statements.js';
 import { sqlStore } from '../sql/store.js';
 import { Database, type SqliteDatabase } from './database.js';
 
@@ -11,7 +11,12 @@ export type { SqliteDatabase };
 export type SqliteStoreOptions = TableOptions;
 
 // A writer has the whole database to itself, so no row needs a lock.
-const LOCKING = { lock: NOTHING, lockIfFree: NOTHING, firstChanged: raw('changes() = 1') };
+const LOCKING: Locking = {
+  lock: NOTHING,
+  lockIfFree: NOTHING,
+  keyIn: (subquery) => sql`key IN (${subquery})`,
+  firstChanged: raw('changes() = 1'),
+};
 
 // Without STRICT a column of numbers takes text, which is greater than any number: such a token would never expire.
 const DIALECT = { key: 'TEXT', integer: 'INTEGER', tableOptions: ' STRICT, WITHOUT ROWID', actorKey: '' };

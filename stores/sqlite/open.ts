@@ -1,5 +1,5 @@
-import { existsSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { existsSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { OpenedStore } from '../contract.js';
 import { optionalDriver } from '../optional-driver.js';
@@ -24,6 +24,9 @@ async function findDriver(): Promise<Driver> {
 export async function openSqlite(path: string): Promise<OpenedStore> {
   const Database = await findDriver();
   if (!existsSync(dirname(path))) throw new Error(`The folder ${dirname(path)} for the SQLite file does not exist.`);
+  if (existsSync(path) && statSync(path).isDirectory()) {
+    throw new Error(`${path} is a folder. Name a file, as in sqlite:${join(path, 'tokens.db')}.`);
+  }
   const database = new Database(path);
 
   // Of several processes that turn WAL on at once, all but one are refused with no wait.

@@ -104,6 +104,22 @@ test('an open transaction holds up no other token, and no prune', async () => {
   expect([await later.prune(), await app.run('COMMIT'), await later.prune()]).toEqual([2, undefined, 1]);
 });
 
+test('a step of prune stays small when the statistics say that the table is empty', async () => {
+  const { tokens, app } = await scene();
+  const past = tokensOn(app.store(), { clock: () => Date.now() - 2 * 86_400_000 });
+  await past.create();
+  await app.run('ALTER TABLE token_action SET (autovacuum_enabled = off); DELETE FROM token_action');
+  await app.run('ANALYZE token_action');
+  await app.run('BEGIN');
+  for (let made = 0; made < 1200; made++) await past.create();
+  await app.run('COMMIT');
+  const query = vi.spyOn(app.handle, 'query');
+
+  expect(await tokens.store(app.store()).prune()).toBe(1200);
+
+  expect(query.mock.settledResults.map(({ value }) => value.rowCount)).toEqual([500, 500, 200]);
+});
+
 async function replaceInTransactions(level) {
   const { tokens, app, connect } = await scene();
   const rival = await connect();

@@ -80,6 +80,11 @@ test('a missing folder is named, and the next call works once it is there', asyn
   expect(await tokens.find((await tokens.create()).id)).not.toBeNull();
 });
 
+test('a folder in place of a file is told to name one', async () => {
+  const { path, url } = emptySqlite(Libsql);
+  await expect(tokensOn(`sqlite:${dirname(path)}`).create()).rejects.toThrow(`is a folder. Name a file, as in ${url}.`);
+});
+
 test('a file that is no database is an error, and is left as it was', async () => {
   const { url, path } = emptySqlite(Libsql);
   writeFileSync(path, 'notes\n'.repeat(100));
