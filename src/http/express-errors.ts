@@ -2,8 +2,12 @@
 // So the handlers of a route that spends are wrapped, once, to tell their request's spends of an error.
 
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { clientOf } from './node-response.js';
+import { clientOf, failing } from './node-response.js';
 import { spendingsOf } from './spending.js';
+
+interface Route {
+  readonly stack?: readonly { handle: RequestHandler }[];
+}
 
 const watching = new WeakSet<RequestHandler>();
 
@@ -14,7 +18,7 @@ export function runWatched(handler: RequestHandler, req: Request, res: Response,
     }
     next(error);
   };
-  const fail = (error: unknown): void => proceed(error || new Error('The handler failed without an error.'));
+  const fail = failing(proceed);
   try {
     Promise.resolve(handler(req, res, proceed)).catch(fail);
   } catch (error) {
@@ -22,8 +26,8 @@ export function runWatched(handler: RequestHandler, req: Request, res: Response,
   }
 }
 
-export function watchRoute({ route }: Request): void {
-  for (const layer of (route?.stack ?? []) as { handle: RequestHandler }[]) {
+function watch(route: Route | undefined): void {
+  for (const layer of route?.stack ?? []) {
     const { handle } = layer;
     // Four parameters are how Express knows an error handler.
     if (watching.has(handle) || handle.length > 3) continue;
@@ -33,4 +37,15 @@ export function watchRoute({ route }: Request): void {
     // Read back, since a tracing library may wrap what is assigned.
     watching.add(layer.handle);
   }
+}
+
+/** Watches the request's route, and those that it goes on to: under `app.use()` it has none yet. */
+export function watchRoutes(req: Request): void {
+  let current: Route | undefined;
+  const set = (route: Route | undefined): void => {
+    current = route;
+    watch(route);
+  };
+  set(req.route);
+  Object.defineProperty(req, 'route', { get: () => current, set, configurable: true, enumerable: true });
 }

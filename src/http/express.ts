@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import type { AnyGuard, Identity, IdentityOf } from '../auth/guards/guard.js';
+import type { AnyGuard, GuardList, Identity, IdentityOf } from '../auth/guards/guard.js';
 import type { Reason, Token } from '../index.js';
 import { type Answer, LINK_HEADERS } from './answers.js';
 import { type AbilityRule, type AuthGate, abilitiesGate, authGate } from './auth-gate.js';
-import { runWatched, watchRoute } from './express-errors.js';
+import { runWatched, watchRoutes } from './express-errors.js';
 import { attach, fromNode } from './incoming.js';
-import { holdForRefund, setDefaults, watchCalls } from './node-response.js';
+import { failing, holdForRefund, setDefaults, watchCalls } from './node-response.js';
 import {
   type Binding,
   type Consuming,
@@ -67,7 +67,7 @@ function tokenMiddleware(mode: Mode, tokens: TokenSource, args: unknown[]): Midd
     passed.set(req, decision.token);
     if (decision.spending) {
       holdForRefund(res, decision.spending);
-      watchRoute(req);
+      watchRoutes(req);
     }
     return true;
   }
@@ -76,7 +76,7 @@ function tokenMiddleware(mode: Mode, tokens: TokenSource, args: unknown[]): Midd
   function middleware(req: Request, res: Response, next: NextFunction, ...param: [unknown?, string?]): void {
     admit(req, res, param[1]).then((passes) => {
       if (passes) handler ? runWatched(handler, req, res, next) : next();
-    }, next);
+    }, failing(next));
   }
   return Object.assign(middleware, { of: passed.of }) as Middleware<Token>;
 }
@@ -136,7 +136,7 @@ function authMiddleware<Found>(where: string, gate: AuthGate<Request>): Middlewa
   }
 
   function middleware(req: Request, res: Response, next: NextFunction): void {
-    admit(req, res).then((passes) => passes && next(), next);
+    admit(req, res).then((passes) => passes && next(), failing(next));
   }
   return Object.assign(middleware, { of: passed.of }) as Middleware<Found>;
 }
@@ -148,7 +148,9 @@ function authMiddleware<Found>(where: string, gate: AuthGate<Request>): Middlewa
  * const signedIn = requireAuth(tokenGuard(auth));
  * app.get('/me', signedIn, (req, res) => res.json({ subject: signedIn.of(req).subject }));
  */
-export function requireAuth<Guards extends AnyGuard<Request>[]>(...guards: Guards): Middleware<IdentityOf<Guards>> {
+export function requireAuth<Guards extends AnyGuard<Request>[]>(
+  ...guards: GuardList<Guards, Request>
+): Middleware<IdentityOf<Guards>> {
   return authMiddleware('requireAuth', authGate(guards));
 }
 

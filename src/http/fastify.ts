@@ -1,10 +1,10 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { AnyGuard, Identity, IdentityOf } from '../auth/guards/guard.js';
+import type { AnyGuard, GuardList, Identity, IdentityOf } from '../auth/guards/guard.js';
 import type { Reason, Token } from '../index.js';
 import { type Answer, LINK_HEADERS } from './answers.js';
 import { type AbilityRule, type AuthGate, abilitiesGate, authGate } from './auth-gate.js';
 import { attach, fromNode } from './incoming.js';
-import { clientOf, holdForRefund, intercept, setDefaults, watchCalls } from './node-response.js';
+import { clientOf, failing, holdForRefund, intercept, setDefaults, watchCalls } from './node-response.js';
 import {
   type Binding,
   type Consuming,
@@ -54,7 +54,7 @@ function send(reply: FastifyReply, { status, headers, defaults, body }: Answer):
 /** Not an async hook: after one of those Fastify runs the handler, unless the refusal has been sent to its last byte. */
 function hookOf<Found>(admit: Admit, { of }: Finds<unknown>): Hook<Found> {
   function hook(request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void): void {
-    admit(request, reply).then((passes) => passes && done(), done);
+    admit(request, reply).then((passes) => passes && done(), failing(done));
   }
   return Object.assign(hook, { of }) as Hook<Found>;
 }
@@ -172,7 +172,9 @@ function authHook<Found>(where: string, gate: AuthGate<FastifyRequest>): Hook<Fo
  * const signedIn = requireAuth(tokenGuard(auth));
  * app.get('/me', { preHandler: signedIn }, async (request) => ({ subject: signedIn.of(request).subject }));
  */
-export function requireAuth<Guards extends AnyGuard<FastifyRequest>[]>(...guards: Guards): Hook<IdentityOf<Guards>> {
+export function requireAuth<Guards extends AnyGuard<FastifyRequest>[]>(
+  ...guards: GuardList<Guards, FastifyRequest>
+): Hook<IdentityOf<Guards>> {
   return authHook('requireAuth', authGate(guards));
 }
 

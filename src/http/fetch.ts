@@ -34,14 +34,25 @@ export type ConsumeOptions<T = Token, Property extends string = 'token', In = Re
   Property
 >;
 
-/** `In` is a `Request`, or the framework's event. `Rest` is whatever else the framework passes. */
-export type Handler<In, Rest extends unknown[]> = (request: In, ...rest: Rest) => Awaitable<Response>;
+/**
+ * `In` is a `Request`, or the framework's event. `Rest` is whatever else the framework passes. It is spread into a
+ * tuple, or TypeScript would take `In` from the handler, token and all.
+ */
+export type Handler<In, Rest extends unknown[]> = (request: In, ...rest: [...Rest]) => Awaitable<Response>;
 export type Wrapped<In, Rest extends unknown[]> = (request: In, ...rest: Rest) => Promise<Response>;
+
+/** Until TypeScript has inferred `In`, it shows `never` to the calls among the arguments. */
+type OrRequest<In> = [In] extends [never] ? Request : In;
+
+type Authenticated<Guards extends AnyGuard<never>[]> = { auth: IdentityOf<Guards> };
+
+/** `In` as the framework passes it, where TypeScript took it from a handler that sees `Added` too. */
+type Without<In, Added> = In extends Added & infer Bare ? Bare : In;
 
 interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
   <T extends Token, In extends FetchInput = Request, Rest extends unknown[] = []>(
     tokens: TokenSource<T>,
-    handler: Handler<In & { token: T }, Rest>,
+    handler: Handler<OrRequest<In> & { token: T }, Rest>,
   ): Wrapped<In, Rest>;
   <T extends Token, Property extends string = 'token', In extends FetchInput = Request, Rest extends unknown[] = []>(
     tokens: TokenSource<T>,
@@ -50,7 +61,7 @@ interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
       validate: ValidateOptions<Property, In>;
       consume: ConsumeOptions<NoInfer<T>, Property, In>;
     }[Options],
-    handler: Handler<In & Record<NoInfer<Property>, T>, Rest>,
+    handler: Handler<OrRequest<In> & Record<NoInfer<Property>, T>, Rest>,
   ): Wrapped<In, Rest>;
 }
 
@@ -158,10 +169,14 @@ export function requireAuth<
   Guards extends AnyGuard<In>[],
   In extends FetchInput = Request,
   Rest extends unknown[] = [],
->(...args: [...guards: Guards, handler: Handler<In & { auth: IdentityOf<Guards> }, Rest>]): Wrapped<In, Rest> {
+>(
+  ...args:
+    | [...guards: Guards, handler: Handler<OrRequest<In> & Authenticated<Guards>, Rest>]
+    | [...guards: AnyGuard<OrRequest<In>>[], handler: never]
+): Wrapped<Without<In, Authenticated<Guards>>, Rest> {
   const hasHandler = typeof args.at(-1) === 'function';
   const guards = (hasHandler ? args.slice(0, -1) : args) as AnyGuard<FetchInput>[];
-  return guarded('requireAuth', authGate(guards), args.at(-1));
+  return guarded('requireAuth', authGate(guards), args.at(-1)) as Wrapped<unknown, Rest>;
 }
 
 /**

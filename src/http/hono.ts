@@ -1,6 +1,6 @@
 import type { Context, MiddlewareHandler, Next } from 'hono';
 import type { StatusCode } from 'hono/utils/http-status';
-import type { AnyGuard, IdentityOf } from '../auth/guards/guard.js';
+import type { AnyGuard, GuardList, IdentityOf } from '../auth/guards/guard.js';
 import type { Reason, Token } from '../index.js';
 import { type Answer, type HeaderMap, LINK_HEADERS, type Notice } from './answers.js';
 import { type AbilityRule, type AuthGate, abilitiesGate, answerToError, authGate } from './auth-gate.js';
@@ -124,7 +124,9 @@ function authMiddleware(gate: AuthGate<Context>): MiddlewareHandler {
  * @example
  * app.get('/me', requireAuth(tokenGuard(auth)), (c) => c.json({ subject: c.var.auth.subject }));
  */
-export function requireAuth<Guards extends AnyGuard<Context>[]>(...guards: Guards): Sets<'auth', IdentityOf<Guards>> {
+export function requireAuth<Guards extends AnyGuard<Context>[]>(
+  ...guards: GuardList<Guards, Context>
+): Sets<'auth', IdentityOf<Guards>> {
   return authMiddleware(authGate(guards));
 }
 

@@ -29,6 +29,11 @@ export function watchCalls(target: object, names: readonly string[]): () => bool
   return () => called;
 }
 
+/** To `next()` and `done()`, a falsy error means "go on", so a guard that rejects with nothing would let all in. */
+export function failing(next: (error: Error) => void): (error: unknown) => void {
+  return (error) => next((error || new Error('A callback failed without an error.')) as Error);
+}
+
 export function setDefaults(response: ServerResponse, defaults: HeaderMap = {}): void {
   for (const [name, value] of Object.entries(defaults)) if (!response.hasHeader(name)) response.setHeader(name, value);
 }
@@ -74,6 +79,7 @@ export function holdForRefund(response: ServerResponse, spending: Spending): voi
       if (isOpen) return call();
       held?.push(call);
       if (name === 'end') attach(response, 'writableEnded', true);
+      // Never `false`: compression middleware keeps `drain` listeners to itself, so the writer could not be woken.
       return name === 'write' ? true : response;
     });
   }

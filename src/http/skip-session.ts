@@ -5,6 +5,7 @@ import { expectFunction, expectOptions } from '../core/arguments.js';
 import { wantsPage } from './browser.js';
 import { expectKey, findToken, fromBody, fromQuery, type Reader } from './find-token.js';
 import { attach, fromNode } from './incoming.js';
+import { failing } from './node-response.js';
 
 /** A browser behind a site's Basic password sends it with every request, and has to keep its session. */
 const fromMachineBasic: Reader = (request, key) =>
@@ -56,6 +57,6 @@ export function skipSession(middleware: RequestHandler, options: { key?: string 
         giveThrowawaySession(req);
         return next();
       })
-      .catch(next);
+      .catch(failing(next));
   };
 }

@@ -24,6 +24,9 @@ export interface Guard<Found extends Identity = Identity, Req = unknown> {
 
 export type AnyGuard<Req> = Guard<Identity, Req>;
 
+/** The second half is what gives `req` its type in `sessionGuard((req) => …)`, while `Guards` is not yet known. */
+export type GuardList<Guards, Req> = Guards | AnyGuard<Req>[];
+
 export type IdentityOf<Guards extends readonly AnyGuard<never>[]> = Exclude<
   Awaited<ReturnType<Guards[number]['recognize']>>,
   Stranger
@@ -69,7 +72,7 @@ export async function askGuards<Req extends object>(
  */
 export async function identify<Req extends object, Guards extends AnyGuard<Req>[]>(
   request: Req,
-  ...guards: Guards
+  ...guards: GuardList<Guards, Req>
 ): Promise<IdentityOf<Guards> | null> {
   expectGuards(guards, 'identify()');
   const found = await askGuards(fromAny(request), guards);
