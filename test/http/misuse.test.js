@@ -1,0 +1,57 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createAuth, identify, sessionGuard, tableGuard, tokenGuard } from 'token-action/auth';
+import {
+  bindToken,
+  consumeToken,
+  requireAbilities,
+  requireAuth,
+  skipSession,
+  validateToken,
+} from 'token-action/express';
+import { consumeToken as wrap } from 'token-action/fetch';
+import { expect, test } from 'vitest';
+import { stoppedTokens } from '../support/clock.js';
+import { ROOT } from '../support/processes.js';
+
+const { tokens } = stoppedTokens();
+const auth = createAuth(tokens);
+
+test.each([
+  ['takes tokens, a purpose or cancellation tokens', () => consumeToken(auth)],
+  ['has no option "resourse"', () => consumeToken(tokens, { resourse: 'party:1' })],
+  ['resource must be a string, a ref or a function', () => consumeToken(tokens, { resource: undefined })],
+  ['amount must be a whole number', () => consumeToken(tokens, { amount: 0 })],
+  ['Choose one', () => consumeToken(tokens, { confirm: true, spendOnGet: true })],
+  ['title in confirm must be a string', () => consumeToken(tokens, { confirm: { title: 1 } })],
+  ['refund, if it is not true or false', () => consumeToken(tokens, { refund: 'no' })],
+  ['has no option "confirm"', () => validateToken(tokens, { confirm: true })],
+  ['It takes: params, query, body, header', () => validateToken(tokens, { from: ['cookie'] })],
+  ["key is a parameter's name", () => bindToken(tokens, { key: ':token' })],
+  ['A request has its own body', () => bindToken(tokens, { property: 'body' })],
+  ['the handler, must be a function', () => wrap(tokens, {})],
+  ['was given none', () => requireAuth()],
+  ['was given a function', () => requireAuth(tokenGuard)],
+  ['either { all } or { any }', () => requireAbilities({ all: [] })],
+  ['either { all } or { any }', () => requireAbilities({ all: ['a'], any: ['b'] })],
+  ['takes what createAuth() returns', () => tokenGuard(tokens)],
+  ['Say where key is', () => tokenGuard(auth, { key: 'jwt' })],
+  ['find must be a function', () => tableGuard({})],
+  ['first argument must be a function', () => sessionGuard({})],
+  ['The session middleware must be a function', () => skipSession({ secret: 'x' })],
+])('a mistake throws when the route is defined: %s', (message, define) => {
+  expect(define).toThrow(message);
+});
+
+test('identify names what it takes in place of a request', async () => {
+  await expect(identify('Bearer x', tokenGuard(auth))).rejects.toThrow("Hono's context or a Request");
+});
+
+test('the adapters load no framework', () => {
+  const folder = join(ROOT, 'dist/src/http');
+  const sources = readdirSync(folder).filter((name) => name.endsWith('.js'));
+  const imports = sources.flatMap((name) => readFileSync(join(folder, name), 'utf8').match(/ from '.*';/g) ?? []);
+
+  expect(imports).toContain(" from './token-gate.js';");
+  expect(imports.filter((line) => !/'(\.|node:)/.test(line))).toEqual([]);
+});

@@ -1,0 +1,70 @@
+import express, { type Request } from 'express';
+import { identify, sessionGuard, tokenGuard } from 'token-action/auth';
+import { bindToken, consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/express';
+import { auth, cancellations, invites, is, legacy, tokens } from './scene.js';
+
+const app = express();
+
+app.param('invitation', bindToken(invites));
+app.use(validateToken(tokens));
+
+app.get(
+  '/rsvp',
+  validateToken(invites, (req, res) => {
+    is<number>()(req.token.payload.party);
+    // @ts-expect-error The payload has no such field.
+    res.json(req.token.payload.guest);
+    // @ts-expect-error The payload is read-only.
+    req.token.payload.party = 1;
+  }),
+);
+
+app.all(
+  '/cancel/:token',
+  consumeToken(cancellations, { property: 'link', confirm: ({ tokenable }) => ({ title: tokenable.email }) }, (req) => {
+    is<number>()(req.link.cancellable.table);
+    // @ts-expect-error The token is under its property alone.
+    req.token;
+  }),
+);
+
+const spend = consumeToken(invites, { resource: (req) => `party:${req.params.party}` });
+app.post('/party/:party', spend, (req) => {
+  is<number>()(spend.of(req).payload.party);
+  is<string>()(req.params.party);
+});
+
+// @ts-expect-error Only consumeToken confirms.
+validateToken(invites, { confirm: true });
+// @ts-expect-error Authentication tokens have guards.
+consumeToken(auth);
+// @ts-expect-error A rule is either all or any.
+requireAbilities({ all: ['a'], any: ['b'] });
+
+const signedIn = requireAuth(
+  tokenGuard(auth),
+  legacy,
+  sessionGuard((req: Request) => req.get('x-user')),
+);
+app.get('/me', signedIn, requireAbilities({ all: ['read'] }), async (req) => {
+  const who = signedIn.of(req);
+  if (who.guard === 'token') is<string>()(who.token.subject);
+  else if (who.guard === 'table') is<string>()(who.user.name);
+  else is<string>()(who.user);
+  is<string | undefined>()((await identify(req, tokenGuard(auth)))?.subject);
+});
+
+requireAuth(
+  sessionGuard((req) => req.get('x-user')),
+  tokenGuard(auth),
+);
+app.get('/who', async (req) =>
+  is<string | undefined>()(
+    (
+      await identify(
+        req,
+        sessionGuard((own) => own.ip),
+      )
+    )?.user,
+  ),
+);

@@ -1,0 +1,37 @@
+import Fastify from 'fastify';
+import { sessionGuard, tokenGuard } from 'token-action/auth';
+import { bindToken, consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/fastify';
+import { auth, cancellations, invites, is } from './scene.js';
+
+const app = Fastify();
+
+app.addHook('preHandler', bindToken(invites, { key: 'invitation' }));
+
+app.get(
+  '/rsvp',
+  validateToken(invites, async (request) => {
+    is<number>()(request.token.payload.party);
+    // @ts-expect-error The payload has no such field.
+    return request.token.payload.guest;
+  }),
+);
+
+app.all(
+  '/cancel',
+  consumeToken(cancellations, { property: 'link' }, (request) => is<number>()(request.link.cancellable.table)),
+);
+
+const spend = consumeToken(invites, { resource: (_request, params) => `party:${params.party}` });
+app.post<{ Body: { name: string } }>('/party/:party', { preHandler: spend }, async (request) => {
+  is<number>()(spend.of(request).payload.party);
+  is<string>()(request.body.name);
+});
+
+const signedIn = requireAuth(
+  tokenGuard(auth),
+  sessionGuard((request) => request.ip),
+);
+app.get('/me', { preHandler: [signedIn, requireAbilities({ any: ['read'] })] }, async (request) => {
+  const who = signedIn.of(request);
+  is<string>()(who.guard === 'token' ? who.subject : who.user);
+});

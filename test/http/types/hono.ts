@@ -1,0 +1,33 @@
+import { Hono } from 'hono';
+import { sessionGuard, tokenGuard } from 'token-action/auth';
+import { consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/hono';
+import { auth, cancellations, invites, is } from './scene.js';
+
+const app = new Hono();
+
+app.get('/rsvp/:token', validateToken(invites), (c) => {
+  is<number>()(c.var.token.payload.party);
+  is<string>()(c.req.param('token'));
+  // @ts-expect-error The payload has no such field.
+  return c.text(c.get('token').payload.guest);
+});
+
+app.all(
+  '/cancel',
+  consumeToken(cancellations, { property: 'link', onRefused: (reason, c) => c.text(reason, 410) }),
+  (c) => {
+    is<number>()(c.var.link.cancellable.table);
+    // @ts-expect-error The token is under its property alone.
+    return c.text(c.var.token.handle);
+  },
+);
+
+const signedIn = requireAuth(
+  tokenGuard(auth),
+  sessionGuard((c) => c.req.header('x-user')),
+);
+app.get('/me', signedIn, requireAbilities({ all: ['read'] }), (c) => {
+  const who = c.var.auth;
+  is<string>()(who.guard === 'token' ? who.subject : who.user);
+  return c.body(null);
+});
