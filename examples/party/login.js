@@ -1,0 +1,62 @@
+// Login, refresh, logout and a protected route. public/api-client.js calls them.
+
+import { json, Router } from 'express';
+import { ref, TokenError } from 'token-action';
+import { createAuth, tokenGuard } from 'token-action/auth';
+import { requireAbilities, requireAuth } from 'token-action/express';
+import { html, page, textField } from './html.js';
+
+const loginPage = page(
+  'Use the API',
+  html`<form>
+      <h2>Log in</h2>
+      <p>Any name will do. The password is “party”.</p>
+      <label>Name <input name="name" value="ann" autocomplete="username" required></label>
+      <label>Password <input name="password" type="password" autocomplete="current-password" required></label>
+      <button>Log in</button>
+    </form>
+    <section>
+      <h2>Make a call</h2>
+      <div class="row">
+        <button id="me">Who am I?</button> <button id="refresh">Refresh</button> <button id="logout">Log out</button>
+      </div>
+      <output>No call yet.</output>
+    </section>
+    <script type="module" src="/api-client.js"></script>`,
+);
+
+export function loginRoutes(tokens) {
+  const auth = createAuth(tokens);
+  const signedIn = requireAuth(tokenGuard(auth));
+  const routes = Router();
+
+  routes.get('/login', (_req, res) => res.send(loginPage));
+
+  routes.post('/api/login', json(), async (req, res) => {
+    const name = textField(req, 'name');
+    // A real app checks its own users' password hashes here.
+    if (!/^[\p{L}\p{N} .'-]+$/u.test(name) || req.body.password !== 'party') {
+      return res.status(401).json({ error: 'wrong_login', message: 'The name or the password is wrong.' });
+    }
+    res.json(await auth.issuePair(ref('user', name), { name: 'browser', abilities: ['profile:read'] }));
+  });
+
+  routes.get('/api/me', signedIn, requireAbilities({ all: ['profile:read'] }), (req, res) => {
+    res.json({ subject: req.auth.subject, abilities: req.auth.abilities });
+  });
+
+  routes.post('/api/refresh', requireAuth(tokenGuard(auth, { type: 'refresh' })), async (req, res) => {
+    res.json(await auth.rotate(req.auth.token));
+  });
+
+  routes.post('/api/logout', signedIn, async (req, res) => {
+    res.json({ loggedOut: await auth.revokeGroup(req.auth.token.group) });
+  });
+
+  // A logout can come between the refresh guard and rotate().
+  routes.use('/api', (error, _req, res, next) =>
+    error instanceof TokenError ? res.status(error.status).json({ error: error.reason }) : next(error),
+  );
+
+  return routes;
+}

@@ -1,0 +1,26 @@
+// The pair is kept after a logout, to show that the server no longer takes it.
+let pair = {};
+
+const shorten = (name, value) => (name.endsWith('Token') ? `${value.slice(0, 18)}…` : value);
+
+async function call(method, path, { token, body }) {
+  const headers = {
+    ...(token && { authorization: `Bearer ${token}` }),
+    ...(body && { 'content-type': 'application/json' }),
+  };
+  const response = await fetch(path, { method, headers, body: JSON.stringify(body) });
+  const answer = await response.json();
+  if (answer.accessToken) pair = answer;
+  document.querySelector('output').value =
+    `${method} ${path}: ${response.status}\n${JSON.stringify(answer, shorten, 2)}`;
+}
+
+const onClick = (selector, action) => document.querySelector(selector).addEventListener('click', action);
+
+document.querySelector('form').addEventListener('submit', (event) => {
+  event.preventDefault();
+  call('POST', '/api/login', { body: Object.fromEntries(new FormData(event.target)) });
+});
+onClick('#me', () => call('GET', '/api/me', { token: pair.accessToken }));
+onClick('#refresh', () => call('POST', '/api/refresh', { token: pair.refreshToken }));
+onClick('#logout', () => call('POST', '/api/logout', { token: pair.accessToken }));

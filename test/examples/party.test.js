@@ -1,0 +1,127 @@
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { headingOf, launchBrowser, press, visit } from '../support/browser.js';
+import { freePort, ROOT, startDaemon } from '../support/processes.js';
+
+let origin;
+let server;
+let browser;
+
+beforeAll(async () => {
+  const PORT = await freePort();
+  origin = `http://127.0.0.1:${PORT}`;
+  const options = { cwd: ROOT, env: { ...process.env, PORT } };
+  server = await startDaemon(process.execPath, ['examples/party/server.js'], /The party is at/, options);
+  browser = await launchBrowser();
+});
+
+afterAll(() => Promise.all([browser?.close(), server?.kill()]));
+
+/** Sends a form of the home page, and gives the link on the page that follows. */
+async function host(button, fields = {}) {
+  const page = await visit(browser, origin);
+  for (const [label, value] of Object.entries(fields)) await page.getByLabel(label).fill(value);
+  await press(page, button);
+  const status = (level) => page.reload().then(() => headingOf(page, level));
+  return { page, status, link: await page.locator('.link').getAttribute('href') };
+}
+
+test('guests accept an invite until its seats are gone', async () => {
+  const { link, status } = await host('Make the invite', { Occasion: '<i>Picnic</i>', Seats: '2' });
+  const [first, second, third] = [await visit(browser, link), await visit(browser, link), await visit(browser, link)];
+  expect([await headingOf(first), await status(2)]).toEqual(['<i>Picnic</i>', '2 of 2 seats left']);
+
+  await press(first, 'Accept');
+  expect([await headingOf(first), await status(2)]).toEqual(['You are on the list', '1 of 2 seats left']);
+  await press(second, 'Accept');
+  await press(third, 'Accept');
+  expect([await headingOf(third), await status(2)]).toEqual(['The party is full', '0 of 2 seats left']);
+
+  expect(await headingOf(await visit(browser, link))).toBe('The party is full');
+  await second.goto(link);
+  expect(await headingOf(second)).toBe('You are on the list');
+});
+
+test('a double click takes one seat', async () => {
+  const { link, status } = await host('Make the invite');
+  const guest = await visit(browser, link);
+  const { x, y } = await guest.getByRole('button').boundingBox();
+  const click = (clickCount) => guest.mouse.click(x + 9, y + 9, { clickCount });
+
+  // The first POST reaches the server and its answer is held back, as on a slow network, so the second is sent too.
+  let posts = 0;
+  await guest.route(link, async (route) => {
+    if (++posts > 1) return route.continue();
+    await route.fetch({ maxRedirects: 0 });
+    await click(1);
+  });
+  await Promise.all([guest.waitForEvent('load'), click(1)]);
+
+  expect([posts, await headingOf(guest), await status(2)]).toEqual([2, 'You are on the list', '2 of 3 seats left']);
+});
+
+test('a reload and the back button take no second seat', async () => {
+  const { link, status } = await host('Make the invite');
+  const guest = await visit(browser, link);
+  await guest.reload();
+  await press(guest, 'Accept');
+
+  await guest.reload();
+  expect(await headingOf(guest)).toBe('You are on the list');
+  await guest.goBack();
+
+  expect([guest.url(), await headingOf(guest)]).toEqual([link, 'You are on the list']);
+  expect(await status(2)).toBe('2 of 3 seats left');
+});
+
+test('a poll takes one vote per person, and a blank ballot does not cost it', async () => {
+  const { link, page, status } = await host('Start the poll');
+  const [first, second] = [await visit(browser, link), await visit(browser, link)];
+
+  await press(first, 'Vote');
+  expect(await headingOf(first)).toBe('Go back and try again');
+  await first.goto(link);
+  for (const voter of [first, second]) {
+    await voter.getByLabel('Tacos').check();
+    await press(voter, 'Vote');
+  }
+  await first.goto(link);
+
+  expect([await headingOf(first), await status(2)]).toEqual(['You have already voted', 'Votes so far']);
+  expect(await page.locator('label').allInnerTexts()).toEqual(['Pizza: 0', 'Tacos: 2', 'Dumplings: 0']);
+});
+
+test('a cancel link cancels its booking once, and not by being opened', async () => {
+  const { link, status } = await host('Book the table');
+  const customer = await visit(browser, link);
+  expect([await headingOf(customer), await status()]).toEqual(['Cancel your booking?', 'Booking confirmed']);
+
+  await press(customer, 'Cancel the booking');
+  expect([await headingOf(customer), await status()]).toEqual(['Booking cancelled', 'Booking cancelled']);
+
+  await customer.goto(link);
+  expect(await headingOf(customer)).toBe('Already cancelled');
+  await customer.goto(`${link}X`);
+  expect(await headingOf(customer)).toBe('This link does not work');
+});
+
+test('a login opens the API, lasts through a refresh and ends at logout', async () => {
+  const page = await visit(browser, `${origin}/login`);
+  const output = page.locator('output');
+  async function call(name) {
+    await output.evaluate((element) => element.replaceChildren());
+    await page.getByRole('button', { name }).click();
+    return output.filter({ hasText: '/api/' }).textContent();
+  }
+
+  expect(await call('Who am I?')).toContain('/api/me: 401');
+  await page.getByLabel('Password').fill('guess');
+  expect(await call('Log in')).toContain('/api/login: 401');
+  await page.getByLabel('Password').fill('party');
+  expect(await call('Log in')).toContain('/api/login: 200');
+  expect(await call('Who am I?')).toContain('"subject": "user:ann"');
+  expect(await call('Refresh')).toContain('/api/refresh: 200');
+  expect(await call('Who am I?')).toContain('/api/me: 200');
+  expect(await call('Log out')).toContain('/api/logout: 200');
+  expect(await call('Who am I?')).toContain('/api/me: 401');
+  expect(await call('Refresh')).toContain('/api/refresh: 401');
+});

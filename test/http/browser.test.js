@@ -1,0 +1,92 @@
+import { request } from 'node:http';
+import express from 'express';
+import { consumeToken } from 'token-action/express';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { headingOf, launchBrowser, press, visit } from '../support/browser.js';
+import { listen } from '../support/frameworks.js';
+import { servedTokens } from '../support/requests.js';
+
+let browser;
+beforeAll(async () => {
+  browser = await launchBrowser();
+});
+afterAll(() => browser?.close());
+
+async function scene(confirm = true, handler = (_req, res) => res.send('<h1>Done</h1>')) {
+  const { tokens, triesOf } = servedTokens();
+  const routes = express.Router().all('/rsvp', consumeToken(tokens, { confirm }), handler);
+  const { origin } = await listen(express().use('/party', routes));
+  const token = await tokens.create();
+  const path = `/party/rsvp?token=${token}`;
+  return { origin, path, link: origin + path, left: () => triesOf(token) };
+}
+
+const serveHtml = (html) => listen((_req, res) => res.setHeader('content-type', 'text/html').end(html));
+
+test('the confirm page works by keyboard, with scripts off, and names its parts for a screen reader', async () => {
+  const { link, left } = await scene();
+  const page = await visit(browser, link, { javaScriptEnabled: false });
+
+  expect((await page.locator('body').ariaSnapshot()).split('\n')).toEqual([
+    '- main:',
+    '  - heading "Please confirm" [level=1]',
+    '  - paragraph: Nothing happens until you do.',
+    '  - button "Confirm"',
+  ]);
+  await page.keyboard.press('Tab');
+  await Promise.all([page.waitForEvent('load'), page.keyboard.press('Enter')]);
+
+  expect([await headingOf(page), await left()]).toEqual(['Done', 0]);
+});
+
+test.each([
+  ['light', 'rgb(243, 244, 246)'],
+  ['dark', 'rgb(15, 17, 21)'],
+])('its policy lets the %s style apply, and a long word fits a small phone', async (colorScheme, background) => {
+  const { link } = await scene({ title: 'W'.repeat(60), button: 'W'.repeat(60) });
+  const page = await visit(browser, link, { colorScheme, viewport: { width: 320, height: 480 } });
+
+  const look = () => [getComputedStyle(document.body).backgroundColor, document.documentElement.scrollWidth];
+
+  expect(await page.evaluate(look)).toEqual([background, 320]);
+});
+
+test('it works behind a proxy that changes the host and the path', async () => {
+  const { origin, path, left } = await scene();
+  const proxy = await listen((req, res) => {
+    if (!req.url.startsWith('/outer/')) return res.writeHead(404).end();
+    const { host: _, ...headers } = req.headers;
+    const relay = (answer) => answer.pipe(res.writeHead(answer.statusCode, answer.headers));
+    req.pipe(request(origin + req.url.slice('/outer'.length), { method: req.method, headers }, relay));
+  });
+  const page = await visit(browser, `${proxy.origin}/outer${path}`);
+
+  await press(page, 'Confirm');
+
+  expect([await headingOf(page), await left()]).toEqual(['Done', 0]);
+});
+
+test('its handler can redirect to another site, which does not learn the link', async () => {
+  const other = await listen((req, res) =>
+    res.setHeader('content-type', 'text/html').end(`<h1>${req.headers.referer}</h1>`),
+  );
+  const { origin, link } = await scene(true, (_req, res) => res.redirect(303, other.origin));
+  const page = await visit(browser, link);
+
+  await press(page, 'Confirm');
+
+  expect(await headingOf(page)).toBe(`${origin}/`);
+});
+
+test('another site can neither frame it nor post to it', async () => {
+  const { link, left } = await scene();
+  const other = await serveHtml(
+    `<iframe src="${link}"></iframe><form method="post" action="${link}"><button>Send</button></form>`,
+  );
+  const page = await visit(browser, other.origin);
+
+  expect(await page.frameLocator('iframe').getByText('Please confirm').count()).toBe(0);
+  await press(page, 'Send');
+
+  expect([await headingOf(page), await left()]).toEqual(['Open your link again', 1]);
+});
