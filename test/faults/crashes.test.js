@@ -6,6 +6,7 @@ import { startLoad } from '../support/load.js';
 import { queryOnce, startPostgres } from '../support/postgres-server.js';
 import { eventually, temporaryFolder } from '../support/processes.js';
 import { startRedis } from '../support/redis-server.js';
+import { startWatchedRedis } from '../support/redis-topologies.js';
 
 const CRASHES = 4;
 
@@ -37,6 +38,20 @@ test.for([
     expect(await load.finish()).toEqual([]);
   },
 );
+
+test('a Redis that restarts from a snapshot loses what came after it, and the audit says so', async () => {
+  const redis = await forThisTest(startWatchedRedis());
+  const load = await startLoad({ url: redis.url }, { timeout: '1s' });
+  await load.progress();
+  await redis.admin.save();
+  await load.progress(200);
+
+  await redis.kill();
+  await redis.start();
+  await load.progress();
+
+  expect(await load.finish()).toContainEqual(expect.stringContaining('was acknowledged, and is not stored'));
+});
 
 test('Postgres loses nothing that it acknowledged when it crashes', async () => {
   const postgres = await forThisTest(startPostgres({ fsync: 'on', synchronous_commit: 'on' }));

@@ -35,6 +35,7 @@ async function* auditToken(id, calls, sweeps, tokens) {
   const creations = ofKind(calls, 'create');
   const creation = creations.find(({ call }) => call === token?.payload);
   const spends = ofKind(calls, 'spend');
+  if (calls.some(({ message }) => message?.includes(id))) yield 'is named in an error';
   if (creations.some((other) => isDone(other) && other !== creation)) yield 'was acknowledged, and is not stored';
   if (!token && spends.some(isDone)) yield 'was granted, and is not stored';
   if (!token) return;
