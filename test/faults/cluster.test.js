@@ -28,6 +28,38 @@ const onEachNode = (ask) => Promise.all(cluster.servers.map(ask));
 const errors = async (code) => (await onEachNode((server) => server.errors(code))).reduce((a, b) => a + b);
 const keysLike = async (pattern) => (await onEachNode(({ admin }) => admin.keys(pattern))).flat();
 
+function testMovingSlots(target, keyPrefix) {
+  test('every try is accounted for, and no call fails, while slots move', async () => {
+    const load = await startLoad({ ...target, nodes: cluster.nodes, prefix: 'moving' }, { timeout: '30s' });
+    await load.progress();
+    const before = { ASK: await errors('ASK'), MOVED: await errors('MOVED') };
+
+    let moved = 0;
+    while (moved < 200) {
+      // The tokens that are in use now, and those that are about to be made.
+      const newest = Number(
+        load
+          .calls()
+          .findLast(({ kind }) => kind === 'create')
+          .id.split('-')[1],
+      );
+      const keys = Array.from({ length: 12 }, (_, index) => `${keyPrefix}moving:token-${newest - 5 + index}`);
+      const indexes = (await keysLike('*moving:#index/*')).slice(0, 4);
+      const slots = new Set(await Promise.all([...keys, ...indexes].map(cluster.slotOf)));
+      const moves = await Promise.all([...slots].map(cluster.beginMove));
+      await load.progress(5);
+      for (const move of moves) moved += await move.moveKeys();
+      await load.progress(5);
+      for (const move of moves) await move.finish();
+    }
+
+    expect(await load.finish()).toEqual([]);
+    expect(load.calls().filter(({ message }) => message)).toEqual([]);
+    expect(await errors('ASK')).toBeGreaterThan(before.ASK);
+    expect(await errors('MOVED')).toBeGreaterThan(before.MOVED);
+  });
+}
+
 describe.each(Object.keys(CLIENTS))('%s', (name) => {
   const [Client, target] = CLIENTS[name];
   const clients = [];
@@ -55,36 +87,7 @@ describe.each(Object.keys(CLIENTS))('%s', (name) => {
     for (const keys of await onEachNode(({ admin }) => admin.keys('*spread:*'))) expect(keys).not.toEqual([]);
   });
 
-  test('every try is accounted for, and no call fails, while slots move', async () => {
-    const load = await startLoad({ ...target, nodes: cluster.nodes, prefix: 'moving' }, { timeout: '30s' });
-    await load.progress();
-    const before = { ASK: await errors('ASK'), MOVED: await errors('MOVED') };
-    const keyPrefix = target.options.keyPrefix ?? '';
-
-    let moved = 0;
-    while (moved < 200) {
-      // The tokens that are in use now, and those that are about to be made.
-      const newest = Number(
-        load
-          .calls()
-          .findLast(({ kind }) => kind === 'create')
-          .id.split('-')[1],
-      );
-      const keys = Array.from({ length: 12 }, (_, index) => `${keyPrefix}moving:token-${newest - 5 + index}`);
-      const indexes = (await keysLike('*moving:#index/*')).slice(0, 4);
-      const slots = new Set(await Promise.all([...keys, ...indexes].map(cluster.slotOf)));
-      const moves = await Promise.all([...slots].map(cluster.beginMove));
-      await load.progress(5);
-      for (const move of moves) moved += await move.moveKeys();
-      await load.progress(5);
-      for (const move of moves) await move.finish();
-    }
-
-    expect(await load.finish()).toEqual([]);
-    expect(load.calls().filter(({ message }) => message)).toEqual([]);
-    expect(await errors('ASK')).toBeGreaterThan(before.ASK);
-    expect(await errors('MOVED')).toBeGreaterThan(before.MOVED);
-  });
+  testMovingSlots(target, target.options.keyPrefix ?? '');
 
   /** Leaves the slots of the matching keys half moved, for the rest of the test. */
   async function beginMoving(pattern) {
@@ -146,9 +149,11 @@ describe.each(Object.keys(CLIENTS))('%s', (name) => {
 describe('Keyv', () => {
   let app;
   beforeAll(async () => {
+    await onEachNode(({ admin }) => admin.flushall());
     app = await openApp({ client: 'keyv', nodes: cluster.nodes });
   });
   afterAll(() => app.close());
 
   testStore(() => app.store, test);
+  testMovingSlots({ client: 'keyv' }, 'keyv::');
 });
