@@ -29,6 +29,11 @@ export class Output {
     return Boolean(this.#out.isTTY) && !this.json;
   }
 
+  /** The terminal's columns, where it says. */
+  get width(): number {
+    return this.#out.columns || Infinity;
+  }
+
   /** True once the reader has gone, as `head` does. */
   get isClosed(): boolean {
     return this.#closed;

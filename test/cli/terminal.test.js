@@ -18,7 +18,7 @@ test('on a terminal a token is described in words and colour, without its empty 
     `handle   ${handle}`,
     'tries    2',
     expect.stringMatching(/^expires {2}\d{4}-\d\d-\d\d \d\d:\d\d:\d\d UTC \(in 3 days\)$/),
-    expect.stringMatching(/^created {2}.* UTC \(\d+ seconds? ago\)$/),
+    expect.stringMatching(/^created {2}.* UTC \((just now|\d+ seconds? ago)\)$/),
     'subject  user:1',
   ]);
 });
@@ -52,6 +52,24 @@ test('a list is a table whose columns line up, also after wide characters', asyn
     `${first.handle}  1          never    3 hours ago  世界世界  party:1   "${'x'.repeat(38)}…`,
   ]);
   expect(visible(await cli.onTerminal(shellCommand('list', '--for', 'bob')).ended)).toEqual(['No live tokens.']);
+});
+
+test('a list that is too wide for the terminal gives each token a paragraph', async () => {
+  const cli = commandLine();
+  const tokens = cli.tokens({ clock: () => Date.now() - 3 * 3_600_000 });
+  const [first, second] = [await tokens.forever().for('世界世界世'), await tokens.forever().for('世界世界世')];
+  const listIn = async (columns) =>
+    visible(await cli.onTerminal(`stty cols ${columns}; ${shellCommand('list', '--for', '世界世界世')}`).ended);
+  const paragraph = ({ handle }) => [
+    `handle   ${handle}`,
+    'tries    1',
+    'expires  never',
+    expect.stringMatching(/^created {2}.* UTC \(3 hours ago\)$/),
+    'subject  世界世界世',
+  ];
+
+  expect(await listIn(57)).toHaveLength(3);
+  expect(await listIn(56)).toEqual([...paragraph(second), '', ...paragraph(first)]);
 });
 
 test('a large count shows progress on the terminal, clears it, and keeps it out of the ids', async () => {
