@@ -9,8 +9,8 @@ const MAX_CHARACTERS = 256 * 1024;
 /** How long a receipt outlasts its call's deadline: room for a resend that is slow on its way, and for clock skew. */
 const RECEIPT_MARGIN = 60_000;
 
-const ALIVE = 49;
-const LATE = 48;
+const NAMES = Buffer.from('abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ').subarray(0, MAX_CALLS);
+const LATE = '0'.charCodeAt(0);
 
 export type Reply = string | string[] | null;
 
@@ -38,7 +38,7 @@ export class Batch {
   readonly #requests: Request[] = [];
   // ioredis may write a command long after it was handed over, and again after a reconnect. It reads a Buffer only
   // as it writes, so clearing a call's byte here disarms that call wherever the command is waiting.
-  readonly #alive = Buffer.allocUnsafe(MAX_CALLS).fill(ALIVE);
+  readonly #names = Buffer.from(NAMES);
   readonly #onDeserted: (batch: Batch) => void;
   #waiting = 0;
   #characters = 0;
@@ -62,7 +62,7 @@ export class Batch {
     this.#waiting++;
     this.#characters += request.args.length;
     request.call.onAbandon(() => {
-      this.#alive[index] = LATE;
+      this.#names[index] = LATE;
       request.reject(new Error('The deadline has passed.'));
       if (--this.#waiting === 0) this.#onDeserted(this);
     });
@@ -76,15 +76,16 @@ export class Batch {
   async send(link: Link, lane: string, turn: number): Promise<void> {
     const requests = this.#requests;
     const keys: string[] = [];
-    const args: (string | Buffer)[] = [this.#alive, ''];
-    let timeout = 0;
+    const args: (string | Buffer)[] = [this.#names, ''];
+    let deadline = 0;
     for (const { key, args: own, call } of requests) {
       if (!call.abandoned) call.send();
-      timeout = Math.max(timeout, call.timeout);
+      deadline = Math.max(deadline, call.now + call.timeout);
       keys.push(key);
       args.push(own);
     }
-    args[1] = `${lane},${turn},${timeout + RECEIPT_MARGIN}`;
+    args[1] = `${lane},${turn},${deadline + RECEIPT_MARGIN}`;
+    while (args.length > 3 && args.at(-1) === args.at(-2)) args.pop();
 
     const connection = link.connection();
     let replies: Reply[];
@@ -95,7 +96,7 @@ export class Batch {
       })) as Reply[];
     } catch (error) {
       // The client has given up on the command. Whatever it still holds of it must not run.
-      this.#alive.fill(LATE);
+      this.#names.fill(LATE);
       const isRefusal = REFUSED.test((error as Error).message) && link.connection() === connection;
       for (const request of requests) fail(request, error, isRefusal);
       return;

@@ -30,21 +30,21 @@ function readBinding(subject = '', resource = '', place = ''): Binding {
   }
 }
 
-/** Reads a script's reply: one character, then the fields from `tries` on. */
+/** Reads a script's reply. The script has checked the format, and may have put a mark before it. */
 export function readRecord(key: string, reply: string): TokenRecord {
   const fields = reply.split('\t');
-  if (fields.length !== 11) throw new UnreadableRecord();
-  const tries = Number((fields[0] as string).slice(1));
+  if (fields.length !== 13) throw new UnreadableRecord();
+  const tries = Number(fields[2]);
   return expectSound({
     key,
-    handle: fields[5] as string,
-    createdAt: time(fields[6]) ?? Number.NaN,
-    expiresAt: time(fields[1]),
-    retention: Number(fields[4]),
+    handle: fields[7] as string,
+    createdAt: time(fields[8]) ?? Number.NaN,
+    expiresAt: time(fields[3]),
+    retention: Number(fields[6]),
     tries: tries === -1 ? Infinity : tries,
-    consumedAt: time(fields[2]),
-    revokedAt: time(fields[3]),
-    binding: fields[9] === '' ? null : readBinding(fields[7], fields[8], fields[9]),
-    payload: fields[10] as string,
+    consumedAt: time(fields[4]),
+    revokedAt: time(fields[5]),
+    binding: fields[11] === '' ? null : readBinding(fields[9], fields[10], fields[11]),
+    payload: fields[12] as string,
   });
 }

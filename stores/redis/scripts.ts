@@ -15,10 +15,10 @@ function script(parts: readonly string[], writes = true): Script {
 export const SCRIPTS = {
   create: script([LUA.record, LUA.create]),
   read: script([LUA.record, LUA.read], false),
-  spend: script([LUA.record, LUA.spend]),
-  refund: script([LUA.record, LUA.refund]),
+  spend: script([LUA.record, LUA.receipts, LUA.spend]),
+  refund: script([LUA.record, LUA.receipts, LUA.refund]),
   extend: script([LUA.record, LUA.extend]),
-  revoke: script([LUA.record, LUA.revoke]),
+  revoke: script([LUA.record, LUA.receipts, LUA.revoke]),
   destroy: script([LUA.record, LUA.destroy]),
   index: script([LUA.index]),
   scan: script([LUA.index], false),

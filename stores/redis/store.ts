@@ -13,7 +13,9 @@ import { SCRIPTS, type Script } from './scripts.js';
 /** A reply that carries a record. `granted` stands for "done" in any script. */
 function readReply(key: string, reply: Reply): Spending | null {
   if (typeof reply !== 'string') return null;
-  return { granted: reply[0] === '+', used: reply[0] === '=', record: readRecord(key, reply) };
+  const used = reply[0] === '=';
+  const granted = !used && reply[0] !== '-';
+  return { granted, used, record: readRecord(key, reply) };
 }
 
 /** The script reads only a record's head, so one that it has removed may prove damaged here. It is gone all the same. */

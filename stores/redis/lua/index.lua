@@ -4,26 +4,26 @@
 -- Replies    +, or for a scan the next cursor and then the entries
 
 local function tidy(key, now)
-  local stale = redis.call('ZRANGEBYSCORE', key, '-inf', now, 'LIMIT', 0, 16)
-  if #stale > 0 then redis.call('ZREM', key, unpack(stale)) end
-  local last = redis.call('ZRANGE', key, -1, -1, 'WITHSCORES')[2]
+  local stale = call('ZRANGEBYSCORE', key, '-inf', now, 'LIMIT', 0, 16)
+  if #stale > 0 then call('ZREM', key, unpack(stale)) end
+  local last = call('ZRANGE', key, -1, -1, 'WITHSCORES')[2]
   if last == 'inf' then
-    redis.call('PERSIST', key)
+    call('PERSIST', key)
   elseif last then
-    redis.call('PEXPIRE', key, digits(math.max(last - now, 1)))
+    call('PEXPIRE', key, digits(math.max(last - now, 1)))
   end
 end
 
 return each(function(key, arguments)
-  local now, action, value, keepUntil = string.match(arguments, '^(%d+)\t(%a+)\t([^\t]*)\t(.*)$')
+  local now, action, value, keepUntil = match(arguments, '^(%d+)\t(%a+)\t([^\t]*)\t(.*)$')
   if action == 'scan' then
-    local page = redis.call('ZSCAN', key, value, 'COUNT', 200)
+    local page = call('ZSCAN', key, value, 'COUNT', 200)
     local reply = { page[1] }
     for i = 1, #page[2], 2 do reply[#reply + 1] = page[2][i] end
     return reply
   end
 
-  if action == 'add' then redis.call('ZADD', key, 'GT', keepUntil, value) else redis.call('ZREM', key, value) end
+  if action == 'add' then call('ZADD', key, 'GT', keepUntil, value) else call('ZREM', key, value) end
   tidy(key, now)
   return '+'
 end)

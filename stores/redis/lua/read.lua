@@ -1,7 +1,7 @@
 -- Arguments  actor ('' for none)
--- Replies    - or =, and the record
+-- Replies    the record, led by = if the actor has spent
 
 return each(function(key, actor)
-  local r = load(key)
-  return r and (hasSpent(r, actor) and '=' or '-') .. body(r)
+  if not load(key) then return nil end
+  return hasSpent(actor) and '=' .. record() or record()
 end)

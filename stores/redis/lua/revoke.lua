@@ -1,16 +1,15 @@
 -- Arguments  now, handle ('' for any)
--- Replies    +  it was alive    -  it was dead, and now stays so; each with the record
+-- Replies    the record, led by - if it was dead already, and now stays so
 
 return each(function(key, arguments)
-  local nowText, handle = string.match(arguments, '^(%d+)\t(%w*)$')
+  local nowText, handle = match(arguments, '^(%d+)\t(%w*)$')
   local now = tonumber(nowText)
 
-  local r = load(key)
-  if not r or (handle ~= '' and handle ~= r.handle) then return nil end
-  if r.revoked ~= '' then return replay(r) end
+  if not (load(key) and hasHandle(handle)) then return nil end
+  if r.revoked ~= '' then return replay() end
 
-  local wasAlive = isAlive(r, now)
+  local wasAlive = isAlive(now)
   r.revoked = nowText
-  if wasAlive then addReceipt(r, now) end
-  return (wasAlive and '+' or '-') .. save(r, now)
+  if wasAlive then addReceipt(now) end
+  return (wasAlive and '' or '-') .. save(timeToLive(now))
 end)
