@@ -11,15 +11,12 @@ export interface BodyReader {
   formData(): Promise<FormData>;
 }
 
-/** From a body that the framework has parsed. A form's parser makes a list of a repeated field. */
+/** From a body that the framework has parsed. A repeated field comes as a list, which is no token. */
 export function fieldOfParsedBody(body: unknown, type: string | undefined, name: string): unknown[] {
   if (typeof body !== 'object' || body === null || !Object.hasOwn(body, name)) return [];
   const value: unknown = Reflect.get(body, name);
-  if (!FORM_TYPE.test(type ?? '')) return [value];
-  const values: unknown[] = Array.isArray(value) && value.length > 1 ? value : [value];
   // @fastify/multipart wraps each field in a description of it.
-  const isWrapped = (part: unknown) => /^multipart/i.test(type ?? '') && Object(part).type === 'field';
-  return values.map((part) => (isWrapped(part) ? Object(part).value : part));
+  return [/^multipart/i.test(type ?? '') && Object(value).type === 'field' ? Object(value).value : value];
 }
 
 export async function fieldOfWebBody(body: BodyReader, type: string | undefined, name: string): Promise<unknown[]> {

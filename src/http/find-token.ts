@@ -25,7 +25,7 @@ export const fromBody: Reader = (request, key) => request.field(key);
 
 export const fromHeader: Reader = (request, key) => {
   const name = key.toLowerCase();
-  return [request.header(name), request.header(`x-${name}`)];
+  return [...new Set([request.header(name), request.header(`x-${name}`)])];
 };
 
 /** The first place that has anything decides: its text, or `null` if that cannot be a token. `undefined` if none has. */
@@ -35,10 +35,10 @@ export async function findToken(
   readers: readonly Reader[],
 ): Promise<string | null | undefined> {
   for (const read of readers) {
-    const values = (await read(request, key)).filter((value) => value !== undefined && value !== '');
-    if (values.length === 0) continue;
-    const [first] = values;
-    return typeof first === 'string' && !flawIn(first) && values.every((value) => value === first) ? first : null;
+    const values = (await read(request, key)).filter((value) => value !== undefined);
+    if (values.every((value) => value === '')) continue;
+    const [value] = values;
+    return values.length === 1 && typeof value === 'string' && !flawIn(value) ? value : null;
   }
   return undefined;
 }

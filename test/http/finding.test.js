@@ -15,7 +15,6 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
     ['in the path', (id) => `/rsvp/${id}`],
     ['in the query', (id) => `/rsvp?token=${id}`],
     ['after an &amp;', (id) => `/rsvp?a=1&amp;token=${id}`],
-    ['twice with one value', (id) => `/rsvp?token=${id}&token=${id}`],
     ['as mail mangled it', (id) => `/rsvp/${id.toLowerCase()}).`],
     ['in the path, whatever the query says', (id) => `/rsvp/${id}?token=other`],
   ])('a token is found %s', async (_, path) => {
@@ -38,7 +37,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
   test('a missing, repeated, nested, over-long or non-text token is a 404, with no store call', async () => {
     const { app, id, calls } = await scene();
     const fields = ['', 'token=', `token=${id}&token=b`, `token=b&token=${id}`, `token[a]=${id}`, `token[]=${id}`];
-    fields.push(`token=${'a'.repeat(5000)}`, 'token=%00');
+    fields.push(`token=${id}&token=${id}`, `token=&token=${id}`, `token=${'a'.repeat(5000)}`, 'token=%00');
     const values = [null, 7, true, [id], [id, id], { $ne: null }, { toString: id }, '\ud800', 'a'.repeat(257)];
     const requests = [
       ...fields.map((query) => [`/rsvp?${query}`]),
