@@ -1,14 +1,11 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { fromTarball, install, THREE_TRIES } from '../support/installed.js';
+import { ENTRY_POINTS, fromTarball, install, MANIFEST, THREE_TRIES } from '../support/installed.js';
 import { ROOT, run, runNode } from '../support/processes.js';
 import { program, typeErrors } from '../support/typescript.js';
 
-const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
-const IMPORTS = Object.keys(manifest.exports)
-  .filter((path) => path !== './package.json')
-  .map((path) => `token-action${path.slice(1)}`);
+const IMPORTS = Object.keys(ENTRY_POINTS);
 
 let app;
 beforeAll(async () => {
@@ -37,7 +34,7 @@ test('every entry point loads with no framework and no SQL driver installed, and
   const { sizes, before, after } = JSON.parse(stdout);
   const installed = readdirSync(join(app.folder, 'node_modules'));
 
-  expect(installed.filter((name) => name in manifest.peerDependencies)).toEqual([]);
+  expect(installed.filter((name) => name in MANIFEST.peerDependencies)).toEqual([]);
   expect(Math.min(...sizes)).toBeGreaterThan(0);
   expect(before).toEqual([]);
   expect(after).not.toEqual([]);

@@ -1,8 +1,17 @@
 // The package as a user gets it: in a project of its own, outside this one.
 
-import { cpSync, existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT, run, temporaryFolder } from './processes.js';
+
+export const MANIFEST = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+
+/** Each name that a user can import, with its file. */
+export const ENTRY_POINTS = Object.fromEntries(
+  Object.entries(MANIFEST.exports)
+    .filter(([path]) => path !== './package.json')
+    .map(([path, file]) => [`token-action${path.slice(1)}`, file]),
+);
 
 /** The files that git would keep, copied so that a build there leaves alone the one that other tests run on. */
 async function copySource(folder) {
