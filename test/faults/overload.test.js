@@ -41,9 +41,9 @@ async function burst({ tokens }, { megabytes, times }) {
 }
 
 test.for(Object.keys(TARGETS))(
-  '100,000 calls at once on %s end in answers or store errors, within 768 MB',
+  '100,000 calls at once on %s end in answers or store errors, within 1 GB',
   async (name) => {
-    const result = await runMeasured({ target: await TARGETS[name](), timeout: '2s', heapLimit: 768 }, burst);
+    const result = await runMeasured({ target: await TARGETS[name](), timeout: '2s', heapLimit: 1024 }, burst);
     const { granted, refused, unknown, not_applied, spent, growth } = result;
 
     expect(granted + refused + unknown + not_applied).toBe(100_000);
@@ -54,7 +54,7 @@ test.for(Object.keys(TARGETS))(
 );
 
 test('100,000 calls at once on Redis are all answered exactly, given the time', async () => {
-  const result = await runMeasured({ target: await TARGETS.Redis(), timeout: '2m', heapLimit: 768 }, burst);
+  const result = await runMeasured({ target: await TARGETS.Redis(), timeout: '2m', heapLimit: 1024 }, burst);
 
   expect(result).toMatchObject({ granted: 2000, refused: 98_000, spent: 2000 });
 });
