@@ -41,6 +41,15 @@ describe.each([
     expect(sent.mock.calls.length).toBeLessThan(20);
   });
 
+  test('a token that many apps have spent on answers each of them truly', async () => {
+    const { prefix, tokens } = scene();
+    const { id, handle } = await tokens.tries(12).with({ party: 420 });
+
+    for (let tries = 11; tries >= 0; tries--) {
+      expect(await scene({ prefix }).tokens.consume(id)).toMatchObject({ tries, handle, payload: { party: 420 } });
+    }
+  });
+
   test('a damaged record fails alone, not the calls that share its script call', async () => {
     const { client, prefix, tokens } = scene();
     const [before, garbled, mistyped, newer, after] = await times(5, () => tokens.create());

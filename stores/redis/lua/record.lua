@@ -89,6 +89,6 @@ local function save(ttl, actor)
   else
     call('SET', key, text)
   end
-  r.text = text
+  r.text, r.fixedAt = text, r.fixedAt + #text - #r.text
   return record()
 end
