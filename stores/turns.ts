@@ -1,33 +1,40 @@
 import type { Call } from './call.js';
 
+class Line {
+  running = 0;
+  readonly waiting = new Set<() => void>();
+  /** Kept, since a new iterator would step over the place of everyone who has left. It must never be run out. */
+  readonly order = this.waiting.values();
+}
+
 /** Lets calls take turns, by name. One that reaches its deadline while it waits leaves the line. */
 export class Turns {
-  readonly #lines = new Map<string, Set<() => void>>();
+  readonly #lines = new Map<string, Line>();
 
-  /** Runs the work once all that came before it under this name has settled. */
-  async take<T>(name: string, call: Call, work: () => Promise<T>): Promise<T> {
+  /** Runs the work after all that came before it under this name, and `width` at a time. */
+  async take<T>(name: string, call: Call, work: () => Promise<T>, width = 1): Promise<T> {
     call.hold();
-    const line = this.#lines.get(name);
-    if (line) {
-      await new Promise<void>((resolve, reject) => {
-        line.add(resolve);
-        call.onAbandon(() => line.delete(resolve) && reject(new Error('The deadline has passed.')));
-      });
+    const line = this.#lines.get(name) ?? new Line();
+    this.#lines.set(name, line);
+    if (line.running < width) {
+      line.running++;
     } else {
-      this.#lines.set(name, new Set());
+      await new Promise<void>((resolve, reject) => {
+        line.waiting.add(resolve);
+        call.onAbandon(() => line.waiting.delete(resolve) && reject(new Error('The deadline has passed.')));
+      });
     }
     try {
       return await work();
     } finally {
-      this.#pass(name);
+      this.#pass(name, line);
     }
   }
 
-  #pass(name: string): void {
-    const line = this.#lines.get(name);
-    const next = line?.values().next().value;
-    if (next && line.delete(next)) next();
-    else this.#lines.delete(name);
+  #pass(name: string, line: Line): void {
+    const next = line.waiting.size > 0 && line.order.next().value;
+    if (next && line.waiting.delete(next)) next();
+    else if (--line.running === 0) this.#lines.delete(name);
   }
 }
 

@@ -26,6 +26,9 @@ export interface Session {
   query(text: string, values: unknown[], call: Call): Promise<Row[]>;
 }
 
+/** How many calls may wait in a pool's own queue. */
+const CONNECTING = 64;
+
 /** An ERROR from the server means that the statement was rolled back. A FATAL may come after its commit. */
 const wasRolledBack = (error: unknown): boolean => (error as { severity?: string }).severity === 'ERROR';
 
@@ -40,7 +43,8 @@ export async function send(client: PostgresClient, text: string, values: unknown
 }
 
 async function sendPooled(pool: PostgresPool, text: string, values: unknown[], call: Call): Promise<Row[]> {
-  const client = (await pool.connect()) as PooledClient;
+  // A pool's own queue keeps a call past its deadline, and would grow for as long as Postgres is away.
+  const client = (await turnsOn(pool).take('', call, () => pool.connect(), CONNECTING)) as PooledClient;
   let released = false;
   const release = (destroy: boolean): void => {
     if (released) return;
@@ -67,13 +71,7 @@ async function sendPooled(pool: PostgresPool, text: string, values: unknown[], c
 
 export function sessionOn(owner: PostgresPool | PostgresClient): Session {
   if ('totalCount' in owner) {
-    return {
-      owner,
-      query(text, values, call) {
-        call.hold();
-        return sendPooled(owner, text, values, call);
-      },
-    };
+    return { owner, query: (text, values, call) => sendPooled(owner, text, values, call) };
   }
   // A client's own queue would run a statement however late.
   return { owner, query: (text, values, call) => turnsOn(owner).take('', call, () => send(owner, text, values, call)) };

@@ -122,3 +122,16 @@ test('calls do not pile up while a node of a Cluster hangs', async () => {
   expect(result.unknown).toBeLessThan(256 + 32);
   expect(result.spent).toBeLessThanOrEqual(result.unknown);
 });
+
+test('calls do not pile up while Postgres is gone', async () => {
+  const { url, pid } = await forThisTest(startPostgres());
+
+  const result = await runMeasured(
+    { target: { url }, timeout: '50ms', heapLimit: 128, pid, signals: ['SIGQUIT'] },
+    outage,
+  );
+
+  expect(result.granted + result.unknown + result.not_applied).toBe(40_000);
+  expect(result.not_applied).toBeGreaterThan(35_000);
+  expect(result.growth).toBeLessThan(2);
+});
