@@ -47,7 +47,7 @@ export async function createToken(settings: Settings, draft: Draft): Promise<Tok
   if (!draft.lifetime) {
     throw new TypeError("A token needs an expiry. Call until('1h') or forever(), or set the until option.");
   }
-  const { text, given } =
+  const { text, given, snapshot } =
     'unchecked' in draft.payload ? await checkPayload(settings, draft.payload.unchecked) : draft.payload;
   let binding = bindingOf(settings, draft);
   const now = settings.clock();
@@ -79,7 +79,7 @@ export async function createToken(settings: Settings, draft: Draft): Promise<Tok
   if (!created) throw new TokenExistsError();
   if (draft.replacing) await revokeOutranked(settings, record).catch(partlyApplied);
 
-  const payload = decodePayload(text, given ? (target) => given.get(String(target)) : undefined);
+  const payload = snapshot ?? decodePayload(text, given ? (target) => given.get(String(target)) : undefined);
   const token = new Token(settings, id, record, payload);
   if (settings.events.hears('created')) settings.events.emit('created', { token }, id);
   return token;

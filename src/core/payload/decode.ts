@@ -72,10 +72,10 @@ function revive(json: unknown, resolve: Resolve): unknown {
   if (fields.$ !== undefined) return reviveTagged(fields.$, fields.v, resolve);
   let escaped = false;
   for (const key of Object.keys(fields)) {
-    const value = revive(fields[key], resolve);
-    if (value === VANISHED) return VANISHED;
-    fields[key] = value;
     escaped ||= key.startsWith('$');
+    if (typeof fields[key] !== 'object') continue;
+    fields[key] = revive(fields[key], resolve);
+    if (fields[key] === VANISHED) return VANISHED;
   }
   if (!escaped) return Object.freeze(fields);
   return Object.freeze(

@@ -10,9 +10,9 @@ export interface Encoded {
   readonly text: string;
   /** The refs and models that were in it, by `type:key`, as they were given. */
   readonly given: ReadonlyMap<string, object> | null;
+  /** What decoding the text would give, where the encoder has that at hand. */
+  readonly snapshot?: unknown;
 }
-
-const tagged = (tag: string, json: string): string => `{"$":"${tag}","v":${json}}`;
 
 function isPlain(value: object): boolean {
   const prototype = Object.getPrototypeOf(value);
@@ -22,6 +22,8 @@ function isPlain(value: object): boolean {
 
 class Encoder {
   given: Map<string, object> | null = null;
+  /** Whether the copy has no tag and no odd key. */
+  isVerbatim = true;
   readonly #models: ModelRegistry;
   readonly #limit: number;
   readonly #path: (string | number)[] = [];
@@ -39,98 +41,100 @@ class Encoder {
     if (this.#size > this.#limit) throw tooLarge(this.#limit);
   }
 
-  value(value: unknown): string {
+  /** A frozen copy that JSON can hold. */
+  value(value: unknown): unknown {
     this.grow(typeof value === 'string' ? value.length + 1 : 1);
     switch (typeof value) {
       case 'string':
       case 'boolean':
-        return JSON.stringify(value);
+        return value;
       case 'number':
-        if (Object.is(value, -0)) return '-0';
-        return Number.isFinite(value) ? String(value) : tagged('Number', `"${value}"`);
+        if (Object.is(value, -0)) return this.#tagged('Number', '-0');
+        return Number.isFinite(value) ? value : this.#tagged('Number', String(value));
       case 'bigint':
-        return tagged('BigInt', `"${value}"`);
+        return this.#tagged('BigInt', String(value));
       case 'undefined':
-        return tagged('undefined', '0');
+        return this.#tagged('undefined', 0);
       case 'object':
-        return value === null ? 'null' : this.#object(value);
+        return value && this.#object(value);
       default:
         throw this.#unstorable(kindOf(value));
     }
   }
 
-  #object(value: object): string {
+  #tagged(tag: string, value: unknown): object {
+    this.isVerbatim = false;
+    return { $: tag, v: value };
+  }
+
+  #object(value: object): object {
     const ref = this.#models.refOf(value);
     if (ref) return this.#ref(ref, value);
     if (this.#ancestors.includes(value)) throw this.#unstorable('a circular reference');
     if (this.#ancestors.push(value) > MAX_DEPTH) {
       throw new RangeError(`The payload is nested more than ${MAX_DEPTH} levels deep. Flatten it.`);
     }
-    const json = isPlain(value) ? this.#fields(value) : this.#builtIn(value);
+    const copy = isPlain(value) ? this.#fields(value) : this.#builtIn(value);
     this.#ancestors.pop();
-    return json;
+    return Object.freeze(copy);
   }
 
-  #ref(ref: Ref, value: object): string {
+  #ref(ref: Ref, value: object): object {
     this.given ??= new Map();
     this.given.set(String(ref), value);
-    return tagged('Ref', `[${this.value(ref.type)},${this.value(ref.key)}]`);
+    return this.#tagged('Ref', [this.value(ref.type), this.value(ref.key)]);
   }
 
-  #fields(value: object): string {
+  #fields(value: object): object {
     if (Object.getOwnPropertySymbols(value).some((key) => Object.prototype.propertyIsEnumerable.call(value, key))) {
       throw this.#unstorable('an object with a symbol as a key');
     }
-    let json = '';
-    for (const key of Object.keys(value)) {
+    const keys = Object.keys(value);
+    const hasOddKey = keys.some((key) => key.startsWith('$') || key === '__proto__');
+    if (hasOddKey) this.isVerbatim = false;
+    const fields: Record<string, unknown> = hasOddKey ? Object.create(null) : {};
+    for (const key of keys) {
       this.grow(key.length);
+      this.#path.push(key);
       // One more $ on such keys keeps the app's own objects apart from tags.
-      const name = JSON.stringify(key.startsWith('$') ? `$${key}` : key);
-      json += `${json && ','}${name}:${this.#child(key, Reflect.get(value, key))}`;
+      fields[key.startsWith('$') ? `$${key}` : key] = this.value(Reflect.get(value, key));
+      this.#path.pop();
     }
-    return `{${json}}`;
+    return fields;
   }
 
-  #builtIn(value: object): string {
+  #builtIn(value: object): object {
     // A subclass would come back as its base class.
     const kind: unknown = value.constructor?.name;
     if (kind === 'Array' && Array.isArray(value)) {
-      const json = this.#items(value);
-      if (Object.keys(value).length === value.length) return json;
+      const items = this.#items(value);
+      if (Object.keys(value).length === value.length) return items;
       throw this.#unstorable('an array with holes or named properties');
     }
-    if (kind === 'Set' && types.isSet(value)) return tagged(kind, this.#items(value));
-    if (kind === 'Map' && types.isMap(value))
-      return tagged(
-        kind,
-        this.#items(value, (pair) => this.#items(pair)),
-      );
+    if (kind === 'Set' && types.isSet(value)) return this.#tagged(kind, this.#items(value));
+    if (kind === 'Map' && types.isMap(value)) {
+      const pairs = this.#items(value, (pair) => this.#items(pair));
+      return this.#tagged(kind, pairs);
+    }
     if (types.isDate(value)) {
       if (Number.isNaN(value.getTime())) throw this.#unstorable('an invalid Date');
-      return tagged('Date', String(value.getTime()));
+      return this.#tagged('Date', value.getTime());
     }
     if ((kind === 'Uint8Array' || kind === 'Buffer') && types.isUint8Array(value)) {
       this.grow(value.length);
-      return tagged(kind, `"${Buffer.from(value).toString('base64')}"`);
+      return this.#tagged(kind, Buffer.from(value).toString('base64'));
     }
     throw this.#unstorable(kindOf(value));
   }
 
-  #items<T>(items: Iterable<T>, encode = (item: T): string => this.value(item)): string {
-    const parts: string[] = [];
+  #items<T>(items: Iterable<T>, encode = (item: T): unknown => this.value(item)): unknown[] {
+    const copies: unknown[] = [];
     for (const item of items) {
-      this.#path.push(parts.length);
-      parts.push(encode(item));
+      this.#path.push(copies.length);
+      copies.push(encode(item));
       this.#path.pop();
     }
-    return `[${parts.join(',')}]`;
-  }
-
-  #child(key: string, value: unknown): string {
-    this.#path.push(key);
-    const json = this.value(value);
-    this.#path.pop();
-    return json;
+    return copies;
   }
 
   #unstorable(what: string): TypeError {
@@ -153,7 +157,8 @@ export const NO_PAYLOAD: Encoded = { text: '', given: null };
 export function encodePayload(payload: unknown, models: ModelRegistry, limit: number): Encoded {
   if (payload === undefined) return NO_PAYLOAD;
   const encoder = new Encoder(models, limit);
-  const text = encoder.value(payload);
+  const copy = encoder.value(payload);
+  const text = JSON.stringify(copy);
   if (text.length * 3 > limit && Buffer.byteLength(text) > limit) throw tooLarge(limit);
-  return { text, given: encoder.given };
+  return { text, given: encoder.given, snapshot: encoder.isVerbatim ? copy : undefined };
 }
