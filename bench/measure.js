@@ -34,7 +34,6 @@ async function turn(name, { prepare, call, check }, count, inFlight) {
       if (!check(result, items[index])) throw new Error(`${name} gave a wrong result.`);
     }
   };
-  globalThis.gc?.();
   const start = performance.now();
   await Promise.all(Array.from({ length: inFlight }, work));
   return { rate: (count / (performance.now() - start)) * 1000, p99: quantile(latencies, 0.99) };
