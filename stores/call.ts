@@ -11,7 +11,9 @@ export class Call {
   #outcome: Outcome = 'unknown';
   #obstacle: unknown;
   #abandoned = false;
-  #listeners: (() => void)[] | undefined;
+  // Most calls have one listener, and then need no array.
+  #listener: (() => void) | undefined;
+  #moreListeners: (() => void)[] | undefined;
 
   constructor(clock: () => number, timeout: number, now: number = clock()) {
     this.now = now;
@@ -49,15 +51,17 @@ export class Call {
 
   onAbandon(listener: () => void): void {
     if (this.#abandoned) listener();
-    else if (this.#listeners) this.#listeners.push(listener);
-    else this.#listeners = [listener];
+    else if (!this.#listener) this.#listener = listener;
+    else if (this.#moreListeners) this.#moreListeners.push(listener);
+    else this.#moreListeners = [listener];
   }
 
   /** For the caller, at the deadline. */
   abandon(): void {
+    if (this.#abandoned) return;
     this.#abandoned = true;
-    for (const listener of this.#listeners ?? []) listener();
-    this.#listeners = undefined;
+    this.#listener?.();
+    for (const listener of this.#moreListeners ?? []) listener();
   }
 
   /** A call with the same time and deadline, for a step whose fate is not this call's outcome. */

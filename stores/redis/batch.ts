@@ -14,14 +14,18 @@ const LATE = '0'.charCodeAt(0);
 
 export type Reply = string | string[] | null;
 
-export interface Request<T = unknown> {
-  readonly key: string;
-  readonly args: string;
-  readonly call: Call;
-  /** Turns the reply into the result. It may throw. */
-  read(reply: Reply): T;
-  resolve(result: T): void;
-  reject(error: unknown): void;
+// Not an object literal. If a collection meets the first burst of calls, V8 makes that literal in the old heap from
+// then on, where each one keeps its whole call alive long after the answer. That costs a third of the speed.
+export class Request {
+  constructor(
+    readonly key: string,
+    readonly args: string,
+    readonly call: Call,
+    /** Turns the reply into the result. It may throw. */
+    readonly read: (reply: Reply) => unknown,
+    readonly resolve: (result: unknown) => void,
+    readonly reject: (error: unknown) => void,
+  ) {}
 }
 
 /** Errors by which Redis says that it did not start the script. */

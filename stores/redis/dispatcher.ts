@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Call } from '../call.js';
-import { Batch, type Reply } from './batch.js';
+import { Batch, type Reply, Request } from './batch.js';
 import type { Link } from './link.js';
 import type { Script } from './scripts.js';
 
@@ -55,7 +55,7 @@ export class Dispatcher {
         route.queue.add(batch);
         this.#schedule(route);
       }
-      batch.add({ key, args, call, read, resolve, reject });
+      batch.add(new Request(key, args, call, read, resolve as Request['resolve'], reject));
       // A full batch goes at once, so that Redis works on it while this tick's other calls are still being made.
       if (batch.isFull && !this.#link.obstacle()) this.#send(route);
     });
