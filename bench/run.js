@@ -1,5 +1,7 @@
 // npm run bench [-- suite…] prints the figures. npm run bench -- --write also puts them in the docs.
 
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
@@ -23,10 +25,12 @@ console.log(`${setting}\n\n${HEADER}`);
 
 const rows = [];
 for (const name of positionals.length > 0 ? positionals : SUITES) {
-  for await (const row of (await import(`./suites/${name}.js`)).default()) {
+  const suite = fork(new URL('suite.js', import.meta.url), [name]).on('message', (row) => {
     rows.push(summarize(row));
     console.log(line(rows.at(-1)));
-  }
+  });
+  const [code] = await once(suite, 'close');
+  if (code !== 0) process.exit(1);
 }
 
 if (values.write) {
