@@ -33,7 +33,8 @@ export interface TokensOptions<M extends Models = Models> extends SharedOptions 
   timeZone?: string | undefined;
   /** Decides expiry on every store. */
   clock?: (() => number) | undefined;
-  models?: M | undefined;
+  // With M alone, the parameters of a load() that is written inline would get no types.
+  models?: (M & Models) | undefined;
   /** Default 262,144. */
   maxPayloadBytes?: number | undefined;
 }

@@ -64,7 +64,8 @@ export async function aSchemaGivesItsInputAndOutput() {
 
 export async function aRegisteredModelComesBackLoaded() {
   type Party = { id: number; name: string };
-  const withModels = createTokens({ models: { party: { load: async (): Promise<Party | null> => null } } });
+  const find = async (_id: number): Promise<Party | null> => null;
+  const withModels = createTokens({ models: { party: { load: (key) => find(Number(key)) } } });
   const payload = { party: ref('party', 420), host: ref('user', 1) };
   const token = await withModels.purpose<typeof payload>('invite').findOrFail('id');
   typeOf(token.payload.party).is<Party>(true);
