@@ -47,6 +47,8 @@ export interface Refund {
   readonly handle: string;
   readonly amount: number;
   readonly actor: string | null;
+  /** The spend's receipt, if the store gave one. */
+  readonly receipt?: string | undefined;
 }
 
 /** A key, and a handle where only that very token is meant. */
@@ -71,6 +73,8 @@ export interface Reading {
 export interface Spending extends Reading {
   /** If true, `record` is as the spend left it. If not, it is the state that refused the spend. */
   readonly granted: boolean;
+  /** From a store whose spends can be rolled back. The refund brings it along, and is void if that spend is gone. */
+  readonly receipt?: string | undefined;
 }
 
 /** A store's own bookmark. The first step is given `undefined`, and the last one returns it. */

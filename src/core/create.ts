@@ -1,7 +1,7 @@
 import type { Binding, TokenRecord } from '../../stores/contract.js';
 import { expectText } from './arguments.js';
 import { nextRank, revokeOutranked } from './bound-tokens.js';
-import { TokenExistsError, TokenStoreError } from './errors.js';
+import { partlyApplied, TokenExistsError } from './errors.js';
 import type { Lifetime } from './expiry/until.js';
 import { newHandle } from './ids.js';
 import { scopeOf } from './match.js';
@@ -35,12 +35,6 @@ function bindingOf(settings: Settings, { subject, resource, replacing }: Draft):
   }
   if (replacing) throw new TypeError('replacing() needs to know whose tokens to revoke. Add for() or about().');
   return null;
-}
-
-/** The record is stored by now, so the failure of a later step must not say that nothing was applied. */
-function partlyApplied(error: unknown): never {
-  if (!(error instanceof TokenStoreError)) throw error;
-  throw new TokenStoreError(error.message, { code: error.code, outcome: 'unknown', cause: error.cause as Error });
 }
 
 export async function createToken(settings: Settings, draft: Draft): Promise<Token> {
@@ -77,7 +71,7 @@ export async function createToken(settings: Settings, draft: Draft): Promise<Tok
   };
   const created = await callStore(settings, now, [id, text], (call) => settings.store.create(record, call));
   if (!created) throw new TokenExistsError();
-  if (draft.replacing) await revokeOutranked(settings, record).catch(partlyApplied);
+  if (draft.replacing) await revokeOutranked(settings, record).catch((error) => Promise.reject(partlyApplied(error)));
 
   const payload = snapshot ?? decodePayload(text, given ? (target) => given.get(String(target)) : undefined);
   const token = new Token(settings, id, record, payload);

@@ -56,3 +56,9 @@ export class TokenStoreError extends Error {
     this.outcome = details.outcome;
   }
 }
+
+/** For a step that fails after an earlier one changed the store: its error must not say that nothing was applied. */
+export function partlyApplied(error: unknown): unknown {
+  if (!(error instanceof TokenStoreError)) return error;
+  return new TokenStoreError(error.message, { code: error.code, outcome: 'unknown', cause: error.cause as Error });
+}

@@ -1,7 +1,7 @@
 // What happens when someone presents an id: it is looked up, and perhaps spent.
 
 import type { Spend, TokenRecord } from '../../stores/contract.js';
-import type { Reason } from './errors.js';
+import { partlyApplied, type Reason } from './errors.js';
 import { announceRefusal } from './events.js';
 import { readId } from './ids.js';
 import { decodePayload, loadPayload, VANISHED } from './payload/decode.js';
@@ -25,18 +25,18 @@ export function placesOf({ generator, keys }: Settings, presented: unknown): Pla
   return keys.of(ids).map((key, index) => ({ key, id: ids[index % ids.length] as string }));
 }
 
-function conclude(settings: Settings, id: string, ruling: Ruling, payload: unknown, spent?: Spend): Verdict<Token> {
+function conclude(settings: Settings, id: string, ruling: Ruling, payload: unknown): Verdict<Token> {
   if (!ruling.record) {
     announceRefusal(settings.events, 'not_found', undefined);
     return { ok: false, reason: 'not_found' };
   }
-  const { reason, record } = ruling;
-  const token = new Token(settings, id, record, payload, reason ? undefined : spent);
+  const { reason, record, refund } = ruling;
+  const token = new Token(settings, id, record, payload, refund);
   if (reason) {
     announceRefusal(settings.events, reason, token);
     return { ok: false, reason, token };
   }
-  const event = spent ? 'consumed' : 'verified';
+  const event = refund ? 'consumed' : 'verified';
   if (settings.events.hears(event)) settings.events.emit(event, { token }, id);
   return { ok: true, token };
 }
@@ -70,14 +70,22 @@ async function loadThenSpend(settings: Settings, presented: unknown, spend: Spen
   const { id, ruling, payload } = found;
   if (ruling.reason) return conclude(settings, id, ruling, payload);
   const { key, handle } = ruling.record;
-  return conclude(settings, id, await spendRecord(settings, id, key, { ...spend, handle }), payload, spend);
+  return conclude(settings, id, await spendRecord(settings, id, key, { ...spend, handle }), payload);
+}
+
+function payloadAfter({ record, refund }: Ruling & { record: TokenRecord }): unknown {
+  try {
+    return decodePayload(record.payload);
+  } catch (error) {
+    throw refund ? partlyApplied(error) : error;
+  }
 }
 
 export async function spendToken(settings: Settings, presented: unknown, spend: Spend): Promise<Verdict<Token>> {
   if (!settings.models.isEmpty) return loadThenSpend(settings, presented, spend);
   for (const { id, key } of placesOf(settings, presented)) {
     const ruling = await spendRecord(settings, id, key, spend);
-    if (ruling.record) return conclude(settings, id, ruling, decodePayload(ruling.record.payload), spend);
+    if (ruling.record) return conclude(settings, id, ruling, payloadAfter(ruling));
   }
   return nothingFound(settings);
 }

@@ -1,14 +1,19 @@
 // Single store calls on one key, each with the answer put to the rules of a token's life.
 
-import type { Answer, Spend, Spending, Target, TokenRecord } from '../../stores/contract.js';
+import type { Answer, Refund, Spend, Spending, Target, TokenRecord } from '../../stores/contract.js';
 import { isForgotten, type Refusal, refusal } from '../../stores/lifecycle.js';
 import { TokenStoreError } from './errors.js';
 import type { Settings } from './settings.js';
 import { callStore } from './store-call.js';
 
 export type Ruling =
-  | { readonly reason: 'not_found'; readonly record?: undefined }
-  | { readonly reason: Exclude<Refusal, 'not_found'> | null; readonly record: TokenRecord };
+  | { readonly reason: 'not_found'; readonly record?: undefined; readonly refund?: undefined }
+  | {
+      readonly reason: Exclude<Refusal, 'not_found'> | null;
+      readonly record: TokenRecord;
+      /** What undoes the spend, where one was made. */
+      readonly refund?: Refund;
+    };
 
 export const NOT_FOUND: Ruling = { reason: 'not_found' };
 
@@ -26,9 +31,11 @@ export async function readRecord(settings: Settings, id: string, key: string, sp
 
 function ruleOn(spending: Spending | null, spend: Spend, now: number): Ruling {
   if (!spending) return NOT_FOUND;
-  if (spending.granted) return { reason: null, record: spending.record };
+  const { granted, record, receipt } = spending;
+  const { amount, actor } = spend;
+  if (granted) return { reason: null, record, refund: { handle: record.handle, amount, actor, receipt } };
   const reason = refusal(spending, spend, now);
-  if (reason) return reason === 'not_found' ? NOT_FOUND : { reason, record: spending.record };
+  if (reason) return reason === 'not_found' ? NOT_FOUND : { reason, record };
   throw new TokenStoreError('The token store refused a spend that its own record allows.', {
     code: 'ERR_TOKEN_STORE',
     outcome: 'not_applied',

@@ -1,9 +1,10 @@
-import type { Refund, Spend, TokenRecord } from '../../stores/contract.js';
+import type { Call } from '../../stores/call.js';
+import type { Refund, TokenRecord } from '../../stores/contract.js';
 import { death } from '../../stores/lifecycle.js';
 import { expectCount } from './arguments.js';
 import { TokenStoreError } from './errors.js';
 import { announceRefusal } from './events.js';
-import { destroyRecord, spendRecord } from './records.js';
+import { ANY_SPEND, destroyRecord, spendRecord } from './records.js';
 import type { Settings } from './settings.js';
 import { callStore } from './store-call.js';
 
@@ -39,15 +40,15 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
   readonly #id: string;
   readonly #key: string;
   /** What this object spent and has not given back. */
-  readonly #spends: Spend[];
+  readonly #refunds: Refund[];
 
   /** @internal */
-  constructor(settings: Settings, id: string, record: TokenRecord, payload: Payload, spend?: Spend) {
+  constructor(settings: Settings, id: string, record: TokenRecord, payload: Payload, refund?: Refund) {
     super(record, payload, settings.purpose);
     this.#settings = settings;
     this.#id = id;
     this.#key = record.key;
-    this.#spends = spend ? [spend] : [];
+    this.#refunds = refund ? [refund] : [];
   }
 
   get id(): string {
@@ -60,20 +61,14 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
 
   /** Asks the store for `amount` tries of this very token, and says whether it got them. */
   async consume(amount = 1): Promise<boolean> {
-    const spend = {
-      amount: expectCount(amount, 'amount'),
-      actor: null,
-      handle: this.handle,
-      subject: null,
-      resource: null,
-    };
-    const { reason, record } = await spendRecord(this.#settings, this.#id, this.#key, spend);
+    const spend = { ...ANY_SPEND, amount: expectCount(amount, 'amount'), handle: this.handle };
+    const { reason, record, refund } = await spendRecord(this.#settings, this.#id, this.#key, spend);
     if (record) this.#update(record);
     if (reason) {
       announceRefusal(this.#settings.events, reason, record && this);
       return false;
     }
-    this.#spends.push(spend);
+    this.#refunds.push(refund as Refund);
     this.#settings.events.emit('consumed', { token: this }, this.#id);
     return true;
   }
@@ -83,22 +78,21 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
    * a token that was revoked, destroyed or expired meanwhile stays dead.
    */
   async refund(): Promise<boolean> {
-    const spends = this.#spends.splice(0);
-    if (spends.length === 0) return false;
-    const amount = spends.reduce((sum, spend) => sum + spend.amount, 0);
-    const refund: Refund = { handle: this.handle, amount, actor: spends.find(({ actor }) => actor)?.actor ?? null };
-
     const settings = this.#settings;
-    const now = settings.clock();
-    let record: TokenRecord | null;
-    try {
-      record = await callStore(settings, now, [this.#id], (call) => settings.store.refund(this.#key, refund, call));
-    } catch (error) {
-      // A refund that may have been applied is never tried again: twice would grant a try too many.
-      if (error instanceof TokenStoreError && error.outcome === 'not_applied') this.#spends.push(...spends);
-      throw error;
+    const refunds = this.#refunds.splice(0);
+    let record: TokenRecord | null = null;
+    for (const [index, refund] of refunds.entries()) {
+      try {
+        const give = (call: Call) => settings.store.refund(this.#key, refund, call);
+        record = (await callStore(settings, settings.clock(), [this.#id], give)) ?? record;
+      } catch (error) {
+        // A refund that may have been applied is never tried again: twice would grant a try too many.
+        const isSafeToRepeat = error instanceof TokenStoreError && error.outcome === 'not_applied';
+        this.#refunds.push(...refunds.slice(isSafeToRepeat ? index : index + 1));
+        throw error;
+      }
     }
-    if (!record || death(record, now)) return false;
+    if (!record || death(record, settings.clock())) return false;
     this.#update(record);
     settings.events.emit('refunded', { token: this }, this.#id);
     return true;

@@ -34,6 +34,7 @@ function sessionOn(adapter: KeyvPostgres): Session {
 
   return {
     owner: adapter,
+    joinsTransactions: false,
     async query(text, values, call) {
       await turnsOn(adapter).take('', call, reserve);
       try {

@@ -23,6 +23,8 @@ interface PooledClient extends PostgresClient {
 export interface Session {
   /** The pool or client. What is learnt about the tables is kept with it, so that a store is cheap to make. */
   readonly owner: object;
+  /** Whether its statements may run inside a transaction of the app's. */
+  readonly joinsTransactions: boolean;
   query(text: string, values: unknown[], call: Call): Promise<Row[]>;
 }
 
@@ -71,8 +73,12 @@ async function sendPooled(pool: PostgresPool, text: string, values: unknown[], c
 
 export function sessionOn(owner: PostgresPool | PostgresClient): Session {
   if ('totalCount' in owner) {
-    return { owner, query: (text, values, call) => sendPooled(owner, text, values, call) };
+    return { owner, joinsTransactions: false, query: (text, values, call) => sendPooled(owner, text, values, call) };
   }
   // A client's own queue would run a statement however late.
-  return { owner, query: (text, values, call) => turnsOn(owner).take('', call, () => send(owner, text, values, call)) };
+  return {
+    owner,
+    joinsTransactions: true,
+    query: (text, values, call) => turnsOn(owner).take('', call, () => send(owner, text, values, call)),
+  };
 }

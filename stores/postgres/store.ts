@@ -54,7 +54,7 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
     }
   }
 
-  const store = sqlStore(new Statements(tables, LOCKING), run);
+  const store = sqlStore(new Statements(tables, LOCKING), run, session.joinsTransactions);
   return {
     ...store,
 

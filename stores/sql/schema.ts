@@ -87,6 +87,7 @@ export function schemaStatements({ tokens, actors, version, named }: Tables, dia
     `CREATE TABLE IF NOT EXISTS ${actors} (
   key ${key} NOT NULL${actorKey},
   actor TEXT NOT NULL,
+  receipt TEXT, -- of a spend that a rollback could undo
   PRIMARY KEY (key, actor)
 )${tableOptions}`,
     `CREATE TABLE IF NOT EXISTS ${version} (version ${integer} NOT NULL PRIMARY KEY)`,

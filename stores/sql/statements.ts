@@ -66,26 +66,32 @@ export class Statements {
     return sql`SELECT *${used} FROM ${this.#tokens} WHERE key = ${key}`;
   }
 
-  spend(key: string, { amount, actor, handle, subject, resource }: Spend, now: number): Statement {
+  /** A receipt is noted with the actor, or else as one. */
+  spend(key: string, { amount, actor, handle, subject, resource }: Spend, now: number, receipt?: string): Statement {
     const change = sql`tries = tries - ${amount}, consumed_at = CASE WHEN tries = ${amount} THEN CAST(${now} AS BIGINT) END,
       forget_at = CASE WHEN tries = ${amount} THEN ${now} + retention ELSE forget_at END`;
     const allowed = sql`${READABLE} AND ${isUnrevokedAndUnexpired(now)} AND (tries IS NULL OR tries >= ${amount})
       ${equals('handle', handle)}${isBound('subject', subject)}${isBound('resource', resource)}`;
-    if (actor === null) return this.#update(key, change, allowed);
+    const noted = actor ?? receipt;
+    if (noted === undefined) return this.#update(key, change, allowed);
 
-    const note = sql`INSERT INTO ${this.#actors} (key, actor)
-      SELECT key, ${actor} FROM ${this.#tokens} WHERE key = ${key} AND ${allowed} ${this.#locking.lock} ON CONFLICT DO NOTHING`;
-    return [note, this.#update(key, change, this.#locking.firstChanged)];
+    // Unlimited tries cannot be refunded too often, and their receipts would pile up without end.
+    const needsNote = raw(actor === null ? 'tries IS NOT NULL' : 'TRUE');
+    const { lock, firstChanged } = this.#locking;
+    const note = sql`INSERT INTO ${this.#actors} (key, actor, receipt) SELECT key, ${noted}, ${receipt ?? null}
+      FROM ${this.#tokens} WHERE key = ${key} AND ${needsNote} AND ${allowed} ${lock} ON CONFLICT DO NOTHING`;
+    return [note, this.#update(key, change, sql`(${firstChanged} OR (NOT (${needsNote}) AND ${allowed}))`)];
   }
 
-  refund(key: string, { amount, actor, handle }: Refund, now: number): Statement {
+  refund(key: string, { amount, actor, handle, receipt }: Refund, now: number): Statement {
     const change = sql`tries = tries + ${amount}, consumed_at = NULL,
       forget_at = retention + CASE WHEN expires_at IS NULL OR revoked_at < expires_at THEN revoked_at ELSE expires_at END`;
     const allowed = sql`${READABLE} AND handle = ${handle} AND ${isRemembered(now)}`;
-    if (actor === null) return this.#update(key, change, allowed);
+    const noted = actor ?? receipt;
+    if (noted === undefined) return this.#update(key, change, allowed);
 
     // The token's row is locked before the actor's, as in a spend, so that the two cannot deadlock.
-    const forget = sql`DELETE FROM ${this.#actors} WHERE actor = ${actor}
+    const forget = sql`DELETE FROM ${this.#actors} WHERE actor = ${noted}${equals('receipt', receipt ?? null)}
       AND key = (SELECT key FROM ${this.#tokens} WHERE key = ${key} AND ${allowed} ${this.#locking.lock})`;
     return [forget, this.#update(key, change, this.#locking.firstChanged)];
   }

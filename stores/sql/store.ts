@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Call } from '../call.js';
 import type { Reading, Store, TokenRecord } from '../contract.js';
 import { death, refusal } from '../lifecycle.js';
@@ -10,8 +11,11 @@ export type Run = (statement: Statement, call: Call) => Promise<Row[]>;
 /** Each further attempt takes a refund that lands between a refused spend and its reading. */
 const SPEND_ATTEMPTS = 50;
 
-/** No refusal is a SQL error, so none aborts a transaction that the app has open. */
-export function sqlStore(statements: Statements, run: Run): Omit<Store, 'diagnose'> {
+/**
+ * No refusal is a SQL error, so none aborts a transaction that the app has open. Where there may be one, a spend leaves
+ * a receipt: a rollback gives the try back, and a refund after it must not give it again.
+ */
+export function sqlStore(statements: Statements, run: Run, joinsTransactions: boolean): Omit<Store, 'diagnose'> {
   async function one(statement: Statement, call: Call): Promise<TokenRecord | null> {
     const [row] = await run(statement, call);
     return row ? toRecord(row) : null;
@@ -47,9 +51,11 @@ export function sqlStore(statements: Statements, run: Run): Omit<Store, 'diagnos
     },
 
     async spend(key, spend, call) {
+      const receipt = joinsTransactions ? randomUUID() : undefined;
       for (let attempt = 0; attempt < SPEND_ATTEMPTS; attempt++) {
-        const record = await one(statements.spend(key, spend, call.now), call);
-        if (record) return { granted: true, record, used: false };
+        const record = await one(statements.spend(key, spend, call.now, receipt), call);
+        const wasNoted = spend.actor !== null || record?.tries !== Infinity;
+        if (record) return { granted: true, record, used: false, receipt: wasNoted ? receipt : undefined };
         const reading = await read(key, spend.actor, harmless(call));
         if (!reading || refusal(reading, spend, call.now)) return reading && { ...reading, granted: false };
       }

@@ -3,7 +3,7 @@ import { Fragment, NOTHING, raw, sql } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
 import { asScript, expectVersion, schemaStatements, type TableOptions, tablesOf } from '../sql/schema.js';
 import { type Locking, type Statement, Statements } from '../sql/statements.js';
-import { sqlStore } from '../sql/store.js';
+import { type Run, sqlStore } from '../sql/store.js';
 import { Database, type SqliteDatabase } from './database.js';
 
 export { SCHEMA_VERSION } from '../sql/schema.js';
@@ -87,13 +87,14 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
     }
   }
 
-  const store = sqlStore(new Statements(tables, LOCKING), (statement, call) => {
+  const run: Run = (statement, call) => {
     if (statement instanceof Fragment && statement.startsWith('SELECT')) {
       return database.whenFree('read', call, () => withTables(() => apply(statement)));
     }
     // The lock comes before the check of the version: a transaction that has read cannot wait for another writer.
     return database.whenFree('write', call, () => withTables(() => database.atomically(() => apply(statement))));
-  });
+  };
+  const store = sqlStore(new Statements(tables, LOCKING), run, true);
 
   return {
     ...store,

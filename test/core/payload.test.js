@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { ref } from 'token-action';
+import { memoryStore } from 'token-action/stores/memory';
 import { describe, expect, test, vi } from 'vitest';
 import { stoppedTokens } from '../support/clock.js';
 
@@ -153,4 +154,14 @@ describe('models', () => {
   test('of a type that is not registered come back as refs', async () => {
     expect(await roundTrip([ref('user', 5n)])).toEqual([ref('user', 5n)]);
   });
+});
+
+test('a spend whose payload then proves unreadable does not say that nothing was applied', async () => {
+  const store = memoryStore();
+  const create = (record, call) => store.create({ ...record, payload: '{"$":"Later","v":1}' }, call);
+  const { tokens } = stoppedTokens({ store: { ...store, create } });
+  const { id } = await tokens.create();
+
+  await expect(tokens.consume(id)).rejects.toMatchObject({ code: 'ERR_TOKEN_STORE_RECORD', outcome: 'unknown' });
+  await expect(tokens.consume(id)).rejects.toMatchObject({ code: 'ERR_TOKEN_STORE_RECORD', outcome: 'not_applied' });
 });

@@ -119,7 +119,7 @@ export function testTables(empty) {
 
     expect(steps.length).toBeLessThan(3);
     expect([await pruning, steps]).toEqual([1200, [500, 500, 200]]);
-    expect(await app.rows('SELECT key FROM token_action_actors')).toEqual([]);
+    expect(await app.rows('SELECT key FROM token_action_actors EXCEPT SELECT key FROM token_action')).toEqual([]);
   });
 
   async function damaged(change) {

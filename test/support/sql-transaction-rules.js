@@ -30,6 +30,43 @@ export function testTransactions(empty) {
     }
   });
 
+  test.each([[{}], [{ by: 'ann' }]])('a refund after a rollback gives nothing more, with %j', async (options) => {
+    const { tokens, app, within } = await scene();
+    const { id } = await tokens.tries(3);
+    await app.run('BEGIN');
+    const undone = await within(app).consumeOrFail(id, options);
+    await app.run('ROLLBACK');
+    const standing = await within(app).consumeOrFail(id, options);
+
+    expect([await undone.refund(), (await tokens.find(id)).tries]).toEqual([false, 2]);
+    expect([await standing.refund(), (await tokens.find(id)).tries]).toEqual([true, 3]);
+  });
+
+  test('use() refunds what a savepoint left standing, and not what it undid', async () => {
+    const { tokens, app, within } = await scene();
+    const { id } = await tokens.tries(5);
+    await app.run('BEGIN');
+    const using = within(app).use(id, async (token) => {
+      await app.run('SAVEPOINT inner_step');
+      await token.consume(2);
+      await app.run('ROLLBACK TO SAVEPOINT inner_step');
+      throw new Error('failed');
+    });
+    await expect(using).rejects.toThrow('failed');
+    await app.run('COMMIT');
+
+    expect((await tokens.find(id)).tries).toBe(5);
+  });
+
+  test('spends of unlimited tries leave no rows behind', async () => {
+    const { tokens, app, within } = await scene();
+    const { id } = await tokens.tries(Infinity);
+
+    expect(await (await within(app).consumeOrFail(id)).refund()).toBe(true);
+    await within(app).consumeOrFail(id);
+    expect(await app.rows('SELECT * FROM token_action_actors')).toEqual([]);
+  });
+
   test('a rollback undoes a creation, a replacement, a revocation and a destruction', async () => {
     const { tokens, app, within } = await scene();
     const earlier = [await tokens.for('ann'), await tokens.for('bob'), await tokens.create()];
