@@ -8,6 +8,9 @@ export class Call {
   readonly clock: () => number;
   /** How many milliseconds the caller waits. */
   readonly timeout: number;
+  /** By the monotonic clock. A busy process is late to run the timer that abandons the call. */
+  #deadline: number;
+  #parent: Call | undefined;
   #outcome: Outcome = 'unknown';
   #obstacle: unknown;
   #abandoned = false;
@@ -19,6 +22,7 @@ export class Call {
     this.now = now;
     this.clock = clock;
     this.timeout = timeout;
+    this.#deadline = performance.now() + timeout;
   }
 
   /** What the caller is told if the call fails now. A store that says nothing gets the cautious `'unknown'`. */
@@ -44,9 +48,16 @@ export class Call {
 
   /** Says that the command goes out now. Throws if it is too late for that. */
   send(): void {
-    if (this.#abandoned) throw new Error('The deadline has passed.');
+    if (!this.trySend(performance.now())) throw new Error('The deadline has passed.');
+  }
+
+  /** @internal */
+  trySend(monotonicTime: number): boolean {
+    if (monotonicTime >= this.#deadline) (this.#parent ?? this).abandon();
+    if (this.#abandoned) return false;
     this.#outcome = 'unknown';
     this.#obstacle = undefined;
+    return true;
   }
 
   onAbandon(listener: () => void): void {
@@ -67,6 +78,8 @@ export class Call {
   /** A call with the same time and deadline, for a step whose fate is not this call's outcome. */
   aside(): Call {
     const aside = new Call(this.clock, this.timeout, this.now);
+    aside.#deadline = this.#deadline;
+    aside.#parent = this.#parent ?? this;
     this.onAbandon(() => {
       aside.abandon();
       this.#obstacle ??= aside.#obstacle;

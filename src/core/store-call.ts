@@ -39,19 +39,23 @@ export function callStore<T>(
   if (typeof (answer as Promise<T> | null)?.then !== 'function') return answer;
 
   return new Promise((resolve, reject) => {
-    const deadline = setTimeout(() => {
+    let isSettled = false;
+    const fail = (error: unknown): void => {
+      if (!isSettled) reject(failure(call, call.abandoned ? call.obstacle : error, prefix, secrets));
+      isSettled = true;
+      clearTimeout(deadline);
+    };
+    const giveUp = (): void => {
+      if (isSettled) return;
       call.abandon();
-      reject(failure(call, call.obstacle, prefix, secrets));
-    }, timeout);
-    (answer as Promise<T>).then(
-      (value) => {
-        clearTimeout(deadline);
-        resolve(value);
-      },
-      (error) => {
-        clearTimeout(deadline);
-        if (!call.abandoned) reject(failure(call, error, prefix, secrets));
-      },
-    );
+      fail(undefined);
+    };
+    // Timers run before sockets are read. If it was this process that was slow, the answer is already there.
+    const deadline = setTimeout(() => (call.outcome === 'unknown' ? setImmediate(giveUp) : giveUp()), timeout);
+    (answer as Promise<T>).then((value) => {
+      isSettled = true;
+      clearTimeout(deadline);
+      resolve(value);
+    }, fail);
   });
 }

@@ -81,9 +81,10 @@ export class Batch {
     const requests = this.#requests;
     const keys: string[] = [];
     const args: (string | Buffer)[] = [this.#names, ''];
+    const sentAt = performance.now();
     let deadline = 0;
     for (const { key, args: own, call } of requests) {
-      if (!call.abandoned) call.send();
+      call.trySend(sentAt);
       deadline = Math.max(deadline, call.now + call.timeout);
       keys.push(key);
       args.push(own);

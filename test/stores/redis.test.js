@@ -50,6 +50,44 @@ describe.each([
     }
   });
 
+  const stall = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+
+  test('a call that a stalled process could not send by its deadline is never sent', async () => {
+    const { client, prefix, tokens } = scene();
+    const { id } = await tokens.create();
+
+    const spending = createTokens({ store: redisStore(client), prefix, timeout: '20ms' }).consume(id);
+    stall(40);
+
+    await expect(spending).rejects.toMatchObject({ code: 'ERR_TOKEN_STORE_TIMEOUT', outcome: 'not_applied' });
+    expect((await tokens.find(id)).tries).toBe(1);
+  });
+
+  test('an answer that came while the process was stalled counts', async () => {
+    const { tokens } = scene({ timeout: '1s' });
+    const { id } = await tokens.tries(2);
+    await tokens.consumeOrFail(id);
+    await new Promise(setImmediate);
+
+    const spending = tokens.consume(id);
+    await new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
+    stall(1100);
+
+    expect(await spending).toMatchObject({ tries: 0 });
+  });
+
+  test('a command that turns up after its lane has moved on does nothing', async () => {
+    const { client, tokens } = scene();
+    const { id } = await tokens.tries(5);
+    await tokens.consumeOrFail(id);
+    const sent = vi.spyOn(client, 'evalsha');
+    await tokens.consumeOrFail(id);
+    await tokens.consumeOrFail(id);
+
+    expect(await client.evalsha(...sent.mock.calls[0])).toEqual(['!late']);
+    expect((await tokens.find(id)).tries).toBe(2);
+  });
+
   test('a damaged record fails alone, not the calls that share its script call', async () => {
     const { client, prefix, tokens } = scene();
     const [before, garbled, mistyped, newer, after] = await times(5, () => tokens.create());
