@@ -28,6 +28,11 @@ function hmac(secret: unknown): (id: string) => string {
   return (id) => `#${createHmac('sha256', key).update(id).digest('base64url')}`;
 }
 
+/** The name of a partition within another, or within a purpose. It is as long however deep it lies. */
+export function partitionWithin({ partition, purpose }: Place, name: string): string {
+  return partition === null && purpose === null ? name : sha256(JSON.stringify([partition, purpose, name]));
+}
+
 interface Place {
   readonly prefix: string;
   readonly partition: string | null;

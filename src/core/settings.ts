@@ -6,7 +6,7 @@ import { DAY, MINUTE, toMilliseconds } from './expiry/duration.js';
 import { namedZone, type Zone } from './expiry/time-zone.js';
 import { type Lifetime, parseUntil } from './expiry/until.js';
 import { type IdGenerator, ulids } from './ids.js';
-import { Keys, type Secret } from './keys.js';
+import { Keys, partitionWithin, type Secret } from './keys.js';
 import { ModelRegistry } from './models.js';
 import type { PartitionOptions, PurposeOptions, SharedOptions, TokensOptions } from './options.js';
 import type { StandardSchema } from './standard-schema.js';
@@ -135,6 +135,9 @@ export function purposeSettings(
   name: string,
   options: PurposeOptions & { schema?: StandardSchema | undefined },
 ): Settings {
+  if (root.purpose !== null) {
+    throw new TypeError('A purpose cannot hold another. Start from what createTokens() or partition() returns.');
+  }
   const purpose = expectText(name, "A purpose's name", 64);
   expectOptions(options, [...SHARED, 'tries', 'schema', 'ephemeral'], 'purpose()');
   const { tries = 1, schema = null, ephemeral = false } = options;
@@ -148,12 +151,13 @@ export function purposeSettings(
   return expectBoolean(ephemeral, 'ephemeral') ? { ...settings, retention: 0 } : settings;
 }
 
-export function partitionSettings(root: Settings, name: string, options: PartitionOptions): Settings {
+export function partitionSettings(outer: Settings, root: Settings, name: string, options: PartitionOptions): Settings {
   if (typeof name !== 'string' || !/^[\w.-]{1,32}$/.test(name)) {
     throw new TypeError("A partition's name is up to 32 letters, digits and the marks _ . -, such as 'sessions'.");
   }
   expectOptions(options, [...SHARED, 'models'], 'partition()');
   const models = options.models ? new ModelRegistry(options.models) : root.models;
   const events = new Emitter<TokenEvents>(EVENT_NAMES);
-  return withShared({ ...root, partition: name, lifetime: null, models, events, emitters: new Map() }, options);
+  const partition = partitionWithin(outer, name);
+  return withShared({ ...root, partition, lifetime: null, models, events, emitters: new Map() }, options);
 }

@@ -27,7 +27,7 @@ type Found<Payload, M> = Token<Snapshot<Payload, M>>;
  */
 export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends Steps<Payload, Input> {
   readonly #settings: Settings;
-  /** What this object's purposes start from. */
+  /** What this object's partitions take their options from. */
   readonly #root: Settings;
 
   /** @internal */
@@ -160,12 +160,12 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends St
     options?: Options.PurposeOptions & { schema?: StandardSchema<unknown, P> },
   ): Tokens<P, M>;
   purpose(name: string, options: Options.PurposeOptions = {}): Tokens<unknown, M> {
-    return new Tokens(purposeSettings(this.#root, name, options), this.#root);
+    return new Tokens(purposeSettings(this.#settings, name, options), this.#root);
   }
 
   /** A second root on the same store, with no default lifetime. Its tokens are in none of this root's lists or events. */
   partition(name: string, options: Options.PartitionOptions = {}): Tokens {
-    return new Tokens(partitionSettings(this.#root, name, options));
+    return new Tokens(partitionSettings(this.#settings, this.#root, name, options));
   }
 
   /** The same tokens interface on another store, given by name or as an object. It changes nothing for others. */

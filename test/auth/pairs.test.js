@@ -285,3 +285,12 @@ describe.each(Object.keys(DUMPABLE_STORES))('a dump of %s', (name) => {
     for (const token of secrets) expect((stored + decoded).includes(token.slice(-40, -8))).toBe(false);
   });
 });
+
+test('a login in one partition is none in another', async () => {
+  const { tokens } = stoppedTokens();
+  const [customers, staff] = [createAuth(tokens.partition('customers')), createAuth(tokens.partition('staff'))];
+  const { accessToken } = await customers.issuePair('user:1');
+
+  expect([await staff.authenticate(accessToken), await staff.revokeAll('user:1')]).toEqual([null, 0]);
+  expect(await customers.authenticate(accessToken)).not.toBeNull();
+});

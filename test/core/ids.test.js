@@ -150,3 +150,15 @@ test.each([['short'], [''], [[]], [[SECRET, undefined]]])(
     expect(() => createTokens({ secret })).toThrow(/Make one with: node -p/);
   },
 );
+
+test('partitions of one name stay apart within different partitions and purposes', async () => {
+  const { tokens } = stoppedTokens();
+  const outers = [tokens, tokens.partition('a'), tokens.partition('b'), tokens.purpose('a'), tokens.purpose('b')];
+  const inners = outers.map((outer) => outer.partition('a', { until: '1h' }));
+
+  for (const [index, inner] of inners.entries()) await inner.as('same').for('ann').with(index);
+  for (const [index, inner] of inners.entries()) {
+    expect(await inner.list({ subject: 'ann' })).toMatchObject([{ payload: index }]);
+  }
+  expect(() => tokens.purpose('a').purpose('b')).toThrow('A purpose cannot hold another');
+});
