@@ -1,3 +1,4 @@
+import { expectOptions } from '../core/arguments.js';
 import type { Match, Party, Ref, Token, TokenDescription, TokenEvents } from '../index.js';
 
 export interface Parties<Cancellable = Party, Tokenable = Party> {
@@ -26,10 +27,15 @@ export interface PartyMatch extends Match {
 }
 
 const CORE_NAMES: Readonly<Record<string, string>> = { cancellable: 'resource', tokenable: 'subject' };
+/** Those of every call. The core refuses any that the call in question does not take. */
+const OPTIONS = ['cancellable', 'tokenable', 'resource', 'subject', 'by', 'amount', 'refund', 'messages', 'handle'];
 
 export function inCoreTerms<Options extends PartyMatch | undefined>(options: Options): Options {
-  if (typeof options !== 'object' || options === null) return options;
-  const entries = Object.entries(options).map(([name, value]) => [CORE_NAMES[name] ?? name, value] as const);
+  if (options === undefined) return options;
+  expectOptions(options, OPTIONS, 'A call on cancellation links');
+  // Asked for by name, as the core does: one that a class gives through a getter is not among the object's keys.
+  const given = OPTIONS.filter((name) => name in options);
+  const entries = given.map((name) => [CORE_NAMES[name] ?? name, Reflect.get(options, name)] as const);
   const translated = Object.fromEntries(entries);
   if (Object.keys(translated).length === entries.length) return translated as Options;
   throw new TypeError('cancellable is another name for resource, and tokenable for subject. Give each party once.');

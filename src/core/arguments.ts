@@ -49,11 +49,16 @@ export function expectTokens(value: unknown, where: string): void {
 
 /** Refuses unknown names: a misspelt `subject` must not pass for "no check". */
 export function expectOptions(options: unknown, known: readonly string[], where: string): void {
-  if (typeof options !== 'object' || options === null || Array.isArray(options) || 'then' in options) {
+  if (typeof options !== 'object' || options === null || Symbol.iterator in options || 'then' in options) {
     throw new TypeError(`${where} takes options such as { ${known[0]}: … }, and was given ${kindOf(options)}.`);
   }
   for (const name of Object.keys(options)) {
     if (known.includes(name)) continue;
     throw new TypeError(`${where} has no option ${JSON.stringify(name.slice(0, 24))}. It takes: ${known.join(', ')}.`);
   }
+}
+
+/** An argument too many must not pass unnoticed: it may hold a check, or a payload. */
+export function expectNoMore(extra: readonly unknown[], advice: string): void {
+  if (extra.some((value) => value !== undefined)) throw new TypeError(advice);
 }

@@ -1,4 +1,4 @@
-import { expectText } from './arguments.js';
+import { expectNoMore, expectText } from './arguments.js';
 import { createToken, type Draft } from './create.js';
 import { FOREVER, parseUntil, type When } from './expiry/until.js';
 import type { Party } from './models.js';
@@ -74,7 +74,8 @@ export class Steps<Payload = unknown, Input = Payload> {
   }
 
   /** Makes a fresh token each time. */
-  create(): Promise<Token<Snapshot<Payload>>> {
+  create(...none: never[]): Promise<Token<Snapshot<Payload>>> {
+    expectNoMore(none, 'create() takes no argument. Use the steps, as in tries(3).with(payload).create().');
     return createToken(this.#settings, this.#draft) as Promise<Token<Snapshot<Payload>>>;
   }
 

@@ -21,7 +21,7 @@ export interface Place {
 
 /** Where a presented value may be kept: under each secret, as written and as mended. Most often one place. */
 export function placesOf({ generator, keys }: Settings, presented: unknown): Place[] {
-  const ids = readId(presented, generator);
+  const ids = readId(presented instanceof Token ? presented.id : presented, generator);
   return keys.of(ids).map((key, index) => ({ key, id: ids[index % ids.length] as string }));
 }
 

@@ -5,6 +5,8 @@ const URL_CREDENTIALS = /(?<=:\/\/)\S*@/g;
 /** A run as long as the shortest built-in id, with a digit in it. */
 const ID_LIKE = /(?=[\w-]{0,80}\d)[\w-]{26,}/g;
 
+export const looksLikeId = (text: string): boolean => text.search(ID_LIKE) >= 0;
+
 /** A copy of an error that keeps its name, code and first line, less the given secrets and anything like an id. */
 export function redact(error: unknown, secrets: readonly (string | RegExp)[]): Error {
   // A refused connection to a name with several addresses says nothing itself.

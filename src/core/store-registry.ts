@@ -29,7 +29,7 @@ export class StoreRegistry {
       if (!missing) return store;
       throw new TypeError(
         `${what} is ${kindOf(store)}, which has no ${missing}() and so is not a store. ` +
-          'Wrap a client, as in redisStore(client) or keyvStore(keyv), or give a URL.',
+          'Wrap a client, as in redisStore(client), postgresStore(pool), sqliteStore(database) or keyvStore(keyv), or give a URL.',
       );
     }
     const opened = this.#opened.get(slot) ?? openStore(store);

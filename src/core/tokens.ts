@@ -1,5 +1,5 @@
 import type { Cursor, Store } from '../../stores/contract.js';
-import { expectText } from './arguments.js';
+import { expectNoMore, expectText } from './arguments.js';
 import { listTokens, revokeAllTokens } from './bound-tokens.js';
 import { Steps } from './builder.js';
 import type { TokenEvents } from './events.js';
@@ -18,6 +18,8 @@ import type { StandardSchema } from './standard-schema.js';
 import { callStore } from './store-call.js';
 import type { Token, TokenDescription } from './token.js';
 import { orFail, useToken } from './use.js';
+
+const ONE_OPTIONS_OBJECT = 'A spend takes an id and one more argument. Write { amount: 2, subject: … }.';
 
 type Found<Payload, M> = Token<Snapshot<Payload, M>>;
 
@@ -54,12 +56,22 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends St
   }
 
   /** Spends one try, or all of `amount`. The token with the tries that are left, or `null`. */
-  async consume(id: unknown, options?: number | Options.SpendOptions): Promise<Found<Payload, M> | null> {
+  async consume(
+    id: unknown,
+    options?: number | Options.SpendOptions,
+    ...none: never[]
+  ): Promise<Found<Payload, M> | null> {
+    expectNoMore(none, ONE_OPTIONS_OBJECT);
     const verdict = await spendToken(this.#settings, id, readSpend(this.#settings, options, 'consume()'));
     return verdict.ok ? (verdict.token as Found<Payload, M>) : null;
   }
 
-  async consumeOrFail(id: unknown, options?: number | Options.SpendOptions): Promise<Found<Payload, M>> {
+  async consumeOrFail(
+    id: unknown,
+    options?: number | Options.SpendOptions,
+    ...none: never[]
+  ): Promise<Found<Payload, M>> {
+    expectNoMore(none, ONE_OPTIONS_OBJECT);
     const verdict = await spendToken(this.#settings, id, readSpend(this.#settings, options, 'consumeOrFail()'));
     return orFail(verdict) as Found<Payload, M>;
   }

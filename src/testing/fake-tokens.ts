@@ -89,8 +89,8 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
 
   function assertSpent(given: string | Token, expected: boolean): void {
     const id = given instanceof Token ? given.id : expectText(given, 'The id');
-    if ([...spent].some((token) => token.id === id) === expected) return;
     const events = history.filter((event) => event.id === id).map(({ what }) => what);
+    if (events.length > 0 && [...spent].some((token) => token.id === id) === expected) return;
     const instead = events.length > 0 ? `it was ${events.join(', then ')}` : 'no token has this id';
     fail(`Expected the token ${expected ? 'to' : 'not to'} be consumed, but ${instead}.`);
   }

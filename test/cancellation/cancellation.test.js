@@ -203,3 +203,20 @@ describe.each(Object.keys(DUMPABLE_STORES))('a dump of %s', (name) => {
     for (const plain of links) expect(await cancellations.verify(plain)).not.toBeNull();
   });
 });
+
+test('no match passes for "no check"', async () => {
+  const { cancellations, booking } = scene();
+  const plain = await cancellations.create(booking, 'ann');
+  class Visitor {
+    get tokenable() {
+      return 'bob';
+    }
+  }
+
+  for (const match of [Promise.resolve({ tokenable: 'bob' }), [], { tokenabel: 'bob' }]) {
+    await expect(cancellations.consume(plain, match)).rejects.toThrow(TypeError);
+    expect(() => cancellations.rule(match)).toThrow(TypeError);
+  }
+  expect(await cancellations.consume(plain, new Visitor())).toBeNull();
+  expect(await cancellations.verify(plain)).not.toBeNull();
+});

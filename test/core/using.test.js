@@ -113,3 +113,24 @@ test('a rule checks a field without spending, and its issue carries the reason',
   await tokens.consumeOrFail(id);
   expect(await validate(id)).toEqual({ issues: [{ message: 'Too late.', reason: 'consumed' }] });
 });
+
+test('a token may stand for its id', async () => {
+  const { tokens } = stoppedTokens();
+  const token = await tokens.tries(2);
+
+  expect((await tokens.consume(token)).tries).toBe(1);
+  expect([await tokens.revoke(token), await tokens.destroy(token)]).toEqual([true, true]);
+  expect(await tokens.find({ id: (await tokens.create()).id })).toBeNull();
+});
+
+test('a check or a payload in the wrong place throws, and nothing is spent', async () => {
+  const { tokens } = stoppedTokens();
+  const { id } = await tokens.for('user:1');
+
+  await expect(tokens.consume(id, 1, { subject: 'user:2' })).rejects.toThrow('{ amount: 2, subject');
+  await expect(tokens.consumeOrFail(id, 1, { subject: 'user:2' })).rejects.toThrow(TypeError);
+  await expect(tokens.consume(id, new Map([['subject', 'user:2']]))).rejects.toThrow('an instance of Map');
+  await expect(tokens.extend('1h', id)).rejects.toThrow(/^That looks like a token's id, where/);
+  expect(() => tokens.create({ tries: 3 })).toThrow('takes no argument');
+  expect((await tokens.find(id)).tries).toBe(1);
+});

@@ -97,3 +97,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
     }
   });
 });
+
+test('assertNotConsumed() fails for an id that no token has, as it would prove nothing', () => {
+  expect(() => fakeTokens().assertNotConsumed('typo')).toThrow('no token has this id');
+});

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { kindOf } from '../arguments.js';
+import { looksLikeId } from '../redact.js';
 import { MINUTE, parseSpan, tidy } from './duration.js';
 import { parsePhrase } from './phrase.js';
 import { resolvePhrase } from './resolve-phrase.js';
@@ -50,6 +51,8 @@ function fromMinutes(minutes: number): Lifetime {
 
 function fromText(written: string): Lifetime {
   if (written.length > 128) throw new RangeError(`until() reads 128 characters at most, and got ${written.length}.`);
+  // The errors below quote the text, which may be an id in the wrong place.
+  if (looksLikeId(written)) throw new RangeError("That looks like a token's id, where a time such as '15m' belongs.");
   const call = `until(${JSON.stringify(written)})`;
   const text = tidy(written);
   if (/^@ ?\d+(\.\d+)?$/.test(text)) return lifetime(call, () => Math.floor(Number(text.slice(1)) * 1000));
