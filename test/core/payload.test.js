@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { ref } from 'token-action';
 import { memoryStore } from 'token-action/stores/memory';
@@ -6,7 +7,10 @@ import { stoppedTokens } from '../support/clock.js';
 
 async function roundTrip(payload, options) {
   const { tokens } = stoppedTokens(options);
-  return (await tokens.findOrFail((await tokens.with(payload)).id)).payload;
+  const created = await tokens.with(payload);
+  const found = await tokens.findOrFail(created.id);
+  expect(isDeepStrictEqual(created.payload, found.payload)).toBe(true);
+  return found.payload;
 }
 
 const nested = (levels) => Array.from({ length: levels }).reduce((inner) => [inner], 1);
@@ -63,6 +67,12 @@ test('a payload is read-only at every depth', async () => {
   for (const change of changes) expect(change).toThrow(TypeError);
 });
 
+test("a new token's payload is read-only too", async () => {
+  const { payload } = await stoppedTokens().tokens.with({ list: [{ n: 1 }] });
+
+  expect([payload, payload.list, payload.list[0]].map(Object.isFrozen)).toEqual([true, true, true]);
+});
+
 const circle = { list: [] };
 circle.list.push(circle);
 
@@ -75,6 +85,9 @@ test.each([
   [[new Float32Array(1)], 'payload[0] is an instance of Float32Array'],
   [new (class Registry extends Map {})(), 'payload is an instance of Registry'],
   [new Array(2), 'payload is an array with holes'],
+  [Object.assign(new Array(1), { note: 1 }), 'payload is an array with holes'],
+  [Object.assign(new Map(), { note: 1 }), 'payload is an instance of Map with properties'],
+  [Object.assign(new Date(0), { zone: 'UTC' }), 'payload is an instance of Date with properties'],
   [circle, 'payload.list[0] is a circular reference'],
 ])('what cannot round-trip is refused by its path: %#', (payload, message) => {
   expect(() => stoppedTokens().tokens.with(payload)).toThrow(message);

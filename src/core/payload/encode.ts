@@ -108,8 +108,17 @@ class Encoder {
     const kind: unknown = value.constructor?.name;
     if (kind === 'Array' && Array.isArray(value)) {
       const items = this.#items(value);
-      if (Object.keys(value).length === value.length) return items;
+      // Named keys come after the indexes.
+      const keys = Object.keys(value);
+      if (keys.length === items.length && Number(keys.at(-1) ?? -1) === items.length - 1) return items;
       throw this.#unstorable('an array with holes or named properties');
+    }
+    if ((kind === 'Uint8Array' || kind === 'Buffer') && types.isUint8Array(value)) {
+      this.grow(value.length);
+      return this.#tagged(kind, Buffer.from(value).toString('base64'));
+    }
+    if ((types.isSet(value) || types.isMap(value) || types.isDate(value)) && Object.keys(value).length > 0) {
+      throw this.#unstorable(`${kindOf(value)} with properties of its own`);
     }
     if (kind === 'Set' && types.isSet(value)) return this.#tagged(kind, this.#items(value));
     if (kind === 'Map' && types.isMap(value)) {
@@ -119,10 +128,6 @@ class Encoder {
     if (types.isDate(value)) {
       if (Number.isNaN(value.getTime())) throw this.#unstorable('an invalid Date');
       return this.#tagged('Date', value.getTime());
-    }
-    if ((kind === 'Uint8Array' || kind === 'Buffer') && types.isUint8Array(value)) {
-      this.grow(value.length);
-      return this.#tagged(kind, Buffer.from(value).toString('base64'));
     }
     throw this.#unstorable(kindOf(value));
   }
