@@ -52,8 +52,8 @@ export class Logins {
   async check(id: string): Promise<Verdict<Token<Grant>>> {
     try {
       const { token, plan } = await this.#present(id);
-      const isOver = plan && !(await this.#shelves.logins.find(token.payload.login.group));
-      return isOver ? { ok: false, reason: 'revoked' } : { ok: true, token };
+      const reason = plan && (await this.#whyOver(token.payload.login));
+      return reason ? { ok: false, reason } : { ok: true, token };
     } catch (error) {
       if (error instanceof TokenError) return { ok: false, reason: error.reason };
       throw error;
@@ -68,6 +68,9 @@ export class Logins {
     const { token, plan: agreed } = await this.#present(id);
     const { login } = token.payload;
     const plan = agreed ?? (await this.#handovers.agree(id, this.#plan(login)));
+
+    // First, or a retry could find that the login ran out with the old token.
+    await this.#unlessPast(endOf(plan), (until) => this.#shelves.logins.extend(login.group, until));
 
     // The plan is the actor: 'already_used' means that this same plan took the token, and 'consumed' that another did.
     const { tokens } = this.#shelves.of('refresh');
@@ -98,6 +101,12 @@ export class Logins {
     const plan = await this.#handovers.find(id);
     if (plan) return { token, plan };
     throw Number(token.expiresAt) <= tokens.now() ? refused('expired') : await this.#reused(token);
+  }
+
+  async #whyOver({ group }: Login): Promise<Reason | null> {
+    const { ok, reason } = await this.#shelves.logins.check(group);
+    if (ok) return null;
+    return reason === 'expired' ? reason : 'revoked';
   }
 
   async #reused(token: Token<LoginGrant>): Promise<TokenError> {
@@ -135,10 +144,10 @@ export class Logins {
 
     await this.#unlessPast(plan.refreshExpiresAt, store('refresh', refreshToken));
     await this.#unlessPast(plan.accessExpiresAt, store('access', accessToken));
-    const isAlive = await this.#unlessPast(endOf(plan), (until) => this.#shelves.logins.extend(login.group, until));
-    if (!isAlive) {
+    const reason = await this.#whyOver(login);
+    if (reason) {
       await this.end(login.group);
-      throw refused(isAlive === null ? 'expired' : 'revoked');
+      throw refused(reason);
     }
 
     const [accessExpiresAt, refreshExpiresAt] = [new Date(plan.accessExpiresAt), new Date(plan.refreshExpiresAt)];
@@ -155,12 +164,11 @@ export class Logins {
   }
 
   /** A plan's times are fixed, and may have passed when a late caller carries it out. The core refuses such a time. */
-  async #unlessPast(time: number, step: (until: Date) => Promise<boolean>): Promise<boolean | null> {
+  async #unlessPast(time: number, step: (until: Date) => Promise<unknown>): Promise<void> {
     try {
-      return await step(new Date(time));
+      await step(new Date(time));
     } catch (error) {
-      if (error instanceof RangeError && time <= this.#shelves.logins.now()) return null;
-      throw error;
+      if (!(error instanceof RangeError && time <= this.#shelves.logins.now())) throw error;
     }
   }
 }

@@ -1,10 +1,9 @@
 // Where authentication keeps things in the core: two partitions, out of reach of the root's lists and events.
 
+import { MINUTE } from '../core/expiry/duration.js';
 import type { Tokens } from '../index.js';
 import type { Grant } from './auth-token.js';
 import { type TokenFormat, tokenFormat } from './token-format.js';
-
-const MINUTE = 60_000;
 
 /** In milliseconds. */
 export interface Lifetimes {

@@ -1,6 +1,7 @@
 // ta_<type>_<32 random characters: 160 bits><CRC-32 of all before it, as 8 hex digits>
 
 import { crc32 } from 'node:zlib';
+import { MAX_TEXT_LENGTH } from '../core/arguments.js';
 import { randomIds } from '../index.js';
 
 const CHECKSUM_LENGTH = 8;
@@ -29,7 +30,7 @@ export function tokenFormat(type: string): TokenFormat {
       return body + checksum(body);
     },
     read(value) {
-      const token = typeof value === 'string' && value.length <= 256 ? normalize(value) : null;
+      const token = typeof value === 'string' && value.length <= MAX_TEXT_LENGTH ? normalize(value) : null;
       return token?.endsWith(checksum(token.slice(0, -CHECKSUM_LENGTH))) ? token : null;
     },
   };

@@ -36,7 +36,7 @@ export function inCoreTerms<Options extends PartyMatch | undefined>(options: Opt
   // Asked for by name, as the core does: one that a class gives through a getter is not among the object's keys.
   const given = OPTIONS.filter((name) => name in options);
   const entries = given.map((name) => [CORE_NAMES[name] ?? name, Reflect.get(options, name)] as const);
-  const translated = Object.fromEntries(entries);
+  const translated: object = Object.fromEntries(entries);
   if (Object.keys(translated).length === entries.length) return translated as Options;
   throw new TypeError('cancellable is another name for resource, and tokenable for subject. Give each party once.');
 }

@@ -13,7 +13,8 @@ import { TokenDescription } from './token.js';
 async function* pages(settings: Settings, query: Query): AsyncGenerator<TokenRecord[]> {
   let cursor: Cursor;
   do {
-    const now = settings.clock();
+    // A token that has only just expired counts too, since an extend() that is under way may yet reach it.
+    const now = Math.max(settings.clock() - settings.timeout, 0);
     const page = await callStore(settings, now, [], (call) => settings.store.list(query, cursor, call));
     yield page.records.filter(
       (record) =>

@@ -26,7 +26,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
     for (let step = 0; ; step++) {
       const options = { prefix: `test-${randomUUID()}`, timeout: '30s' };
       const { store, calls } = watchedStore(backend.store);
-      const { tokens } = stoppedTokens({ ...options, store });
+      const { tokens, travel } = stoppedTokens({ ...options, store });
       const auth = createAuth(tokens);
       const scene = { auth, pair: await auth.issuePair('user:1') };
 
@@ -50,7 +50,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
           .sort();
       }
 
-      await play({ ...scene, disturbed, liveTypes, wasDisturbed: () => seen > step });
+      await play({ ...scene, travel, disturbed, liveTypes, wasDisturbed: () => seen > step });
       if (seen <= step) return step;
     }
   }
@@ -77,6 +77,22 @@ describeEach(MAIN_BACKENDS, (backend) => {
       expect(steps).toBeGreaterThan(5);
     },
   );
+
+  test('once the old token is spent, a retry gets the login even if that token has expired meanwhile', async () => {
+    const retries = [];
+    await atEachStep(FAILURES['before it is applied'], async ({ auth, pair, travel, disturbed }) => {
+      travel('6d 23h 59m 58s');
+      await disturbed.rotate(pair.refreshToken).catch((error) => expect(error).toBeInstanceOf(TokenStoreError));
+      travel('3s');
+      retries.push(
+        await auth.rotate(pair.refreshToken).then(
+          () => 'pair',
+          ({ reason }) => reason,
+        ),
+      );
+    });
+    expect(retries.join(' ')).toMatch(/^(expired )+(pair ){4,}pair$/);
+  });
 
   test.each(Object.keys(LOGOUTS))('%s() in the middle of a rotation leaves no live token', async (name) => {
     const logOutFirst = (proceed, { auth, pair }) => LOGOUTS[name](auth, pair).then(proceed);

@@ -64,12 +64,12 @@ describe.each([
   });
 
   test('an answer that came while the process was stalled counts', async () => {
-    const { tokens } = scene({ timeout: '1s' });
+    const { client, prefix, tokens } = scene();
     const { id } = await tokens.tries(2);
     await tokens.consumeOrFail(id);
     await new Promise(setImmediate);
 
-    const spending = tokens.consume(id);
+    const spending = createTokens({ store: redisStore(client), prefix, timeout: '1s' }).consume(id);
     await new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
     stall(1100);
 
