@@ -26,7 +26,7 @@ const FILL = `
     subject, resource, rank, payload)
   SELECT 'token-action:' || (1000000 + n), 1, 'token-action', 'h' || n, 3, 0, expiry, ${DAY}, expiry + ${DAY}, 'token-action:',
     'user:' || (n / 4), CASE WHEN n <= 201200 THEN 'sale' ELSE 'party:' || (n / 10) END, 0, 'null' FROM timed;
-  INSERT INTO token_action_actors SELECT key, 'bob' FROM token_action WHERE key LIKE '%0'`;
+  INSERT INTO token_action_actors (key, actor) SELECT key, 'bob' FROM token_action WHERE key LIKE '%0'`;
 
 const isAboutTokens = (text) => /^(SELECT|INSERT|UPDATE|DELETE|WITH)/.test(text) && !/_schema|to_regclass/.test(text);
 
