@@ -1,6 +1,9 @@
 /** Whether a failed call may have changed anything. */
 export type Outcome = 'unknown' | 'not_applied';
 
+/** Ends the work on a call that has been abandoned. */
+export const tooLate = (): Error => new Error('The deadline has passed.');
+
 /** One call to a store: the time it goes by, and how far it got before its deadline. */
 export class Call {
   /** The app's time when the call began. It decides expiry, whatever the backend's own clock says. */
@@ -48,7 +51,7 @@ export class Call {
 
   /** Says that the command goes out now. Throws if it is too late for that. */
   send(): void {
-    if (!this.trySend(performance.now())) throw new Error('The deadline has passed.');
+    if (!this.trySend(performance.now())) throw tooLate();
   }
 
   /** @internal */

@@ -34,6 +34,8 @@ interface PruneCursor {
   within?: Cursor;
 }
 
+/** Read to see that the backend answers. No token has this key. */
+export const PROBE_KEY = 'token-action:#probe';
 export const INDEX_PATTERN = `*${INDEX_MARK}*`;
 export const isIndexKey = (key: string): boolean => key.includes(INDEX_MARK);
 

@@ -1,4 +1,4 @@
-import type { Call } from './call.js';
+import { type Call, tooLate } from './call.js';
 
 class Line {
   running = 0;
@@ -21,7 +21,7 @@ export class Turns {
     } else {
       await new Promise<void>((resolve, reject) => {
         line.waiting.add(resolve);
-        call.onAbandon(() => line.waiting.delete(resolve) && reject(new Error('The deadline has passed.')));
+        call.onAbandon(() => line.waiting.delete(resolve) && reject(tooLate()));
       });
     }
     try {

@@ -1,7 +1,7 @@
 import { Call } from '../call.js';
 import type { Store, TokenRecord } from '../contract.js';
 import { isDamage } from '../format.js';
-import { type Indexes, indexedStore, isIndexKey, type KeyWalk, type Records } from '../indexed.js';
+import { type Indexes, indexedStore, isIndexKey, type KeyWalk, PROBE_KEY, type Records } from '../indexed.js';
 import * as rules from '../lifecycle.js';
 import { turnsOn } from '../turns.js';
 import { fieldsOf, INDEXES, type IndexDocument, TOKENS, type TokenDocument } from './documents.js';
@@ -121,7 +121,7 @@ export function serialStore(given: KeyvLike, backend: object, lock: Lock | undef
   return {
     ...indexedStore(records, indexes, (prefix, call) => walk(keyv, tokens, prefix, call)),
     async diagnose(call) {
-      await records.read('token-action:#probe', null, call);
+      await records.read(PROBE_KEY, null, call);
       return lock ? [] : ['This Keyv store is exact within one process only.'];
     },
   };

@@ -1,4 +1,4 @@
-import type { Call } from '../call.js';
+import { type Call, tooLate } from '../call.js';
 import { UnreadableRecord } from '../format.js';
 import type { Turns } from '../turns.js';
 import type { Codec } from './documents.js';
@@ -54,7 +54,7 @@ export class Shelf<Document> {
   /** A read may hang for good, so the turn ends at the deadline. A write keeps it: it could still land. */
   async #read(key: string, call: Call): Promise<Document | null> {
     const stored = await new Promise((resolve, reject) => {
-      call.onAbandon(() => reject(new Error('The deadline has passed.')));
+      call.onAbandon(() => reject(tooLate()));
       if (!call.abandoned) this.#keyv.get(key).then(resolve, reject);
     });
     return stored === undefined ? null : this.#codec.read(key, stored);

@@ -1,4 +1,4 @@
-import type { Call } from '../call.js';
+import { type Call, tooLate } from '../call.js';
 import { UnreadableRecord } from '../format.js';
 import type { Link } from './link.js';
 import type { Script } from './scripts.js';
@@ -67,7 +67,7 @@ export class Batch {
     this.#characters += request.args.length;
     request.call.onAbandon(() => {
       this.#names[index] = LATE;
-      request.reject(new Error('The deadline has passed.'));
+      request.reject(tooLate());
       if (--this.#waiting === 0) this.#onDeserted(this);
     });
   }

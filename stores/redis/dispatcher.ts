@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Call } from '../call.js';
+import { type Call, tooLate } from '../call.js';
 import { Batch, type Reply, Request } from './batch.js';
 import type { Link } from './link.js';
 import type { Script } from './scripts.js';
@@ -45,7 +45,7 @@ export class Dispatcher {
 
   run<T>(script: Script, key: string, args: string, call: Call, read: (reply: Reply) => T): Promise<T> {
     return new Promise((resolve, reject) => {
-      if (call.abandoned) throw new Error('The deadline has passed.');
+      if (call.abandoned) throw tooLate();
       call.hold();
       const route = this.#route(this.#link.isCluster ? key : '');
       let batch = route.open.get(script);

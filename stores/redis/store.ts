@@ -1,7 +1,7 @@
 import type { Call } from '../call.js';
 import type { Spending, Store, TokenRecord } from '../contract.js';
 import { isDamage } from '../format.js';
-import { INDEX_PATTERN, type Indexes, indexedStore, type KeyWalk, type Records } from '../indexed.js';
+import { INDEX_PATTERN, type Indexes, indexedStore, type KeyWalk, PROBE_KEY, type Records } from '../indexed.js';
 import { forgetAt, prefixOf } from '../lifecycle.js';
 import type { Reply } from './batch.js';
 import { diagnoseRedis } from './diagnose.js';
@@ -91,7 +91,7 @@ export function linkedStore(link: Link): Store {
   const dispatcher = new Dispatcher(link);
   const records = redisRecords(dispatcher);
   /** Waits for the connection as any call does, and shows that scripts run. */
-  const probe = async (call: Call): Promise<unknown> => records.read('token-action:#probe', null, call);
+  const probe = async (call: Call): Promise<unknown> => records.read(PROBE_KEY, null, call);
 
   return {
     ...indexedStore(records, redisIndexes(dispatcher), (prefix, call) => walkIndexes(link, prefix, probe(call))),

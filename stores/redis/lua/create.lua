@@ -12,7 +12,8 @@ return each(function(key, arguments)
   if put(key, text, ttl, 'NX') then return '+' end
 
   load(key)
-  if hasHandle(match(text, '^%d+\t(%w+)', (select(6, match(text, HEAD))))) then return '+' end
+  local fixedAt = select(6, match(text, HEAD))
+  if hasHandle(handleIn(text, fixedAt)) then return '+' end
   if forgetAt() > tonumber(now) then return '-' end
   put(key, text, ttl)
   return '+'

@@ -29,8 +29,12 @@ local function load(key)
   return true
 end
 
+local function handleIn(text, fixedAt)
+  return match(text, '^%d+\t(%w+)', fixedAt)
+end
+
 local function hasHandle(handle)
-  return handle == '' or handle == match(r.text, '^%d+\t(%w+)', r.fixedAt)
+  return handle == '' or handle == handleIn(r.text, r.fixedAt)
 end
 
 local function textWith(receipts)
