@@ -1,13 +1,7 @@
-export type { Outcome } from '../stores/call.js';
-export type { Store } from '../stores/contract.js';
+export type { Outcome } from '../stores/contract/call.js';
+export type { Store } from '../stores/contract/store.js';
+export { type Reason, type StoreErrorCode, TokenError, TokenStoreError } from './checks/errors.js';
 export type { Builder } from './core/builder.js';
-export { type Reason, type StoreErrorCode, TokenError, TokenStoreError } from './core/errors.js';
-export type { TokenEvents } from './core/events.js';
-export { type Duration, toMilliseconds } from './core/expiry/duration.js';
-export type { When } from './core/expiry/until.js';
-export { type IdGenerator, randomIds } from './core/ids.js';
-export type { Hashing, Secret } from './core/keys.js';
-export { type Model, type ModelKey, type Models, type Party, type Ref, ref } from './core/models.js';
 export type {
   Match,
   PartitionOptions,
@@ -17,10 +11,16 @@ export type {
   SpendOptions,
   TokensOptions,
   UseOptions,
-} from './core/options.js';
+} from './core/config/options.js';
+export type { TokenEvents } from './core/events.js';
+export { type Duration, toMilliseconds } from './core/expiry/duration.js';
+export type { When } from './core/expiry/until.js';
+export { type IdGenerator, randomIds } from './core/ids/generators.js';
+export type { Hashing, Secret } from './core/ids/keys.js';
+export { type Model, type ModelKey, type Models, type Party, type Ref, ref } from './core/models.js';
+export type { Verdict } from './core/operations/spend.js';
+export type { StandardSchema } from './core/payload/standard-schema.js';
 export type { Snapshot } from './core/payload/types.js';
-export type { Verdict } from './core/present.js';
 export type { Rule, RuleIssue, RuleMessages } from './core/rule.js';
-export type { StandardSchema } from './core/standard-schema.js';
 export { Token, type TokenDescription } from './core/token.js';
 export { createTokens, type Tokens } from './core/tokens.js';

@@ -1,4 +1,4 @@
-import { expectText, kindOf } from '../core/arguments.js';
+import { expectText, kindOf } from '../checks/arguments.js';
 
 /** What a token may do. `'*'`, alone or in the list, allows everything. */
 export type Abilities = '*' | readonly string[];

@@ -1,11 +1,11 @@
-import { expectBoolean, expectOptions, expectText, expectTokens } from '../core/arguments.js';
-import { Emitter } from '../core/emitter.js';
+import { expectBoolean, expectOptions, expectText, expectTokens } from '../checks/arguments.js';
+import { Emitter } from '../events/emitter.js';
 import type { Party, TokenDescription, Tokens, Verdict } from '../index.js';
 import { readAbilities } from './abilities.js';
 import { AuthToken, type Grant, partyOf, plainOf } from './auth-token.js';
 import { Logins, type Pair, refused } from './logins.js';
 import { type AuthOptions, type IssueOptions, type PairOptions, type RotateOptions, readLifetimes } from './options.js';
-import { type Lifetimes, Shelves } from './shelves.js';
+import { type Lifetimes, Shelves } from './storage.js';
 
 export interface AuthEvents {
   authenticated: { readonly token: AuthToken };

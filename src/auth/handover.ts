@@ -3,7 +3,7 @@
 
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
 import { TokenStoreError, type Tokens } from '../index.js';
-import { unlessTaken } from './shelves.js';
+import { unlessTaken } from './storage.js';
 
 /** A pair that is decided, though perhaps not yet stored. */
 export interface Plan {

@@ -3,7 +3,7 @@
 import { type Reason, randomIds, type Token, TokenError, type Verdict } from '../index.js';
 import type { Grant, Login } from './auth-token.js';
 import { Handovers, type Plan } from './handover.js';
-import { type Lifetimes, type Shelves, unlessTaken } from './shelves.js';
+import { type Lifetimes, type Shelves, unlessTaken } from './storage.js';
 
 export interface Pair {
   readonly accessToken: string;

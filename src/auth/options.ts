@@ -1,7 +1,7 @@
-import { expectOptions } from '../core/arguments.js';
+import { expectOptions } from '../checks/arguments.js';
 import { type Duration, toMilliseconds, type When } from '../index.js';
 import type { Abilities } from './abilities.js';
-import type { Lifetimes } from './shelves.js';
+import type { Lifetimes } from './storage.js';
 
 export interface RotateOptions {
   /** Lets the login's earlier access tokens live until they expire. */

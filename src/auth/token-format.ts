@@ -1,7 +1,7 @@
 // ta_<type>_<32 random characters: 160 bits><CRC-32 of all before it, as 8 hex digits>
 
 import { crc32 } from 'node:zlib';
-import { MAX_TEXT_LENGTH } from '../core/arguments.js';
+import { MAX_TEXT_LENGTH } from '../checks/arguments.js';
 import { randomIds } from '../index.js';
 
 const CHECKSUM_LENGTH = 8;

@@ -1,4 +1,4 @@
-import { expectOptions } from '../core/arguments.js';
+import { expectOptions } from '../checks/arguments.js';
 import type { Match, Party, Ref, Token, TokenDescription, TokenEvents } from '../index.js';
 
 export interface Parties<Cancellable = Party, Tokenable = Party> {

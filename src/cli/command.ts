@@ -1,7 +1,7 @@
 import type { Tokens } from '../index.js';
+import type { Place } from './connection.js';
 import type { FlagName, Flags } from './flags.js';
 import type { Output } from './output.js';
-import type { Place } from './place.js';
 
 export const EXIT = { success: 0, refused: 1, misuse: 2, failure: 3, interrupted: 130 } as const;
 

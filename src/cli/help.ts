@@ -1,8 +1,8 @@
 import type { Command } from './command.js';
 import { COMMANDS } from './commands/index.js';
+import { DEFAULT_STORE } from './connection.js';
 import { COMMON_FLAGS, type FlagName, flagOf } from './flags.js';
 import { aligned } from './layout.js';
-import { DEFAULT_STORE } from './place.js';
 
 const section = (title: string, rows: readonly (readonly string[])[]): string[] => [
   '',

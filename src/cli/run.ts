@@ -1,11 +1,11 @@
 import { createRequire } from 'node:module';
 import { TokenStoreError } from '../index.js';
 import { type Command, EXIT } from './command.js';
+import { Place } from './connection.js';
 import { toJson, withoutControls } from './escape.js';
 import { helpFor, overview } from './help.js';
 import type { Output } from './output.js';
 import { findCommand, hasFlag, readFlags, readOperand, split, type Typed } from './parse.js';
-import { Place } from './place.js';
 import { readIdFromStdin } from './stdin-id.js';
 
 async function execute(command: Command, typed: Typed, output: Output): Promise<number> {

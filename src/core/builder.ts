@@ -1,10 +1,10 @@
-import { expectNoMore, expectText } from './arguments.js';
-import { createToken, type Draft } from './create.js';
+import { expectNoMore, expectText } from '../checks/arguments.js';
+import { expectTries, type Settings } from './config/settings.js';
 import { FOREVER, parseUntil, type When } from './expiry/until.js';
 import type { Party } from './models.js';
+import { createToken, type Draft } from './operations/create.js';
 import { encodePayload, NO_PAYLOAD } from './payload/encode.js';
 import type { Snapshot } from './payload/types.js';
-import { expectTries, type Settings } from './settings.js';
 import type { Token } from './token.js';
 
 /** A purpose's own payload type if it has one, else that of the value given to `with()`. */

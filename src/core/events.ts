@@ -1,5 +1,5 @@
-import type { Emitter } from './emitter.js';
-import type { Reason } from './errors.js';
+import type { Reason } from '../checks/errors.js';
+import type { Emitter } from '../events/emitter.js';
 import type { Token, TokenDescription } from './token.js';
 
 export interface TokenEvents<Payload = unknown> {

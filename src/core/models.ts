@@ -1,4 +1,4 @@
-import { expectFunction, expectOptions, expectText, kindOf } from './arguments.js';
+import { expectFunction, expectOptions, expectText, kindOf } from '../checks/arguments.js';
 
 export type ModelKey = string | number | bigint;
 

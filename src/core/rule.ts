@@ -1,6 +1,6 @@
-import { expectOptions, expectText } from './arguments.js';
-import { MESSAGES, type Reason } from './errors.js';
-import type { SchemaResult } from './standard-schema.js';
+import { expectOptions, expectText } from '../checks/arguments.js';
+import { MESSAGES, type Reason } from '../checks/errors.js';
+import type { SchemaResult } from './payload/standard-schema.js';
 
 export type RuleMessages = Partial<Readonly<Record<Reason, string>>>;
 

@@ -1,12 +1,12 @@
-import type { Call } from '../../stores/call.js';
-import type { Refund, TokenRecord } from '../../stores/contract.js';
-import { death } from '../../stores/lifecycle.js';
-import { expectCount } from './arguments.js';
-import { TokenStoreError } from './errors.js';
+import type { Call } from '../../stores/contract/call.js';
+import { death } from '../../stores/contract/lifecycle.js';
+import type { Refund, TokenRecord } from '../../stores/contract/store.js';
+import { expectCount } from '../checks/arguments.js';
+import { TokenStoreError } from '../checks/errors.js';
+import type { Settings } from './config/settings.js';
 import { announceRefusal } from './events.js';
-import { ANY_SPEND, destroyRecord, spendRecord } from './records.js';
-import type { Settings } from './settings.js';
-import { callStore } from './store-call.js';
+import { callStore } from './store/call-store.js';
+import { ANY_SPEND, destroyRecord, spendRecord } from './store/record-calls.js';
 
 /** What is known of a token, less its id. It is safe to log and to show. */
 export class TokenDescription<Payload = unknown> {

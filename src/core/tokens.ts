@@ -1,23 +1,23 @@
-import type { Cursor, Store } from '../../stores/contract.js';
-import { expectNoMore, expectText } from './arguments.js';
-import { listTokens, revokeAllTokens } from './bound-tokens.js';
+import type { Cursor, Store } from '../../stores/contract/store.js';
+import { expectNoMore, expectText } from '../checks/arguments.js';
 import { Steps } from './builder.js';
+import type * as Options from './config/options.js';
+import { partitionSettings, purposeSettings, rootSettings, type Settings } from './config/settings.js';
 import type { TokenEvents } from './events.js';
 import { parseUntil, type When } from './expiry/until.js';
-import type { Hashing } from './keys.js';
-import { readQuery, readSpend } from './match.js';
+import type { Hashing } from './ids/keys.js';
 import type { Models, Party, Ref } from './models.js';
-import type * as Options from './options.js';
+import { listTokens, revokeAllTokens } from './operations/list.js';
+import { readQuery, readSpend } from './operations/read-options.js';
+import { revokeTargets } from './operations/revoke.js';
+import { checkToken, lookUp, placesOf, spendToken, type Verdict } from './operations/spend.js';
+import { orFail, useToken } from './operations/use.js';
+import type { StandardSchema } from './payload/standard-schema.js';
 import type { NoModels, Snapshot } from './payload/types.js';
-import { checkToken, lookUp, placesOf, spendToken, type Verdict } from './present.js';
-import { ANY_SPEND, destroyRecord, extendRecord } from './records.js';
-import { revokeTargets } from './revoke.js';
 import { createRule, type Rule } from './rule.js';
-import { partitionSettings, purposeSettings, rootSettings, type Settings } from './settings.js';
-import type { StandardSchema } from './standard-schema.js';
-import { callStore } from './store-call.js';
+import { callStore } from './store/call-store.js';
+import { ANY_SPEND, destroyRecord, extendRecord } from './store/record-calls.js';
 import type { Token, TokenDescription } from './token.js';
-import { orFail, useToken } from './use.js';
 
 const ONE_OPTIONS_OBJECT = 'A spend takes an id and one more argument. Write { amount: 2, subject: … }.';
 

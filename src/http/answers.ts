@@ -1,9 +1,9 @@
 // What the library answers when the handler does not run.
 
-import { MESSAGES, type Reason, type TokenStoreError } from '../core/errors.js';
-import { report } from '../core/redact.js';
-import { wantsPage } from './browser.js';
-import type { Incoming } from './incoming.js';
+import { MESSAGES, type Reason, type TokenStoreError } from '../checks/errors.js';
+import { report } from '../checks/redact.js';
+import { wantsPage } from '../request/browser.js';
+import type { Incoming } from '../request/incoming.js';
 import { type ConfirmTexts, NO_FRAMING, PAGE_POLICY, type PageTexts, readTexts, renderPage } from './page.js';
 
 export type HeaderMap = Readonly<Record<string, string>>;

@@ -1,7 +1,7 @@
 // The one page that guests see: to confirm a link, or to be told why it did not work.
 
 import { createHash } from 'node:crypto';
-import { expectOptions, kindOf } from '../core/arguments.js';
+import { expectOptions, kindOf } from '../checks/arguments.js';
 
 /** All of it is shown as text, never as HTML. */
 export interface PageTexts {

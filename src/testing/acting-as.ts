@@ -1,5 +1,5 @@
 import type { Abilities, Auth } from '../auth/index.js';
-import { expectOptions } from '../core/arguments.js';
+import { expectOptions } from '../checks/arguments.js';
 import type { Party } from '../index.js';
 
 /**

@@ -1,6 +1,6 @@
 import { AssertionError } from 'node:assert';
 import { inspect, isDeepStrictEqual } from 'node:util';
-import { expectOptions, expectText } from '../core/arguments.js';
+import { expectOptions, expectText } from '../checks/arguments.js';
 import type { NoModels } from '../core/payload/types.js';
 import {
   createTokens,

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { expectFunction, expectOptions } from '../core/arguments.js';
+import { expectFunction, expectOptions } from '../checks/arguments.js';
 import { createTokens, type Store, toMilliseconds } from '../index.js';
+import type { Rules, Scene } from './conformance/context.js';
 import { FAILURES, OUTAGE } from './conformance/failures.js';
 import { FINDING } from './conformance/finding.js';
 import { KEEPING } from './conformance/keeping.js';
 import { REFUNDING } from './conformance/refunding.js';
-import type { Rules, Scene } from './conformance/scene.js';
 import { SPENDING } from './conformance/spending.js';
 
 type MakeStore = () => Store | PromiseLike<Store>;

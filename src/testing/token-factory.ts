@@ -1,6 +1,6 @@
 import { CancellationTokens, linkFor } from '../cancellation/cancellation-tokens.js';
 import { type Cancellation, type Parties, withParties } from '../cancellation/parties.js';
-import { expectOptions, expectTokens } from '../core/arguments.js';
+import { expectOptions, expectTokens } from '../checks/arguments.js';
 import type { Steps } from '../core/builder.js';
 import { parseUntil } from '../core/expiry/until.js';
 import type { Party, Snapshot, Token, Tokens, When } from '../index.js';

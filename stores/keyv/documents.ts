@@ -1,8 +1,8 @@
 // What the Keyv store keeps under a key: one JSON string, which holds a record with its actors, or an index.
 
-import type { TokenRecord } from '../contract.js';
-import { expectSound, FORMAT, UnreadableRecord } from '../format.js';
-import { forgetAt } from '../lifecycle.js';
+import { expectSound, FORMAT, UnreadableRecord } from '../contract/format.js';
+import { forgetAt } from '../contract/lifecycle.js';
+import type { TokenRecord } from '../contract/store.js';
 
 export interface TokenDocument {
   readonly record: TokenRecord;

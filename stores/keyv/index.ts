@@ -1,11 +1,11 @@
 import { types } from 'node:util';
-import type { Store } from '../contract.js';
+import type { Store } from '../contract/store.js';
 import { linkedStore } from '../redis/store.js';
+import type { Lock } from './collection.js';
 import { backendOf, type KeyvLike } from './keyv-like.js';
 import { isKeyvPostgres, keyvPostgresStore } from './postgres.js';
 import { isKeyvRedis, keyvRedisLink } from './redis-link.js';
 import { serialStore } from './serial-store.js';
-import type { Lock } from './shelf.js';
 
 export type { KeyvLike, Lock };
 

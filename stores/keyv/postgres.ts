@@ -1,9 +1,9 @@
 import { hash } from 'node:crypto';
-import type { Store } from '../contract.js';
+import type { Store } from '../contract/store.js';
 import { type Session, send } from '../postgres/session.js';
 import { postgresStoreOn } from '../postgres/store.js';
+import { turnsOn } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
-import { turnsOn } from '../turns.js';
 
 /** `@keyv/postgres`. */
 export interface KeyvPostgres {

@@ -1,12 +1,19 @@
-import { Call } from '../call.js';
-import type { Store, TokenRecord } from '../contract.js';
-import { isDamage } from '../format.js';
-import { type Indexes, indexedStore, isIndexKey, type KeyWalk, PROBE_KEY, type Records } from '../indexed.js';
-import * as rules from '../lifecycle.js';
-import { turnsOn } from '../turns.js';
+import { Call } from '../contract/call.js';
+import { isDamage } from '../contract/format.js';
+import * as rules from '../contract/lifecycle.js';
+import type { Store, TokenRecord } from '../contract/store.js';
+import {
+  type Indexes,
+  indexedStore,
+  isIndexKey,
+  type KeyWalk,
+  PROBE_KEY,
+  type Records,
+} from '../indexes/indexed-store.js';
+import { turnsOn } from '../scheduling/queues.js';
+import { type Change, type Lock, Shelf } from './collection.js';
 import { fieldsOf, INDEXES, type IndexDocument, TOKENS, type TokenDocument } from './documents.js';
 import type { KeyvLike } from './keyv-like.js';
-import { type Change, type Lock, Shelf } from './shelf.js';
 import { StrictKeyv } from './strict-keyv.js';
 
 const PAGE = 200;

@@ -1,4 +1,4 @@
-import type { Store } from '../contract.js';
+import type { Store } from '../contract/store.js';
 import { tablesOf } from '../sql/schema.js';
 import { type PostgresClient, type PostgresPool, sessionOn } from './session.js';
 import { type PostgresStoreOptions, postgresStoreOn } from './store.js';

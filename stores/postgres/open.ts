@@ -1,5 +1,5 @@
-import type { OpenedStore } from '../contract.js';
-import { optionalDriver } from '../optional-driver.js';
+import type { OpenedStore } from '../contract/store.js';
+import { optionalDriver } from '../drivers/optional-driver.js';
 import { type PostgresPool, postgresStore } from './index.js';
 
 interface Driver {

@@ -1,6 +1,6 @@
-import type { Call } from '../call.js';
+import type { Call } from '../contract/call.js';
+import { turnsOn } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
-import { turnsOn } from '../turns.js';
 
 /** A `pg` Client, or one taken from a Pool. */
 export interface PostgresClient {

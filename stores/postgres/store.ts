@@ -1,6 +1,6 @@
-import type { Call } from '../call.js';
-import type { Store } from '../contract.js';
-import { queryName } from '../queries.js';
+import type { Call } from '../contract/call.js';
+import type { Store } from '../contract/store.js';
+import { queryName } from '../indexes/queries.js';
 import { Fragment, raw, sql, type Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
 import { type TableOptions, tablesOf } from '../sql/schema.js';

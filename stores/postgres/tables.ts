@@ -1,6 +1,6 @@
-import type { Call } from '../call.js';
+import type { Call } from '../contract/call.js';
+import { Turns } from '../scheduling/queues.js';
 import { asScript, expectVersion, schemaStatements, type Tables } from '../sql/schema.js';
-import { Turns } from '../turns.js';
 import type { Session } from './session.js';
 
 export function schemaScript(tables: Tables): string {

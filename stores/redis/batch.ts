@@ -1,5 +1,5 @@
-import { type Call, tooLate } from '../call.js';
-import { UnreadableRecord } from '../format.js';
+import { type Call, tooLate } from '../contract/call.js';
+import { UnreadableRecord } from '../contract/format.js';
 import type { Link } from './link.js';
 import type { Script } from './scripts.js';
 

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { type Call, tooLate } from '../call.js';
+import { type Call, tooLate } from '../contract/call.js';
 import { Batch, type Reply, Request } from './batch.js';
 import type { Link } from './link.js';
 import type { Script } from './scripts.js';

@@ -1,4 +1,4 @@
-import type { Store } from '../contract.js';
+import type { Store } from '../contract/store.js';
 import { ioredisLink, type RedisClient } from './ioredis-link.js';
 import { linkedStore } from './store.js';
 

@@ -1,5 +1,5 @@
 import { Redis } from 'ioredis';
-import type { OpenedStore } from '../contract.js';
+import type { OpenedStore } from '../contract/store.js';
 import { ioredisLink } from './ioredis-link.js';
 import { linkedStore } from './store.js';
 

@@ -5,8 +5,8 @@
 // Unlimited tries are -1. Subject, resource and place ([scope, purpose, rank]) are JSON, which has no raw tab.
 // Lua never parses JSON: it would round numbers and turn [] into {}.
 
-import type { Binding, TokenRecord } from '../contract.js';
-import { expectSound, FORMAT, UnreadableRecord } from '../format.js';
+import { expectSound, FORMAT, UnreadableRecord } from '../contract/format.js';
+import type { Binding, TokenRecord } from '../contract/store.js';
 
 export const quoted = (text: string | null): string => (text === null ? '' : JSON.stringify(text));
 

@@ -1,8 +1,15 @@
-import type { Call } from '../call.js';
-import type { Spending, Store, TokenRecord } from '../contract.js';
-import { isDamage } from '../format.js';
-import { INDEX_PATTERN, type Indexes, indexedStore, type KeyWalk, PROBE_KEY, type Records } from '../indexed.js';
-import { forgetAt, prefixOf } from '../lifecycle.js';
+import type { Call } from '../contract/call.js';
+import { isDamage } from '../contract/format.js';
+import { forgetAt, prefixOf } from '../contract/lifecycle.js';
+import type { Spending, Store, TokenRecord } from '../contract/store.js';
+import {
+  INDEX_PATTERN,
+  type Indexes,
+  indexedStore,
+  type KeyWalk,
+  PROBE_KEY,
+  type Records,
+} from '../indexes/indexed-store.js';
 import type { Reply } from './batch.js';
 import { diagnoseRedis } from './diagnose.js';
 import { Dispatcher } from './dispatcher.js';

@@ -1,6 +1,6 @@
-import type { TokenRecord } from '../contract.js';
-import { expectSound, FORMAT, isDamage, UnreadableRecord } from '../format.js';
-import { forgetAt, prefixOf } from '../lifecycle.js';
+import { expectSound, FORMAT, isDamage, UnreadableRecord } from '../contract/format.js';
+import { forgetAt, prefixOf } from '../contract/lifecycle.js';
+import type { TokenRecord } from '../contract/store.js';
 import type { Value } from './fragment.js';
 
 export type Row = Record<string, unknown>;

@@ -1,7 +1,7 @@
 // The statements that SQLite and Postgres share. They mirror lifecycle.ts.
 
-import type { Query, Refund, Spend, Target, TokenRecord } from '../contract.js';
-import { FORMAT } from '../format.js';
+import { FORMAT } from '../contract/format.js';
+import type { Query, Refund, Spend, Target, TokenRecord } from '../contract/store.js';
 import { type Fragment, join, NOTHING, raw, sql } from './fragment.js';
 import { toRow } from './rows.js';
 import { EXPIRY, type Tables } from './schema.js';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import type { Call } from '../call.js';
-import type { Reading, Store, TokenRecord } from '../contract.js';
-import { death, refusal } from '../lifecycle.js';
+import type { Call } from '../contract/call.js';
+import { death, refusal } from '../contract/lifecycle.js';
+import type { Reading, Store, TokenRecord } from '../contract/store.js';
 import { type Row, toRecord, toRecords } from './rows.js';
 import { NEVER } from './schema.js';
 import { type Bookmark, PAGE, type Statement, type Statements } from './statements.js';

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Call } from '../call.js';
+import type { Call } from '../contract/call.js';
+import { turnsOn } from '../scheduling/queues.js';
 import type { Fragment, Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
-import { turnsOn } from '../turns.js';
 
 /** An open database of `node:sqlite`, `better-sqlite3` or `libsql`. */
 export interface SqliteDatabase {

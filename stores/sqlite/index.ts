@@ -1,4 +1,4 @@
-import type { Store } from '../contract.js';
+import type { Store } from '../contract/store.js';
 import { Fragment, NOTHING, raw, sql } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
 import { asScript, expectVersion, schemaStatements, type TableOptions, tablesOf } from '../sql/schema.js';

@@ -1,8 +1,8 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { OpenedStore } from '../contract.js';
-import { optionalDriver } from '../optional-driver.js';
+import type { OpenedStore } from '../contract/store.js';
+import { optionalDriver } from '../drivers/optional-driver.js';
 import { isBusy, type SqliteDatabase } from './database.js';
 import { sqliteStore } from './index.js';
 

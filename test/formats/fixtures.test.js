@@ -3,7 +3,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { BACKENDS } from './backends.js';
-import { PAYLOAD, sceneOn, WRITTEN_AT } from './scene.js';
+import { PAYLOAD, sceneOn, WRITTEN_AT } from './sample-tokens.js';
 
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
 const VERSIONS = readdirSync(new URL('.', import.meta.url)).filter((name) => /^v\d+$/.test(name));

@@ -3,7 +3,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { BACKENDS } from './backends.js';
-import { fill, sceneOn } from './scene.js';
+import { fill, sceneOn } from './sample-tokens.js';
 
 const [folder] = process.argv.slice(2);
 if (!folder) throw new Error('Name a new folder, such as test/formats/v2.');

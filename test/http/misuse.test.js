@@ -49,9 +49,9 @@ test('identify names what it takes in place of a request', async () => {
 
 test('the adapters load no framework', () => {
   const folder = join(ROOT, 'dist/src/http');
-  const sources = readdirSync(folder).filter((name) => name.endsWith('.js'));
+  const sources = readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.js'));
   const imports = sources.flatMap((name) => readFileSync(join(folder, name), 'utf8').match(/ from '.*';/g) ?? []);
 
-  expect(imports).toContain(" from './token-gate.js';");
+  expect(imports).toContain(" from '../links/token-gate.js';");
   expect(imports.filter((line) => !/'(\.|node:)/.test(line))).toEqual([]);
 });

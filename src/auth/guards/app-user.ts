@@ -1,6 +1,6 @@
 // What the table guard and the session guard share: the app's own code finds the user.
 
-import { expectFunction, expectText } from '../../core/arguments.js';
+import { expectFunction, expectText } from '../../checks/arguments.js';
 import { type Abilities, readAbilities } from '../abilities.js';
 import { type Identity, withAbilities } from './guard.js';
 

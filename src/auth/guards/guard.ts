@@ -1,5 +1,5 @@
-import { kindOf } from '../../core/arguments.js';
-import { fromAny, type Incoming } from '../../http/incoming.js';
+import { kindOf } from '../../checks/arguments.js';
+import { fromAny, type Incoming } from '../../request/incoming.js';
 import { allows } from '../abilities.js';
 import type { AuthToken } from '../auth-token.js';
 

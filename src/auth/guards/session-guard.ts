@@ -1,4 +1,4 @@
-import { expectFunction, expectOptions } from '../../core/arguments.js';
+import { expectFunction, expectOptions } from '../../checks/arguments.js';
 import { type MaybeUser, type UserIdentity, type UserOptions, userIdentifier } from './app-user.js';
 import type { Guard } from './guard.js';
 

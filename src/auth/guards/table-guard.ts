@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { expectBoolean, expectFunction, expectOptions } from '../../core/arguments.js';
+import { expectBoolean, expectFunction, expectOptions } from '../../checks/arguments.js';
 import { randomIds } from '../../index.js';
+import { type CredentialOptions, credentialReader } from '../../request/credentials.js';
 import { type MaybeUser, type UserIdentity, type UserOptions, userIdentifier } from './app-user.js';
-import { type CredentialOptions, credentialReader } from './credentials.js';
 import type { Guard } from './guard.js';
 
 export interface TableGuardOptions<User> extends CredentialOptions, UserOptions<NoInfer<User>> {

@@ -1,8 +1,8 @@
-import { expectOptions, kindOf } from '../../core/arguments.js';
+import { expectOptions, kindOf } from '../../checks/arguments.js';
+import { type CredentialOptions, credentialReader } from '../../request/credentials.js';
 import type { Auth } from '../auth.js';
 import type { AuthToken } from '../auth-token.js';
 import { expectType } from '../token-format.js';
-import { type CredentialOptions, credentialReader } from './credentials.js';
 import { type Guard, type Identity, withAbilities } from './guard.js';
 
 export interface TokenGuardOptions extends CredentialOptions {

@@ -1,4 +1,4 @@
-import { MESSAGES } from '../../core/errors.js';
+import { MESSAGES } from '../../checks/errors.js';
 import { type Reason, type Token, TokenError } from '../../index.js';
 import { type Command, type Context, EXIT } from '../command.js';
 import { printToken } from '../describe.js';

@@ -1,4 +1,4 @@
-import { kindOf } from '../arguments.js';
+import { kindOf } from '../../checks/arguments.js';
 
 export const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;

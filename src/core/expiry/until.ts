@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { kindOf } from '../arguments.js';
-import { looksLikeId } from '../redact.js';
+import { kindOf } from '../../checks/arguments.js';
+import { looksLikeId } from '../../checks/redact.js';
 import { MINUTE, parseSpan, tidy } from './duration.js';
 import { parsePhrase } from './phrase.js';
 import { resolvePhrase } from './resolve-phrase.js';

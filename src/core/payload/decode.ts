@@ -1,4 +1,4 @@
-import { TokenStoreError } from '../errors.js';
+import { TokenStoreError } from '../../checks/errors.js';
 import { type ModelKey, type ModelRegistry, type Ref, ref } from '../models.js';
 
 /** Stands for a payload that needs a model which is gone. */

@@ -1,7 +1,7 @@
 // A payload is stored as JSON. What JSON lacks is written as {"$": <tag>, "v": <value>}.
 
 import { types } from 'node:util';
-import { kindOf } from '../arguments.js';
+import { kindOf } from '../../checks/arguments.js';
 import type { ModelRegistry, Ref } from '../models.js';
 
 const MAX_DEPTH = 64;

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { Call } from '../../../stores/index.js';
+import { Call } from '../../../stores/contract/index.js';
 import { TokenStoreError } from '../../index.js';
-import type { Rules } from './scene.js';
+import type { Rules } from './context.js';
 
 export const FAILURES: Rules = {
   // No change can be decided without the time, so a call that fails to give it makes an error inside any store.

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { createTokens, type Match, type Tokens } from '../../index.js';
-import { type Rules, race, stateOf } from './scene.js';
+import { type Rules, race, stateOf } from './context.js';
 
 const listed = async (tokens: Tokens, match: Match): Promise<unknown[]> =>
   (await tokens.list(match)).map((token) => token.payload);

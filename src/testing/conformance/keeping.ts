@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { createTokens } from '../../index.js';
-import { AWKWARD_TEXTS, type Rules, race, spend, stateOf } from './scene.js';
+import { AWKWARD_TEXTS, type Rules, race, spend, stateOf } from './context.js';
 
 export const KEEPING: Rules = {
   async 'a token comes back as it was made'({ tokens }) {

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { type Rules, race, spend, stateOf } from './scene.js';
+import { type Rules, race, spend, stateOf } from './context.js';
 
 export const REFUNDING: Rules = {
   async 'a refund gives back what was spent, once, and forgets the actor'({ tokens }) {

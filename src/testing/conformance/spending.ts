@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { type Rules, race, spend, stateOf } from './scene.js';
+import { type Rules, race, spend, stateOf } from './context.js';
 
 const grants = (results: readonly (number | string)[]): number[] =>
   results.filter((result) => typeof result === 'number').sort((a, b) => a - b);

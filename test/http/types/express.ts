@@ -1,7 +1,7 @@
 import express, { type Request } from 'express';
 import { identify, sessionGuard, tokenGuard } from 'token-action/auth';
 import { bindToken, consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/express';
-import { auth, cancellations, invites, is, legacy, tokens } from './scene.js';
+import { auth, cancellations, invites, is, legacy, tokens } from './setup.js';
 
 const app = express();
 

@@ -1,7 +1,7 @@
 import Fastify from 'fastify';
 import { sessionGuard, tokenGuard } from 'token-action/auth';
 import { bindToken, consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/fastify';
-import { auth, cancellations, invites, is } from './scene.js';
+import { auth, cancellations, invites, is } from './setup.js';
 
 const app = Fastify();
 

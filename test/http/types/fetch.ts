@@ -1,6 +1,6 @@
 import { sessionGuard, tokenGuard } from 'token-action/auth';
 import { consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/fetch';
-import { auth, cancellations, invites, is } from './scene.js';
+import { auth, cancellations, invites, is } from './setup.js';
 
 type Route = (request: Request, context: { params: Promise<{ token: string }> }) => Promise<Response>;
 type Event = { request: Request; locals: { user: string } };

@@ -1,7 +1,7 @@
 import { Hono } from 'hono';
 import { sessionGuard, tokenGuard } from 'token-action/auth';
 import { consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/hono';
-import { auth, cancellations, invites, is } from './scene.js';
+import { auth, cancellations, invites, is } from './setup.js';
 
 const app = new Hono();
 

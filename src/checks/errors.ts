@@ -1,0 +1,64 @@
+import type { Outcome } from '../../stores/contract/call.js';
+import type { Refusal } from '../../stores/contract/lifecycle.js';
+
+/** Why a token was refused. Only a refresh token can be `reused`. */
+export type Reason = Refusal | 'reused';
+
+export const MESSAGES: Readonly<Record<Reason, string>> = {
+  not_found: 'The token is not valid.',
+  expired: 'The token has expired.',
+  consumed: 'The token has been used up.',
+  revoked: 'The token was revoked.',
+  insufficient_tries: 'The token has too few tries left.',
+  already_used: 'The token was already used by this actor.',
+  reused: 'The refresh token was already replaced, so its login has been ended.',
+};
+
+/** A token was refused. */
+export class TokenError extends Error {
+  override readonly name = 'TokenError';
+  readonly reason: Reason;
+  readonly code: `ERR_TOKEN_${Uppercase<Reason>}`;
+  /** 404, or 401 from authentication. */
+  readonly status: number;
+
+  constructor(reason: Reason, status = 404) {
+    super(MESSAGES[reason]);
+    this.reason = reason;
+    this.code = `ERR_TOKEN_${reason.toUpperCase() as Uppercase<Reason>}`;
+    this.status = status;
+  }
+}
+
+/** A custom id is taken by a token that is still stored, alive or not. */
+export class TokenExistsError extends RangeError {
+  readonly code = 'ERR_TOKEN_EXISTS';
+
+  constructor() {
+    super('A token with this id is still stored. Choose another id, or destroy() that token first.');
+  }
+}
+
+/** `ERR_TOKEN_STORE_RECORD` is about one token alone: its record is damaged, or in a newer format. */
+export type StoreErrorCode = 'ERR_TOKEN_STORE' | 'ERR_TOKEN_STORE_TIMEOUT' | 'ERR_TOKEN_STORE_RECORD';
+
+/** The store failed, so nothing is known about the token. */
+export class TokenStoreError extends Error {
+  override readonly name = 'TokenStoreError';
+  readonly code: StoreErrorCode;
+  readonly status = 503;
+  /** `'unknown'` if the command was sent and no answer came: it may have been applied. */
+  readonly outcome: Outcome;
+
+  constructor(message: string, details: { code: StoreErrorCode; outcome: Outcome; cause?: Error }) {
+    super(message, details.cause && { cause: details.cause });
+    this.code = details.code;
+    this.outcome = details.outcome;
+  }
+}
+
+/** For a step that fails after an earlier one changed the store: its error must not say that nothing was applied. */
+export function partlyApplied(error: unknown): unknown {
+  if (!(error instanceof TokenStoreError)) return error;
+  return new TokenStoreError(error.message, { code: error.code, outcome: 'unknown', cause: error.cause as Error });
+}

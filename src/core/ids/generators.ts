@@ -1,0 +1,91 @@
+import { randomFillSync } from 'node:crypto';
+import { ulid } from 'ulid';
+import { expectCount, expectOptions, flawIn } from '../../checks/arguments.js';
+
+/** Makes ids. One with `normalize` also mends them as they arrive; without it they match exactly. */
+export interface IdGenerator {
+  (): string;
+  /** The id that a mangled text stands for, or `null` if it is none of this format. */
+  normalize?(text: string): string | null;
+}
+
+/** Crockford's base 32: no letter case, and no two characters that look alike. */
+const ALPHABET = '0123456789ABCDEFGHJKMNPQRSTVWXYZ';
+
+const pool = Buffer.alloc(4096);
+let drawn = pool.length;
+
+function randomByte(): number {
+  if (drawn === pool.length) {
+    randomFillSync(pool);
+    drawn = 0;
+  }
+  return pool[drawn++] as number;
+}
+
+// 32 divides 256, so every character is as likely as any other.
+const randomFraction = (): number => randomByte() / 256;
+
+function randomText(length: number): string {
+  let text = '';
+  while (text.length < length) text += ALPHABET[randomByte() % 32];
+  return text;
+}
+
+/** Reads `prefix` and `length` characters of the alphabet out of what mail and chat made of them. */
+function normalizer(prefix: string, length: number): (text: string) => string | null {
+  const literal = prefix.replace(/[^\w]/g, '\\$&');
+  const exact = new RegExp(`^${literal}[${ALPHABET}]{${length}}$`);
+  const wrapping = '[^\\p{L}\\p{N}]*';
+  const mangled = new RegExp(`^${wrapping}([\\w.~-]{${prefix.length}})([0-9A-Za-z]{${length}})${wrapping}$`, 'u');
+
+  return (text) => {
+    if (exact.test(text)) return text;
+    const [, head, body] = mangled.exec(text) ?? [];
+    if (body === undefined || head?.toLowerCase() !== prefix.toLowerCase()) return null;
+    const id = prefix + body.toUpperCase().replaceAll('O', '0').replace(/[IL]/g, '1');
+    return exact.test(id) ? id : null;
+  };
+}
+
+/** The default ids: 48 bits of time, then 80 fresh random bits. */
+export const ulids: IdGenerator = Object.assign(() => ulid(undefined, randomFraction), {
+  normalize: normalizer('', 26),
+});
+
+/**
+ * Random ids that survive mail as ULIDs do, and tell nothing of when they were made. A character holds 5 bits.
+ *
+ * @example
+ * const resets = tokens.purpose('reset', { generator: randomIds({ prefix: 'pw_', length: 40 }) });
+ */
+export function randomIds(options: { prefix?: string; length?: number } = {}): Required<IdGenerator> & IdGenerator {
+  expectOptions(options, ['prefix', 'length'], 'randomIds()');
+  const { prefix = '', length = 32 } = options;
+  if (typeof prefix !== 'string' || !/^[\w.~-]{0,64}$/.test(prefix)) {
+    throw new TypeError("An id's prefix is up to 64 letters, digits and the marks _ . ~ -, such as 'ct_'.");
+  }
+  if (expectCount(length, 'length') > 128) throw new RangeError(`length is 128 at most, and is ${length}.`);
+  return Object.assign(() => prefix + randomText(length), { normalize: normalizer(prefix, length) });
+}
+
+/** The ids that a presented value may stand for, likeliest first. None for what cannot be an id. */
+export function readId(value: unknown, generator: IdGenerator): string[] {
+  if (typeof value !== 'string' || flawIn(value)) return [];
+  const mended = generator.normalize?.(value) ?? value;
+  // As written comes first: it may be a custom id that only looks like a mangled one.
+  return mended === value ? [value] : [value, mended];
+}
+
+const COUNTER_START = 36 ** 5;
+let stem = '';
+let counter = Infinity;
+
+/** Unrelated to any id. Those of one process sort in the order they were made, which orders a millisecond's tokens. */
+export function newHandle(): string {
+  if (++counter >= COUNTER_START * 36) {
+    stem = randomText(10).toLowerCase();
+    counter = COUNTER_START;
+  }
+  return stem + counter.toString(36);
+}

@@ -1,0 +1,68 @@
+import { createHmac, createSecretKey, hash } from 'node:crypto';
+import { kindOf } from '../../checks/arguments.js';
+
+/** A secret, or a list that rotates them: the first writes, all read, and `null` stands for "no secret". */
+export type Secret = string | null | readonly (string | null)[];
+
+/** What is kept of a new token's id. */
+export type Hashing = 'none' | 'sha256' | 'hmac';
+
+const MIN_SECRET_LENGTH = 32;
+export const HOW_TO_MAKE_A_SECRET = `Make one with: node -p "crypto.randomBytes(32).toString('base64url')"`;
+
+// Text that is kept as it is holds none of the marks that give a key its structure (: ! / #), so one key is never
+// spelled in two ways, and a digest presented as an id is digested again.
+const PLAIN = /^[\w.-]{1,64}$/;
+
+const sha256 = (text: string): string => `#${hash('sha256', text, 'base64url')}`;
+const plainOrDigest = (text: string): string => (PLAIN.test(text) ? text : sha256(text));
+
+function hmac(secret: unknown): (id: string) => string {
+  if (typeof secret !== 'string') {
+    throw new TypeError(`A secret must be a string, and is ${kindOf(secret)}. ${HOW_TO_MAKE_A_SECRET}`);
+  }
+  if (secret.length < MIN_SECRET_LENGTH) {
+    throw new RangeError(`A secret needs ${MIN_SECRET_LENGTH} characters at least. ${HOW_TO_MAKE_A_SECRET}`);
+  }
+  const key = createSecretKey(secret, 'utf8');
+  return (id) => `#${createHmac('sha256', key).update(id).digest('base64url')}`;
+}
+
+/** The name of a partition within another, or within a purpose. It is as long however deep it lies. */
+export function partitionWithin({ partition, purpose }: Place, name: string): string {
+  return partition === null && purpose === null ? name : sha256(JSON.stringify([partition, purpose, name]));
+}
+
+interface Place {
+  readonly prefix: string;
+  readonly partition: string | null;
+  readonly purpose: string | null;
+  readonly hash: boolean;
+  readonly secret: Secret;
+}
+
+/** Turns ids into store keys: `<prefix>:[<partition>!][<purpose>/]<id or #digest>`. */
+export class Keys {
+  readonly hashing: Hashing;
+  readonly #stem: string;
+  readonly #encoders: ((id: string) => string)[];
+
+  constructor({ prefix, partition, purpose, hash, secret }: Place) {
+    const secrets: readonly unknown[] = Array.isArray(secret) ? secret : [secret];
+    if (secrets.length === 0) throw new RangeError(`The list of secrets is empty. ${HOW_TO_MAKE_A_SECRET}`);
+
+    const unkeyed = hash ? sha256 : plainOrDigest;
+    this.#encoders = [...new Set(secrets)].map((one) => (one === null ? unkeyed : hmac(one)));
+    this.#stem = `${prefix}:${partition ? `${partition}!` : ''}${purpose ? `${plainOrDigest(purpose)}/` : ''}`;
+    if (secrets[0] !== null) this.hashing = 'hmac';
+    else this.hashing = hash ? 'sha256' : 'none';
+  }
+
+  /** Every key that these ids may be kept under. A new token goes under the first. */
+  of(ids: readonly string[]): string[] {
+    const keys: string[] = [];
+    // Joined, since + would give a string in two pieces, which is slower to look up and larger to keep.
+    for (const encode of this.#encoders) for (const id of ids) keys.push([this.#stem, encode(id)].join(''));
+    return keys;
+  }
+}

@@ -1,0 +1,38 @@
+import { expectFunction } from '../../checks/arguments.js';
+import { TokenError } from '../../checks/errors.js';
+import { report } from '../../checks/redact.js';
+import type { UseOptions } from '../config/options.js';
+import type { Settings } from '../config/settings.js';
+import type { Token } from '../token.js';
+import { readSpend } from './read-options.js';
+import { spendToken, type Verdict } from './spend.js';
+
+export function orFail<T>(verdict: Verdict<T>): T {
+  if (verdict.ok) return verdict.token;
+  throw new TokenError(verdict.reason);
+}
+
+export async function useToken<Result>(
+  settings: Settings,
+  id: unknown,
+  action: (token: Token) => Result | PromiseLike<Result>,
+  options: UseOptions = {},
+): Promise<Result> {
+  expectFunction(action, 'The action');
+  const spend = readSpend(settings, options, 'use()', ['refund']);
+  const { refund = true } = options;
+  if (typeof refund !== 'boolean') expectFunction(refund, 'refund, if it is not true or false,');
+
+  // Spend first: were the action to run first, two callers could both pass on the last try.
+  const token = orFail(await spendToken(settings, id, spend));
+  try {
+    return await action(token);
+  } catch (error) {
+    try {
+      if (typeof refund === 'boolean' ? refund : await refund(error, token)) await token.refund();
+    } catch (failure) {
+      report('An action failed, and its try could not be refunded', failure, token.id);
+    }
+    throw error;
+  }
+}

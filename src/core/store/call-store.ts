@@ -1,0 +1,61 @@
+import { Call } from '../../../stores/contract/call.js';
+import { UnreadableRecord } from '../../../stores/contract/format.js';
+import type { Answer } from '../../../stores/contract/store.js';
+import { TokenStoreError } from '../../checks/errors.js';
+import { redact } from '../../checks/redact.js';
+
+export interface CallSettings {
+  readonly prefix: string;
+  readonly timeout: number;
+  readonly clock: () => number;
+}
+
+function failure(call: Call, error: unknown, prefix: string, secrets: readonly string[]): TokenStoreError {
+  const anyKey = new RegExp(`${prefix.replace(/[^\w]/g, '\\$&')}:\\S+`, 'g');
+  const cause = error === undefined ? undefined : redact(error, [anyKey, ...secrets]);
+  const what = call.abandoned ? `did not answer within ${call.timeout} ms` : 'failed';
+  const code = error instanceof UnreadableRecord ? 'ERR_TOKEN_STORE_RECORD' : 'ERR_TOKEN_STORE';
+  return new TokenStoreError(`The token store ${what}${cause ? `: ${cause.message}` : '.'}`, {
+    code: call.abandoned ? 'ERR_TOKEN_STORE_TIMEOUT' : code,
+    outcome: call.outcome,
+    cause,
+  });
+}
+
+/** Runs one store operation under the deadline. Any failure becomes a `TokenStoreError`, cleared of `secrets`. */
+export function callStore<T>(
+  { prefix, timeout, clock }: CallSettings,
+  now: number,
+  secrets: readonly string[],
+  operation: (call: Call) => Answer<T>,
+): Answer<T> {
+  const call = new Call(clock, timeout, now);
+  let answer: Answer<T>;
+  try {
+    answer = operation(call);
+  } catch (error) {
+    throw failure(call, error, prefix, secrets);
+  }
+  if (typeof (answer as Promise<T> | null)?.then !== 'function') return answer;
+
+  return new Promise((resolve, reject) => {
+    let isSettled = false;
+    const fail = (error: unknown): void => {
+      if (!isSettled) reject(failure(call, call.abandoned ? call.obstacle : error, prefix, secrets));
+      isSettled = true;
+      clearTimeout(deadline);
+    };
+    const giveUp = (): void => {
+      if (isSettled) return;
+      call.abandon();
+      fail(undefined);
+    };
+    // Timers run before sockets are read. If it was this process that was slow, the answer is already there.
+    const deadline = setTimeout(() => (call.outcome === 'unknown' ? setImmediate(giveUp) : giveUp()), timeout);
+    (answer as Promise<T>).then((value) => {
+      isSettled = true;
+      clearTimeout(deadline);
+      resolve(value);
+    }, fail);
+  });
+}

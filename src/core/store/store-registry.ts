@@ -1,0 +1,45 @@
+import type { OpenedStore, Store } from '../../../stores/contract/store.js';
+import { expectOptions, kindOf } from '../../checks/arguments.js';
+import { missingOperation, openStore, STORE_URLS } from './open-store.js';
+
+/** The stores of one `createTokens()`: those it was given by name, and those it opened from URLs. */
+export class StoreRegistry {
+  readonly #named = new Map<string, Store>();
+  readonly #opened = new Map<string, OpenedStore>();
+
+  constructor(stores: Readonly<Record<string, Store | string>> = {}) {
+    expectOptions(stores, Object.keys(Object(stores)), 'stores');
+    for (const [name, store] of Object.entries(stores)) {
+      // Two names for 'memory' are two stores, so these are not shared by URL.
+      this.#named.set(name, this.#open(store, `stores.${name}`, `\0${name}`));
+    }
+  }
+
+  resolve(store: Store | string, what: string): Store {
+    return (typeof store === 'string' && this.#named.get(store)) || this.#open(store, what, store as string);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#opened.values()].map((opened) => opened.close()));
+  }
+
+  #open(store: Store | string, what: string, slot: string): Store {
+    if (typeof store !== 'string') {
+      const missing = missingOperation(store);
+      if (!missing) return store;
+      throw new TypeError(
+        `${what} is ${kindOf(store)}, which has no ${missing}() and so is not a store. ` +
+          'Wrap a client, as in redisStore(client), postgresStore(pool), sqliteStore(database) or keyvStore(keyv), or give a URL.',
+      );
+    }
+    const opened = this.#opened.get(slot) ?? openStore(store);
+    if (opened) {
+      this.#opened.set(slot, opened);
+      return opened.store;
+    }
+    // Only as far as a scheme: the rest of a URL may hold a password.
+    const shown = /^[\w+.-]{0,32}(?=$|:\/\/)/.exec(store)?.[0];
+    const names = this.#named.size > 0 ? `, or one of the names in stores: ${[...this.#named.keys()].join(', ')}` : '';
+    throw new RangeError(`${what}${shown ? ` (${shown})` : ''} names no store. Write a valid ${STORE_URLS}${names}.`);
+  }
+}

@@ -1,0 +1,149 @@
+import {
+  expectBoolean,
+  expectCount,
+  expectFunction,
+  expectOptions,
+  expectText,
+  kindOf,
+} from '../../checks/arguments.js';
+import type { Party, SpendOptions, Token, Verdict } from '../../index.js';
+import {
+  expectKey,
+  fromBody,
+  fromHeader,
+  fromParams,
+  fromQuery,
+  type Reader,
+  readersOf,
+} from '../../request/find-token.js';
+import type { Params } from '../../request/incoming.js';
+import { CONFIRM_TEXTS, type Pages } from '../answers.js';
+import { type ConfirmTexts, readTexts } from '../page.js';
+
+export type Awaitable<T> = T | PromiseLike<T>;
+
+/** What `createTokens()` returns, one of its purposes, or cancellation tokens. */
+export interface TokenSource<T extends Token = Token> {
+  check(id: unknown, match?: SpendOptions): Promise<Verdict<T>>;
+  consumeOrFail(id: unknown, options?: SpendOptions): Promise<T>;
+}
+
+/** A value, or a function of the request. A function that yields nothing refuses the request. */
+export type PerRequest<Value, Req> = ((request: Req, params: Params) => Awaitable<Value | null | undefined>) | Value;
+
+/** How a handler failed. */
+export interface Failure {
+  /** The answer's status. After a throw it is the error's own `status`, else 500. */
+  readonly status: number;
+  /** What the handler threw, if it did. */
+  readonly error?: unknown;
+}
+
+export type Place = 'params' | 'query' | 'body' | 'header';
+
+export interface Binding<Req, OnRefused, Property extends string> {
+  /** The parameter's name. Default `'token'`. */
+  key?: string | undefined;
+  /** Where the handler finds the token. Default `'token'`. */
+  property?: Property | undefined;
+  /** Refuses a token that was not made `for()` this subject. */
+  subject?: PerRequest<Party, Req>;
+  /** Refuses a token that was not made `about()` this resource. */
+  resource?: PerRequest<Party, Req>;
+  /** Each actor spends once per token. */
+  by?: PerRequest<Party, Req>;
+  /** How many tries the request takes. Default 1. */
+  amount?: PerRequest<number, Req> | undefined;
+  /** Gets the reason, to answer otherwise than with the same 404 for all. */
+  onRefused?: OnRefused | undefined;
+  /** The texts of the pages that a refused browser gets. */
+  pages?: Pages | ((request: Req) => Awaitable<Pages>) | undefined;
+}
+
+export interface Validating<Req, OnRefused, Property extends string> extends Binding<Req, OnRefused, Property> {
+  /** Where to look, in order. Default `['params', 'query', 'body']`. */
+  from?: Place | readonly Place[] | undefined;
+}
+
+export interface Consuming<T, Req, OnRefused, Property extends string> extends Validating<Req, OnRefused, Property> {
+  /** GET shows a page with one button, and only its POST spends. A function returns texts, or a whole page as HTML. */
+  confirm?: boolean | ConfirmTexts | ((token: T, request: Req) => Awaitable<ConfirmTexts | string>) | undefined;
+  /** Lets a GET spend, though mail scanners fetch links. */
+  spendOnGet?: boolean | undefined;
+  /** Whether a handler that throws or answers 400 or above gets its try back. Default `true`. */
+  refund?: boolean | ((failure: Failure, request: Req) => Awaitable<boolean>) | undefined;
+}
+
+export type Mode = 'bindToken' | 'validateToken' | 'consumeToken';
+
+export type Settings<Req, OnRefused> = Consuming<Token, Req, OnRefused, string> & {
+  readonly key: string;
+  readonly property: string;
+  readonly readers: readonly Reader[];
+};
+
+export const PARTIES = ['subject', 'resource', 'by'] as const;
+
+const BINDING = ['key', 'property', ...PARTIES, 'amount', 'onRefused', 'pages'];
+const KNOWN = {
+  bindToken: BINDING,
+  validateToken: [...BINDING, 'from'],
+  consumeToken: [...BINDING, 'from', 'confirm', 'spendOnGet', 'refund'],
+};
+const READERS = { params: fromParams, query: fromQuery, body: fromBody, header: fromHeader };
+const TAKEN = ['auth', 'body', 'headers', 'method', 'params', 'query', 'raw', 'request', 'url'];
+
+function expectSource(tokens: unknown, where: string): void {
+  const { check, consumeOrFail } = Object(tokens);
+  if (typeof check === 'function' && typeof consumeOrFail === 'function') return;
+  throw new TypeError(
+    `${where} takes tokens, a purpose or cancellation tokens first, and was given ${kindOf(tokens)}.`,
+  );
+}
+
+function expectSpend(options: Binding<never, unknown, string>): void {
+  for (const name of PARTIES) {
+    const party = options[name];
+    if (!(name in options) || typeof party === 'function' || (typeof party === 'object' && party !== null)) continue;
+    if (typeof party === 'string') expectText(party, name);
+    else throw new TypeError(`${name} must be a string, a ref or a function of the request, and is ${kindOf(party)}.`);
+  }
+  if (options.amount !== undefined && typeof options.amount !== 'function') expectCount(options.amount, 'amount');
+}
+
+function expectAnswering(options: Consuming<Token, never, unknown, string>): void {
+  const { confirm = false, spendOnGet = false, refund = true, onRefused, pages = {} } = options;
+  if (typeof confirm !== 'boolean' && typeof confirm !== 'function') readTexts(confirm, CONFIRM_TEXTS, 'confirm');
+  if (expectBoolean(spendOnGet, 'spendOnGet') && confirm) {
+    throw new TypeError('With confirm a GET shows a page, and with spendOnGet it spends. Choose one.');
+  }
+  if (typeof refund !== 'boolean') expectFunction(refund, 'refund, if it is not true or false,');
+  if (onRefused !== undefined) expectFunction(onRefused, 'onRefused');
+  if (typeof pages === 'function') return;
+  expectOptions(pages, ['refused', 'unavailable', 'forbidden'], 'pages');
+  for (const [name, texts = {}] of Object.entries(pages)) readTexts(texts, {}, `pages.${name}`);
+}
+
+/** Checks everything when the route is defined, so that a mistake does not wait for a guest to find it. */
+export function readSettings<Req, OnRefused>(mode: Mode, tokens: unknown, given: unknown): Settings<Req, OnRefused> {
+  expectSource(tokens, `${mode}()`);
+  expectOptions(given, KNOWN[mode], `${mode}()`);
+  const options = given as Consuming<Token, Req, OnRefused, string>;
+  expectSpend(options);
+  expectAnswering(options);
+  const {
+    key = 'token',
+    property = 'token',
+    from = mode === 'bindToken' ? 'params' : ['params', 'query', 'body'],
+  } = options;
+  if (TAKEN.includes(expectText(property, 'property'))) {
+    throw new TypeError(`A request has its own ${property}. Choose another property, such as 'invite'.`);
+  }
+  return { ...options, key: expectKey(key), property, readers: readersOf(from, READERS) };
+}
+
+/** Reads what follows the tokens in `(tokens, options?, handler?)`. */
+export function optionsAndHandler<Handler>(args: readonly unknown[]): [options: unknown, handler: Handler | undefined] {
+  const [options = {}, handler] = typeof args[0] === 'function' ? [undefined, args[0]] : args;
+  return [options, handler === undefined ? undefined : (expectFunction(handler, 'The handler') as Handler)];
+}

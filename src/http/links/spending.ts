@@ -1,0 +1,82 @@
+// A try that is out with a handler, and whether it comes back.
+
+import { report } from '../../checks/redact.js';
+import type { SpendOptions, Token } from '../../index.js';
+import type { Awaitable, Failure } from './options.js';
+
+const HANG_UP_CODES = /^(ERR_STREAM_(PREMATURE_CLOSE|UNABLE_TO_PIPE|DESTROYED)|ECONNRESET|ECONNABORTED|EPIPE)$/;
+
+/** The part of an `AbortSignal` that tells whether the client has gone. */
+export interface Client {
+  readonly aborted: boolean;
+  readonly reason?: unknown;
+}
+
+function comesOfHangUp(error: unknown, client: Client): boolean {
+  if (!client.aborted) return false;
+  return [error, Object(error).cause].some((cause: unknown) => {
+    const { name, code } = Object(cause);
+    return (
+      (cause !== undefined && cause === client.reason) || name === 'AbortError' || HANG_UP_CODES.test(String(code))
+    );
+  });
+}
+
+/** Remix, Hono, SvelteKit and Next.js let a handler throw its answer, and so its redirect. */
+function statusOf(error: unknown): number {
+  const { statusCode, status = statusCode, location, digest, getResponse, bodyUsed } = Object(error);
+  if (typeof digest === 'string' && digest.startsWith('NEXT_REDIRECT')) return 307;
+  const isAnswer = typeof bodyUsed === 'boolean' || typeof getResponse === 'function' || typeof location === 'string';
+  return Number.isInteger(status) && status >= (isAnswer ? 200 : 400) && status < 600 ? status : 500;
+}
+
+const open = new WeakMap<object, Set<Spending>>();
+
+/** The spends of a request whose handler has not answered yet. */
+export const spendingsOf = (request: object): Spending[] => [...(open.get(request) ?? [])];
+
+/** The first word on how the handler did is the last: once a success is on its way, nothing earns a refund. */
+export class Spending {
+  readonly token: Token;
+  readonly spend: SpendOptions;
+  readonly #request: object;
+  readonly #wantsRefund: (failure: Failure) => Awaitable<boolean>;
+  #refunding: Promise<void> | undefined;
+
+  constructor(
+    request: object,
+    token: Token,
+    spend: SpendOptions,
+    wantsRefund: (failure: Failure) => Awaitable<boolean>,
+  ) {
+    this.token = token;
+    this.spend = spend;
+    this.#request = request;
+    this.#wantsRefund = wantsRefund;
+    open.set(request, (open.get(request) ?? new Set()).add(this));
+  }
+
+  /** Returns the refund that the answer has to wait for, if there is one. It never rejects. */
+  answered(status: number): Promise<void> | undefined {
+    return this.#settle({ status });
+  }
+
+  /** An error that the client caused by leaving does not count: the action may well be done. */
+  threw(error: unknown, client: Client): Promise<void> | undefined {
+    return this.#settle(comesOfHangUp(error, client) ? null : { status: statusOf(error), error });
+  }
+
+  #settle(outcome: Failure | null): Promise<void> | undefined {
+    const isFirst = open.get(this.#request)?.delete(this);
+    if (isFirst && outcome && outcome.status >= 400) this.#refunding = this.#refund(outcome);
+    return this.#refunding;
+  }
+
+  async #refund(failure: Failure): Promise<void> {
+    try {
+      if (await this.#wantsRefund(failure)) await this.token.refund();
+    } catch (error) {
+      report('A handler failed, and its try could not be refunded', error, this.token.id);
+    }
+  }
+}

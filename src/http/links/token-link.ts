@@ -1,0 +1,70 @@
+import { expectOptions, expectText, kindOf } from '../../checks/arguments.js';
+import { expectKey } from '../../request/find-token.js';
+
+export interface LinkOptions {
+  /** The parameter's name, as in the middleware. Default `'token'`. */
+  key?: string | undefined;
+  /** The pattern's other parameters. Those that it does not name go into the query. */
+  params?: Readonly<Record<string, string | number | bigint>> | undefined;
+}
+
+const PARTS = /^((?:[a-z][a-z\d+.-]*:)?\/\/[^/?#]*)?([^?#]*)(?:\?([^#]*))?(#.*)?$/is;
+/** `:name` as routers write it, or `[name]` as folders do. */
+const PARAMETER = /(?<=^|[/.-]):([a-z_]\w*)|\[([a-z_]\w*)\]/gi;
+
+/** Also escapes the marks that a mail client would take for the end of the link. */
+function encode(text: string): string {
+  const escaped = (mark: string) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`;
+  return encodeURIComponent(text).replace(/[!'()*]|[._~-]$/g, escaped);
+}
+
+function idOf(token: unknown): string {
+  const id: unknown = typeof token === 'string' ? token : Object(token).id;
+  if (typeof id === 'string') return expectText(id, 'The token');
+  const advice = typeof Object(token).then === 'function' ? ' Await it first.' : '';
+  throw new TypeError(`tokenLink() takes a token or its id second, and was given ${kindOf(token)}.${advice}`);
+}
+
+function textOf(value: unknown, name: string): string {
+  return Number.isFinite(value) || typeof value === 'bigint'
+    ? String(value)
+    : expectText(value, `params.${name}`, 2048);
+}
+
+/**
+ * The link for a token. It goes where the pattern names it, else into the query.
+ *
+ * @example
+ * tokenLink('https://example.com/party/:party/rsvp/:token', invite, { params: { party: 420 } });
+ * tokenLink('https://example.com/unsubscribe?list=news', link); // …?list=news&token=01J…
+ */
+export function tokenLink(
+  pattern: string | URL,
+  token: string | { readonly id: string },
+  options: LinkOptions = {},
+): string {
+  expectOptions(options, ['key', 'params'], 'tokenLink()');
+  const { key = 'token', params = {} } = options;
+  const values = new Map(Object.entries(params).map(([name, value]) => [name, textOf(value, name)]));
+  values.set(expectKey(key), idOf(token));
+
+  const text = expectText(pattern instanceof URL ? pattern.href : pattern, 'The URL or pattern', Infinity);
+  const [, origin = '', route = '', search = '', hash = ''] = PARTS.exec(text) ?? [];
+  const rest = new Map(values);
+  const path = route.replace(PARAMETER, (_, colon?: string, bracket?: string) => {
+    const name = (colon ?? bracket) as string;
+    const value = values.get(name);
+    if (value === undefined) {
+      throw new TypeError(
+        `The pattern needs ${name}. Give it in { params }, or pass { key: '${name}' } if it is the token.`,
+      );
+    }
+    if (/^\.\.?$/.test(value)) throw new RangeError(`Browsers drop dots from a path, so put ${name} in the query.`);
+    rest.delete(name);
+    return encode(value);
+  });
+
+  const kept = search.split('&').filter((pair) => pair && !rest.has([...new URLSearchParams(pair).keys()][0] ?? ''));
+  const query = [...kept, ...[...rest].map(([name, value]) => `${encode(name)}=${encode(value)}`)].join('&');
+  return origin + path + (query && `?${query}`) + hash;
+}

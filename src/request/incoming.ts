@@ -1,0 +1,102 @@
+// A request as the decisions read it. Frameworks are told apart by shape, so that none has to be imported.
+
+import type { IncomingHttpHeaders } from 'node:http';
+import { kindOf } from '../checks/arguments.js';
+import { type BodyReader, cloneReader, fieldOfParsedBody, fieldOfWebBody } from './body.js';
+
+/** A route's parameters, decoded. */
+export type Params = Readonly<Record<string, string | undefined>>;
+
+export interface Incoming<Native = unknown> {
+  /** What the framework gave, and what the app's callbacks get. */
+  readonly native: Native;
+  readonly method: string;
+  /** With or without an origin. */
+  readonly url: string;
+  readonly host: string | undefined;
+  header(name: string): string | undefined;
+  params(): Params | Promise<Params>;
+  /** Every value that the body has under a name, text or not. */
+  field(name: string): unknown[] | Promise<unknown[]>;
+}
+
+/** Express's and Fastify's requests. */
+interface NodeRequest {
+  readonly method: string;
+  readonly url: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly params?: unknown;
+  readonly body?: unknown;
+}
+
+interface HonoContext {
+  readonly req: BodyReader & { readonly raw: Request; param(): Params };
+}
+
+/** A fetch handler's first argument: a `Request`, or an event with one, as SvelteKit, Remix and Astro give. */
+export type FetchInput = Request | { readonly request: Request };
+
+export function fromNode<Native extends NodeRequest>(native: Native): Incoming<Native> {
+  const header = (name: string): string | undefined => native.headers[name]?.toString();
+  return {
+    native,
+    method: native.method,
+    url: native.url,
+    host: header('host') ?? header(':authority'),
+    header,
+    params: () => (native.params ?? {}) as Params,
+    field: (name) => fieldOfParsedBody(native.body, header('content-type'), name),
+  };
+}
+
+function fromWeb<Native>(
+  native: Native,
+  request: Request,
+  params: Incoming['params'],
+  body: () => BodyReader,
+): Incoming<Native> {
+  const header = (name: string): string | undefined => request.headers.get(name) ?? undefined;
+  const field = (name: string) => fieldOfWebBody(body(), header('content-type'), name);
+  const { method, url } = request;
+  return { native, method, url, host: header('host') ?? new URL(url).host, header, params, field };
+}
+
+export function fromHono<Native extends HonoContext>(native: Native): Incoming<Native> {
+  const { req } = native;
+  // Once the body has been read, only Hono's cache has it.
+  const body = () => (req.raw.bodyUsed ? req : cloneReader(req.raw));
+  return fromWeb(native, req.raw, () => req.param(), body);
+}
+
+const isWebRequest = (value: unknown): value is Request => typeof Object(value).headers?.get === 'function';
+
+/** Not `instanceof`: a server may put a class of its own in place of the global one. */
+export const isWebResponse = (value: unknown): value is Response => typeof Object(value).bodyUsed === 'boolean';
+
+export function requestOf(input: FetchInput): Request {
+  const request: unknown = isWebRequest(input) ? input : Object(input).request;
+  if (isWebRequest(request)) return request;
+  throw new TypeError(`A fetch handler takes a Request, or an event with a request, and was given ${kindOf(input)}.`);
+}
+
+/** Next.js has the parameters in a second argument, as a promise. The others have them in the first. */
+export function fromFetch<Native extends FetchInput>(native: Native, context?: unknown): Incoming<Native> {
+  const request = requestOf(native);
+  const params = async () => (await (Object(context).params ?? Object(native).params)) ?? {};
+  return fromWeb(native, request, params, () => cloneReader(request));
+}
+
+export function fromAny<Native>(native: Native): Incoming<Native> {
+  const { req, request, headers } = Object(native);
+  if (isWebRequest(native) || isWebRequest(request)) return fromFetch(native as Native & FetchInput);
+  if (isWebRequest(req?.raw)) return fromHono(native as Native & HonoContext);
+  if (headers) return fromNode(native as Native & NodeRequest);
+  throw new TypeError(
+    `Expected Express's or Fastify's request, Hono's context or a Request, and was given ${kindOf(native)}.`,
+  );
+}
+
+/** Defined, not assigned: a framework may have a getter of that name. */
+export function attach(request: object, property: string, value: unknown): void {
+  Object.defineProperty(request, property, { value, configurable: true, enumerable: true, writable: true });
+}

@@ -1,0 +1,33 @@
+export { Call, type Outcome } from './call.js';
+export {
+  afterExtend,
+  afterRefund,
+  afterRevoke,
+  afterSpend,
+  type Death,
+  death,
+  forgetAt,
+  hasHandle,
+  isForgotten,
+  isRevocable,
+  matchesQuery,
+  prefixOf,
+  type Refusal,
+  refusal,
+} from './lifecycle.js';
+export type {
+  Answer,
+  Binding,
+  Conditions,
+  Cursor,
+  Page,
+  Pruned,
+  Query,
+  Reading,
+  Refund,
+  Spend,
+  Spending,
+  Store,
+  Target,
+  TokenRecord,
+} from './store.js';

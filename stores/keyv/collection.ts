@@ -1,0 +1,68 @@
+import { type Call, tooLate } from '../contract/call.js';
+import { UnreadableRecord } from '../contract/format.js';
+import type { Turns } from '../scheduling/queues.js';
+import type { Codec } from './documents.js';
+import type { StrictKeyv } from './strict-keyv.js';
+
+/** Runs `work` while no other process holds a lock on `key`, and settles as `work` does. */
+export type Lock = <T>(key: string, work: () => Promise<T>) => Promise<T>;
+
+export interface Change<Document, Result> {
+  readonly result: Result;
+  /** What to store: `null` to delete, or nothing to leave the key as it is. */
+  readonly next?: Document | null;
+}
+
+/** One kind of document in a Keyv, each read, changed and written by one caller at a time. */
+export class Shelf<Document> {
+  readonly #codec: Codec<Document>;
+  readonly #keyv: StrictKeyv;
+  readonly #turns: Turns;
+  readonly #lock: Lock;
+
+  constructor(codec: Codec<Document>, keyv: StrictKeyv, turns: Turns, lock: Lock = (_, work) => work()) {
+    this.#codec = codec;
+    this.#keyv = keyv;
+    this.#turns = turns;
+    this.#lock = lock;
+  }
+
+  /** `ifUnreadable` is the change to make where the stored value cannot be read. Without it that is an error. */
+  update<Result>(
+    key: string,
+    call: Call,
+    decide: (document: Document | null) => Change<Document, Result>,
+    ifUnreadable?: Change<Document, Result>,
+  ): Promise<Result> {
+    // The result is taken from the work and not from the lock, which may not hand it on.
+    let made: Change<Document, Result> | undefined;
+    const work = async (): Promise<void> => {
+      const change = await this.#read(key, call).then(decide, (error) => {
+        if (ifUnreadable && error instanceof UnreadableRecord) return ifUnreadable;
+        throw error;
+      });
+      if (change.next !== undefined) await this.#write(key, change.next, call);
+      made = change;
+    };
+    return this.#turns.take(key, call, async () => {
+      await this.#lock(key, work);
+      if (!made) throw new Error('The lock function must run the work it is given, and settle as that does.');
+      return made.result;
+    });
+  }
+
+  /** A read may hang for good, so the turn ends at the deadline. A write keeps it: it could still land. */
+  async #read(key: string, call: Call): Promise<Document | null> {
+    const stored = await new Promise((resolve, reject) => {
+      call.onAbandon(() => reject(tooLate()));
+      if (!call.abandoned) this.#keyv.get(key).then(resolve, reject);
+    });
+    return stored === undefined ? null : this.#codec.read(key, stored);
+  }
+
+  #write(key: string, document: Document | null, call: Call): Promise<void> {
+    call.send();
+    if (document === null) return this.#keyv.delete(key);
+    return this.#keyv.set(key, this.#codec.write(key, document), this.#codec.keepUntil(document) - call.now);
+  }
+}
