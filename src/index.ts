@@ -12,15 +12,15 @@ export type {
   TokensOptions,
   UseOptions,
 } from './core/config/options.js';
-export type { TokenEvents } from './core/events.js';
+export type { TokenDescription } from './core/description.js';
 export { type Duration, toMilliseconds } from './core/expiry/duration.js';
 export type { When } from './core/expiry/until.js';
 export { type IdGenerator, randomIds } from './core/ids/generators.js';
 export type { Hashing, Secret } from './core/ids/keys.js';
 export { type Model, type ModelKey, type Models, type Party, type Ref, ref } from './core/models.js';
-export type { Verdict } from './core/operations/spend.js';
+export type { Verdict } from './core/operations/verdict.js';
 export type { StandardSchema } from './core/payload/standard-schema.js';
-export type { Snapshot } from './core/payload/types.js';
+export type { NoModels, Snapshot } from './core/payload/types.js';
 export type { Rule, RuleIssue, RuleMessages } from './core/rule.js';
-export { Token, type TokenDescription } from './core/token.js';
+export { Token, type TokenEvents } from './core/token.js';
 export { createTokens, type Tokens } from './core/tokens.js';

@@ -5,7 +5,7 @@ import { readAbilities } from './abilities.js';
 import { AuthToken, type Grant, partyOf, plainOf } from './auth-token.js';
 import { Logins, type Pair, refused } from './logins.js';
 import { type AuthOptions, type IssueOptions, type PairOptions, type RotateOptions, readLifetimes } from './options.js';
-import { type Lifetimes, Shelves } from './storage.js';
+import { type Lifetimes, Storage } from './storage.js';
 
 export interface AuthEvents {
   authenticated: { readonly token: AuthToken };
@@ -20,7 +20,7 @@ export class Auth {
   readonly #core: Core;
   readonly #lifetimes: Lifetimes;
   readonly #keepAccessTokens: boolean;
-  readonly #shelves: Shelves;
+  readonly #storage: Storage;
   readonly #logins: Logins;
   readonly #events = new Emitter<AuthEvents>(['authenticated', 'reused']);
 
@@ -29,8 +29,8 @@ export class Auth {
     this.#core = core;
     this.#lifetimes = readLifetimes(options);
     this.#keepAccessTokens = expectBoolean(options.keepAccessTokens ?? false, 'keepAccessTokens');
-    this.#shelves = new Shelves(core, this.#lifetimes);
-    this.#logins = new Logins(this.#shelves, this.#lifetimes, (token) =>
+    this.#storage = new Storage(core, this.#lifetimes);
+    this.#logins = new Logins(this.#storage, this.#lifetimes, (token) =>
       this.#events.emit('reused', { token: new AuthToken(token, 'refresh'), reason: 'reused' }, token.id),
     );
   }
@@ -45,7 +45,7 @@ export class Auth {
   async rotate(refreshToken: unknown, options: RotateOptions = {}): Promise<Pair> {
     expectOptions(options, ['keepAccessTokens'], 'rotate()');
     const keep = expectBoolean(options.keepAccessTokens ?? this.#keepAccessTokens, 'keepAccessTokens');
-    const id = this.#shelves
+    const id = this.#storage
       .of('refresh')
       .format.read(refreshToken instanceof AuthToken ? plainOf(refreshToken) : refreshToken);
     if (id === null) throw refused('not_found');
@@ -60,7 +60,7 @@ export class Auth {
     const { until = type === 'access' ? `${this.#lifetimes.access}ms` : undefined } = options;
 
     const grant = { ...this.#details(subject, options), login: null };
-    const described = this.#shelves.of(type).tokens.for(grant.party).with(grant);
+    const described = this.#storage.of(type).tokens.for(grant.party).with(grant);
     const token = until === undefined ? described.forever() : described.until(until);
     return (await (expectBoolean(replacing, 'replacing') ? token.replacing() : token)).id;
   }
@@ -69,7 +69,7 @@ export class Auth {
   async check(presented: unknown, options: { type?: string | undefined } = {}): Promise<Verdict<AuthToken>> {
     expectOptions(options, ['type'], 'authenticate()');
     const { type = 'access' } = options;
-    const { tokens, format } = this.#shelves.of(type);
+    const { tokens, format } = this.#storage.of(type);
     const id = format.read(presented);
     if (id === null) return { ok: false, reason: 'not_found' };
 
@@ -93,7 +93,7 @@ export class Auth {
   /** A row for each live login, of type `'refresh'`, and one for each token that stands alone. Newest first. */
   async list(subject: Party): Promise<AuthToken[]> {
     const match = { subject: this.#core.refer(subject, 'The subject') };
-    const [logins, alone] = await Promise.all([this.#shelves.logins.list(match), this.#standingAlone(match)]);
+    const [logins, alone] = await Promise.all([this.#storage.logins.list(match), this.#standingAlone(match)]);
     const rows = [
       ...logins.map((login) => new AuthToken(login, 'refresh')),
       ...alone.map((token) => new AuthToken(token, token.purpose as string)),
@@ -105,9 +105,9 @@ export class Auth {
   async revoke(subject: Party, handle: string): Promise<boolean> {
     const match = { subject: this.#core.refer(subject, 'The subject') };
     // A dead login counts too, so that a logout which an outage cut short can be repeated.
-    const { token: login } = await this.#shelves.logins.check(expectText(handle, 'handle'), match);
+    const { token: login } = await this.#storage.logins.check(expectText(handle, 'handle'), match);
     if (login) return this.#logins.end(login.id);
-    return (await this.#shelves.all.revokeAll({ ...match, handle })) > 0;
+    return (await this.#storage.all.revokeAll({ ...match, handle })) > 0;
   }
 
   /** Logs out: ends every token of one login. Says whether the login was alive. */
@@ -118,9 +118,9 @@ export class Auth {
   /** Logs out everywhere, and ends API tokens too. Says how many rows of `list(subject)` that ended. */
   async revokeAll(subject: Party): Promise<number> {
     const match = { subject: this.#core.refer(subject, 'The subject') };
-    const logins = await this.#shelves.logins.revokeAll(match);
+    const logins = await this.#storage.logins.revokeAll(match);
     const alone = await this.#standingAlone(match);
-    await this.#shelves.all.revokeAll(match);
+    await this.#storage.all.revokeAll(match);
     return logins + alone.length;
   }
 
@@ -138,7 +138,7 @@ export class Auth {
   }
 
   async #standingAlone(match: { subject: Party }): Promise<TokenDescription<Grant>[]> {
-    const tokens = (await this.#shelves.all.list(match)) as TokenDescription<Grant>[];
+    const tokens = (await this.#storage.all.list(match)) as TokenDescription<Grant>[];
     return tokens.filter((token) => token.payload.login === null);
   }
 }

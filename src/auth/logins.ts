@@ -3,7 +3,7 @@
 import { type Reason, randomIds, type Token, TokenError, type Verdict } from '../index.js';
 import type { Grant, Login } from './auth-token.js';
 import { Handovers, type Plan } from './handover.js';
-import { type Lifetimes, type Shelves, unlessTaken } from './storage.js';
+import { type Lifetimes, type Storage, unlessTaken } from './storage.js';
 
 export interface Pair {
   readonly accessToken: string;
@@ -24,20 +24,20 @@ const newId = randomIds({ length: 20 });
 export const refused = (reason: Reason): TokenError => new TokenError(reason, 401);
 
 export class Logins {
-  readonly #shelves: Shelves;
+  readonly #storage: Storage;
   readonly #lifetimes: Lifetimes;
   readonly #handovers: Handovers;
   readonly #onReuse: (token: Token<Grant>) => void;
 
-  constructor(shelves: Shelves, lifetimes: Lifetimes, onReuse: (token: Token<Grant>) => void) {
-    this.#shelves = shelves;
+  constructor(storage: Storage, lifetimes: Lifetimes, onReuse: (token: Token<Grant>) => void) {
+    this.#storage = storage;
     this.#lifetimes = lifetimes;
-    this.#handovers = new Handovers(shelves.handovers, lifetimes.grace);
+    this.#handovers = new Handovers(storage.handovers, lifetimes.grace);
     this.#onReuse = onReuse;
   }
 
   async start(details: Omit<Grant, 'login'>): Promise<Pair> {
-    const { logins } = this.#shelves;
+    const { logins } = this.#storage;
     const grant = { ...details, login: { group: newId(), startedAt: logins.now(), generation: 0 } };
     const plan = this.#plan(grant.login);
     await logins
@@ -70,10 +70,10 @@ export class Logins {
     const plan = agreed ?? (await this.#handovers.agree(id, this.#plan(login)));
 
     // First, or a retry could find that the login ran out with the old token.
-    await this.#unlessPast(endOf(plan), (until) => this.#shelves.logins.extend(login.group, until));
+    await this.#unlessPast(endOf(plan), (until) => this.#storage.logins.extend(login.group, until));
 
     // The plan is the actor: 'already_used' means that this same plan took the token, and 'consumed' that another did.
-    const { tokens } = this.#shelves.of('refresh');
+    const { tokens } = this.#storage.of('refresh');
     const refusal = await tokens.consumeOrFail(id, { by: plan.id }).then(() => null, reasonOf);
     if (refusal === 'consumed') throw await this.#reused(token);
     if (refusal && refusal !== 'already_used') throw refused(refusal);
@@ -86,13 +86,13 @@ export class Logins {
 
   /** The login's record dies first. A rotation stores its tokens and then looks at that record, so one sees the other. */
   async end(group: string): Promise<boolean> {
-    const wasAlive = await this.#shelves.logins.revoke(group);
-    await this.#shelves.all.revokeAll({ resource: group });
+    const wasAlive = await this.#storage.logins.revoke(group);
+    await this.#storage.all.revokeAll({ resource: group });
     return wasAlive;
   }
 
   async #present(id: string): Promise<Presented> {
-    const { tokens } = this.#shelves.of('refresh');
+    const { tokens } = this.#storage.of('refresh');
     const verdict = (await tokens.check(id)) as Verdict<Token<LoginGrant>>;
     if (verdict.ok) return { token: verdict.token, plan: null };
     const { reason, token } = verdict;
@@ -104,7 +104,7 @@ export class Logins {
   }
 
   async #whyOver({ group }: Login): Promise<Reason | null> {
-    const { ok, reason } = await this.#shelves.logins.check(group);
+    const { ok, reason } = await this.#storage.logins.check(group);
     if (ok) return null;
     return reason === 'expired' ? reason : 'revoked';
   }
@@ -117,12 +117,12 @@ export class Logins {
 
   #plan({ startedAt }: Login): Plan {
     const { access, refresh, maxAge } = this.#lifetimes;
-    const now = this.#shelves.logins.now();
+    const now = this.#storage.logins.now();
     if (startedAt + maxAge <= now) throw refused('expired');
     return {
       id: newId(),
-      accessToken: this.#shelves.of('access').format.make(),
-      refreshToken: this.#shelves.of('refresh').format.make(),
+      accessToken: this.#storage.of('access').format.make(),
+      refreshToken: this.#storage.of('refresh').format.make(),
       accessExpiresAt: Math.min(now + access, startedAt + maxAge),
       refreshExpiresAt: Math.min(now + refresh, startedAt + maxAge),
     };
@@ -130,7 +130,7 @@ export class Logins {
 
   /** Up to the given generation only: a slow caller must not end the token that a quicker one has already stored. */
   async #endAccessTokens({ group, generation }: Login): Promise<void> {
-    const { tokens } = this.#shelves.of('access');
+    const { tokens } = this.#storage.of('access');
     for (const { payload, handle } of await tokens.list({ resource: group })) {
       if ((payload.login as Login).generation <= generation) await tokens.revokeAll({ resource: group, handle });
     }
@@ -140,7 +140,7 @@ export class Logins {
     const { accessToken, refreshToken } = plan;
     const { party, name, abilities, login } = grant;
     const store = (type: string, id: string) => (until: Date) =>
-      unlessTaken(this.#shelves.of(type).tokens.as(id).for(party).about(login.group).until(until).with(grant));
+      unlessTaken(this.#storage.of(type).tokens.as(id).for(party).about(login.group).until(until).with(grant));
 
     await this.#unlessPast(plan.refreshExpiresAt, store('refresh', refreshToken));
     await this.#unlessPast(plan.accessExpiresAt, store('access', accessToken));
@@ -168,7 +168,7 @@ export class Logins {
     try {
       await step(new Date(time));
     } catch (error) {
-      if (!(error instanceof RangeError && time <= this.#shelves.logins.now())) throw error;
+      if (!(error instanceof RangeError && time <= this.#storage.logins.now())) throw error;
     }
   }
 }

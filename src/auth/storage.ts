@@ -1,9 +1,10 @@
 // Where authentication keeps things in the core: two partitions, out of reach of the root's lists and events.
 
-import { MINUTE } from '../core/expiry/duration.js';
 import type { Tokens } from '../index.js';
 import type { Grant } from './auth-token.js';
 import { type TokenFormat, tokenFormat } from './token-format.js';
+
+const MINUTE = 60_000;
 
 /** In milliseconds. */
 export interface Lifetimes {
@@ -13,7 +14,7 @@ export interface Lifetimes {
   readonly maxAge: number;
 }
 
-export interface Shelf {
+export interface TokenType {
   readonly tokens: Tokens<Grant>;
   readonly format: TokenFormat;
 }
@@ -29,14 +30,14 @@ export async function unlessTaken(creation: PromiseLike<unknown>): Promise<boole
   }
 }
 
-export class Shelves {
+export class Storage {
   /** The tokens that clients hold, a purpose for each type. Those of a login have its group as their resource. */
   readonly all: Tokens;
   /** One record for each login, under its group. It stays while tokens come and go, so a logout always finds it. */
   readonly logins: Tokens<Grant>;
   readonly handovers: Tokens<Uint8Array>;
   readonly #lifetimes: Lifetimes;
-  readonly #types = new Map<string, Shelf>();
+  readonly #types = new Map<string, TokenType>();
 
   constructor(root: Pick<Tokens, 'partition'>, lifetimes: Lifetimes) {
     // No secret: these ids are too random to guess from a digest, and a new secret must not log everyone out.
@@ -48,18 +49,18 @@ export class Shelves {
     this.#lifetimes = lifetimes;
   }
 
-  of(type: string): Shelf {
-    let shelf = this.#types.get(type);
-    if (!shelf) {
+  of(type: string): TokenType {
+    let found = this.#types.get(type);
+    if (!found) {
       const format = tokenFormat(type);
       // A replaced refresh token is known until it would have expired. And any token of a pair is known beyond the
       // grace, or a late caller would store it anew.
       const { grace } = this.#lifetimes;
       const retention =
         type === 'access' || type === 'refresh' ? `${this.#lifetimes[type] + grace + MINUTE}ms` : undefined;
-      shelf = { format, tokens: this.all.purpose<Grant>(type, { generator: format.make, retention }) };
-      this.#types.set(type, shelf);
+      found = { format, tokens: this.all.purpose<Grant>(type, { generator: format.make, retention }) };
+      this.#types.set(type, found);
     }
-    return shelf;
+    return found;
   }
 }

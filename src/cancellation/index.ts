@@ -1,5 +1,5 @@
 import { expectOptions, expectTokens } from '../checks/arguments.js';
-import { HOW_TO_MAKE_A_SECRET } from '../core/ids/keys.js';
+import { HOW_TO_MAKE_A_SECRET } from '../checks/secrets.js';
 import { type Party, randomIds, type Secret, type Tokens, type When } from '../index.js';
 import { CancellationTokens } from './cancellation-tokens.js';
 

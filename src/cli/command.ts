@@ -1,16 +1,13 @@
 import type { Tokens } from '../index.js';
-import type { Place } from './connection.js';
+import type { Connection } from './connection.js';
 import type { FlagName, Flags } from './flags.js';
 import type { Output } from './output.js';
 
 export const EXIT = { success: 0, refused: 1, misuse: 2, failure: 3, interrupted: 130 } as const;
 
-/** A mistake in what was typed. Its message never repeats a value, which may be an id or hold a password. */
-export class Misuse extends TypeError {}
-
 export interface Context {
   readonly tokens: Tokens;
-  readonly place: Place;
+  readonly connection: Connection;
   readonly flags: Flags;
   /** Empty for a command that takes none. */
   readonly operand: string;

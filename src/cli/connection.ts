@@ -1,7 +1,7 @@
 import { createTokens, type Tokens } from '../index.js';
-import { Misuse } from './command.js';
 import { escaped } from './escape.js';
 import type { Flags } from './flags.js';
+import { Misuse } from './misuse.js';
 
 export const DEFAULT_STORE = 'sqlite:token-action.db';
 
@@ -9,7 +9,7 @@ export const DEFAULT_STORE = 'sqlite:token-action.db';
 const DEFAULT_TIMEOUT = '10s';
 
 /** Where the flags and the environment say that tokens are kept. */
-export class Place {
+export class Connection {
   readonly #flags: Flags;
   readonly #url: string;
   readonly #opened: Tokens[] = [];

@@ -1,6 +1,8 @@
 // Stored text comes from an app's users. None of it may move a cursor, reorder a line or start a new one.
 
-import { Ref } from '../core/models.js';
+import { ref } from '../index.js';
+
+const Ref = ref('type', 0).constructor;
 
 const CONTROLS = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
 

@@ -1,5 +1,5 @@
 import type { Match } from '../index.js';
-import { Misuse } from './command.js';
+import { Misuse } from './misuse.js';
 
 export interface Flag {
   /** What help calls its value. A switch has none. */

@@ -1,7 +1,8 @@
 import { parseArgs } from 'node:util';
-import { type Command, Misuse } from './command.js';
+import type { Command } from './command.js';
 import { COMMANDS } from './commands/index.js';
 import { COMMON_FLAGS, FLAGS, type FlagName, type Flags, flagOf } from './flags.js';
+import { Misuse } from './misuse.js';
 import { suggest } from './suggest.js';
 
 interface TypedFlag {

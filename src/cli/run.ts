@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { TokenStoreError } from '../index.js';
 import { type Command, EXIT } from './command.js';
-import { Place } from './connection.js';
+import { Connection } from './connection.js';
 import { toJson, withoutControls } from './escape.js';
 import { helpFor, overview } from './help.js';
 import type { Output } from './output.js';
@@ -11,16 +11,16 @@ import { readIdFromStdin } from './stdin-id.js';
 async function execute(command: Command, typed: Typed, output: Output): Promise<number> {
   const flags = readFlags(command, typed);
   const written = readOperand(command, typed);
-  const place = new Place(flags);
+  const connection = new Connection(flags);
   try {
-    const tokens = place.open();
+    const tokens = connection.open();
     const operand = command.operand === 'ID' && written === '-' ? await readIdFromStdin() : written;
-    if (place.isPrivate && !output.json)
+    if (connection.isPrivate && !output.json)
       output.note('This store is in memory: it starts empty, and ends with the command.');
-    return await command.run({ tokens, place, flags, operand, output });
+    return await command.run({ tokens, connection, flags, operand, output });
   } finally {
     output.progress(null);
-    await place.close();
+    await connection.close();
   }
 }
 

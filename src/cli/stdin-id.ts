@@ -1,5 +1,5 @@
 import { createInterface } from 'node:readline';
-import { Misuse } from './command.js';
+import { Misuse } from './misuse.js';
 
 /** Far more than any id, so that a wrong file is refused before it is read to its end. */
 const MAX_INPUT = 4096;

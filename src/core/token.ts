@@ -3,47 +3,30 @@ import { death } from '../../stores/contract/lifecycle.js';
 import type { Refund, TokenRecord } from '../../stores/contract/store.js';
 import { expectCount } from '../checks/arguments.js';
 import { TokenStoreError } from '../checks/errors.js';
-import type { Settings } from './config/settings.js';
-import { announceRefusal } from './events.js';
-import { callStore } from './store/call-store.js';
+import type { Emitter } from '../events/emitter.js';
+import { TokenDescription } from './description.js';
+import { announceRefusal, type EventsAbout } from './events.js';
+import { callStore, type StoreSettings } from './store/call-store.js';
 import { ANY_SPEND, destroyRecord, spendRecord } from './store/record-calls.js';
 
-/** What is known of a token, less its id. It is safe to log and to show. */
-export class TokenDescription<Payload = unknown> {
-  /** Names this token, and cannot be used as one. */
-  readonly handle: string;
-  readonly purpose: string | null;
-  readonly subject: string | null;
-  readonly resource: string | null;
-  readonly payload: Payload;
-  /** The tries that were left when this object last heard from the store. */
-  readonly tries: number;
-  readonly createdAt: Date;
-  readonly expiresAt: Date | null;
+export interface TokenEvents<Payload = unknown> extends EventsAbout<Token<Payload>, TokenDescription<Payload>> {}
 
-  /** @internal */
-  constructor(record: TokenRecord, payload: Payload, purpose: string | null = record.binding?.purpose ?? null) {
-    this.handle = record.handle;
-    this.purpose = purpose;
-    this.subject = record.binding?.subject ?? null;
-    this.resource = record.binding?.resource ?? null;
-    this.payload = payload;
-    this.tries = record.tries;
-    this.createdAt = new Date(record.createdAt);
-    this.expiresAt = record.expiresAt === null ? null : new Date(record.expiresAt);
-  }
+/** What a token needs of the settings that it was found under. */
+export interface TokenSettings extends StoreSettings {
+  readonly purpose: string | null;
+  readonly events: Emitter<TokenEvents>;
 }
 
 /** A token in hand. Its id shows in `token.id` and `String(token)`, and never in JSON or `inspect`. */
 export class Token<Payload = unknown> extends TokenDescription<Payload> {
-  readonly #settings: Settings;
+  readonly #settings: TokenSettings;
   readonly #id: string;
   readonly #key: string;
   /** What this object spent and has not given back. */
   readonly #refunds: Refund[];
 
   /** @internal */
-  constructor(settings: Settings, id: string, record: TokenRecord, payload: Payload, refund?: Refund) {
+  constructor(settings: TokenSettings, id: string, record: TokenRecord, payload: Payload, refund?: Refund) {
     super(record, payload, settings.purpose);
     this.#settings = settings;
     this.#id = id;

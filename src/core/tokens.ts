@@ -3,21 +3,24 @@ import { expectNoMore, expectText } from '../checks/arguments.js';
 import { Steps } from './builder.js';
 import type * as Options from './config/options.js';
 import { partitionSettings, purposeSettings, rootSettings, type Settings } from './config/settings.js';
-import type { TokenEvents } from './events.js';
+import type { TokenDescription } from './description.js';
 import { parseUntil, type When } from './expiry/until.js';
 import type { Hashing } from './ids/keys.js';
 import type { Models, Party, Ref } from './models.js';
-import { listTokens, revokeAllTokens } from './operations/list.js';
+import { checkToken, lookUp } from './operations/check.js';
+import { listTokens } from './operations/list.js';
+import { candidatesOf } from './operations/locate.js';
 import { readQuery, readSpend } from './operations/read-options.js';
-import { revokeTargets } from './operations/revoke.js';
-import { checkToken, lookUp, placesOf, spendToken, type Verdict } from './operations/spend.js';
-import { orFail, useToken } from './operations/use.js';
+import { revokeAllTokens, revokeTargets } from './operations/revoke.js';
+import { spendToken } from './operations/spend.js';
+import { useToken } from './operations/use.js';
+import { orFail, type Verdict } from './operations/verdict.js';
 import type { StandardSchema } from './payload/standard-schema.js';
 import type { NoModels, Snapshot } from './payload/types.js';
 import { createRule, type Rule } from './rule.js';
 import { callStore } from './store/call-store.js';
 import { ANY_SPEND, destroyRecord, extendRecord } from './store/record-calls.js';
-import type { Token, TokenDescription } from './token.js';
+import type { Token, TokenEvents } from './token.js';
 
 const ONE_OPTIONS_OBJECT = 'A spend takes an id and one more argument. Write { amount: 2, subject: … }.';
 
@@ -101,15 +104,15 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends St
 
   /** Kills the token, which is then remembered as revoked. Says whether it was alive. */
   async revoke(id: unknown): Promise<boolean> {
-    const places = placesOf(this.#settings, id);
-    const targets = places.map(({ key }) => ({ key, handle: null }));
-    return (await revokeTargets(this.#settings, targets, places.at(-1)?.id)) > 0;
+    const candidates = candidatesOf(this.#settings, id);
+    const targets = candidates.map(({ key }) => ({ key, handle: null }));
+    return (await revokeTargets(this.#settings, targets, candidates.at(-1)?.id)) > 0;
   }
 
   /** Removes the record at once. Says whether there was one. */
   async destroy(id: unknown): Promise<boolean> {
-    for (const place of placesOf(this.#settings, id)) {
-      if (await destroyRecord(this.#settings, place.id, { key: place.key, handle: null })) return true;
+    for (const candidate of candidatesOf(this.#settings, id)) {
+      if (await destroyRecord(this.#settings, candidate.id, { key: candidate.key, handle: null })) return true;
     }
     return false;
   }

@@ -1,11 +1,11 @@
 import { AssertionError } from 'node:assert';
 import { inspect, isDeepStrictEqual } from 'node:util';
 import { expectOptions, expectText } from '../checks/arguments.js';
-import type { NoModels } from '../core/payload/types.js';
 import {
   createTokens,
   type Duration,
   type Models,
+  type NoModels,
   type Party,
   Token,
   type Tokens,

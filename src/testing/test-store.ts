@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { expectFunction, expectOptions } from '../checks/arguments.js';
 import { createTokens, type Store, toMilliseconds } from '../index.js';
-import type { Rules, Scene } from './conformance/context.js';
+import type { Rules, TestContext } from './conformance/context.js';
 import { FAILURES, OUTAGE } from './conformance/failures.js';
 import { FINDING } from './conformance/finding.js';
 import { KEEPING } from './conformance/keeping.js';
@@ -15,7 +15,7 @@ export interface TestStoreOptions {
   makeBrokenStore?: MakeStore | undefined;
 }
 
-function sceneOn(store: Store, timeout: string): Scene {
+function contextOn(store: Store, timeout: string): TestContext {
   // Far from the backend's own time, so that a store which goes by that fails.
   let now = Date.UTC(2021, 0, 1);
   const options = { store, timeout, prefix: `test-${randomUUID()}`, secret: null, clock: () => now, until: '1h' };
@@ -47,7 +47,7 @@ export function testStore(
   expectOptions(options, ['makeBrokenStore'], 'testStore()');
 
   const register = (rules: Rules, make: MakeStore, timeout: string): void => {
-    for (const [name, rule] of Object.entries(rules)) test(name, async () => rule(sceneOn(await make(), timeout)));
+    for (const [name, rule] of Object.entries(rules)) test(name, async () => rule(contextOn(await make(), timeout)));
   };
   register({ ...KEEPING, ...SPENDING, ...REFUNDING, ...FINDING, ...FAILURES }, makeStore, '30s');
   if (options.makeBrokenStore) register(OUTAGE, options.makeBrokenStore, '200ms');

@@ -1,9 +1,7 @@
 import { CancellationTokens, linkFor } from '../cancellation/cancellation-tokens.js';
 import { type Cancellation, type Parties, withParties } from '../cancellation/parties.js';
 import { expectOptions, expectTokens } from '../checks/arguments.js';
-import type { Steps } from '../core/builder.js';
-import { parseUntil } from '../core/expiry/until.js';
-import type { Party, Snapshot, Token, Tokens, When } from '../index.js';
+import type { Builder, Party, Snapshot, Token, Tokens, When } from '../index.js';
 
 export interface TokenAttributes<Input = unknown> {
   payload?: Input;
@@ -19,6 +17,10 @@ export type TokenFactory<Attributes extends unknown[], Made> = Record<
   'valid' | 'consumed' | 'expired' | 'revoked',
   (...attributes: Attributes) => Promise<Made>
 >;
+
+type Steps = Tokens | Builder;
+
+const HOUR = 3_600_000;
 
 function describe(tokens: Tokens, attributes: TokenAttributes = {}): Steps {
   expectOptions(attributes, ['payload', 'tries', 'subject', 'resource', 'id', 'until'], 'A token factory');
@@ -37,7 +39,7 @@ function factory<Attributes>(
   shape: (tokens: Tokens, attributes: Attributes) => Steps,
   finish: (token: Token) => Token,
 ): TokenFactory<[Attributes], Token> {
-  const tokens = given.withSettings(({ lifetime }) => ({ lifetime: lifetime ?? parseUntil('1h') }));
+  const tokens = given.withSettings(({ lifetime }) => ({ lifetime: lifetime ?? ((now) => now + HOUR) }));
   const valid = async (attributes: Attributes): Promise<Token> => finish(await shape(tokens, attributes).create());
 
   return {

@@ -1,6 +1,6 @@
 import { type Call, tooLate } from '../contract/call.js';
 import { UnreadableRecord } from '../contract/format.js';
-import type { Turns } from '../scheduling/queues.js';
+import type { Queues } from '../scheduling/queues.js';
 import type { Codec } from './documents.js';
 import type { StrictKeyv } from './strict-keyv.js';
 
@@ -14,16 +14,16 @@ export interface Change<Document, Result> {
 }
 
 /** One kind of document in a Keyv, each read, changed and written by one caller at a time. */
-export class Shelf<Document> {
+export class Collection<Document> {
   readonly #codec: Codec<Document>;
   readonly #keyv: StrictKeyv;
-  readonly #turns: Turns;
+  readonly #queues: Queues;
   readonly #lock: Lock;
 
-  constructor(codec: Codec<Document>, keyv: StrictKeyv, turns: Turns, lock: Lock = (_, work) => work()) {
+  constructor(codec: Codec<Document>, keyv: StrictKeyv, queues: Queues, lock: Lock = (_, work) => work()) {
     this.#codec = codec;
     this.#keyv = keyv;
-    this.#turns = turns;
+    this.#queues = queues;
     this.#lock = lock;
   }
 
@@ -44,14 +44,14 @@ export class Shelf<Document> {
       if (change.next !== undefined) await this.#write(key, change.next, call);
       made = change;
     };
-    return this.#turns.take(key, call, async () => {
+    return this.#queues.run(key, call, async () => {
       await this.#lock(key, work);
       if (!made) throw new Error('The lock function must run the work it is given, and settle as that does.');
       return made.result;
     });
   }
 
-  /** A read may hang for good, so the turn ends at the deadline. A write keeps it: it could still land. */
+  /** A read may hang for good, so the next call goes on at the deadline. Not so a write, which could still land. */
   async #read(key: string, call: Call): Promise<Document | null> {
     const stored = await new Promise((resolve, reject) => {
       call.onAbandon(() => reject(tooLate()));

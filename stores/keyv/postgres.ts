@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { Store } from '../contract/store.js';
 import { type Session, send } from '../postgres/session.js';
 import { postgresStoreOn } from '../postgres/store.js';
-import { turnsOn } from '../scheduling/queues.js';
+import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
 
 /** `@keyv/postgres`. */
@@ -36,7 +36,7 @@ function sessionOn(adapter: KeyvPostgres): Session {
     owner: adapter,
     joinsTransactions: false,
     async query(text, values, call) {
-      await turnsOn(adapter).take('', call, reserve);
+      await queuesOf(adapter).run('', call, reserve);
       try {
         return await send(client, text, values, call);
       } finally {

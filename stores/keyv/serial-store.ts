@@ -10,8 +10,8 @@ import {
   PROBE_KEY,
   type Records,
 } from '../indexes/indexed-store.js';
-import { turnsOn } from '../scheduling/queues.js';
-import { type Change, type Lock, Shelf } from './collection.js';
+import { queuesOf } from '../scheduling/queues.js';
+import { type Change, Collection, type Lock } from './collection.js';
 import { fieldsOf, INDEXES, type IndexDocument, TOKENS, type TokenDocument } from './documents.js';
 import type { KeyvLike } from './keyv-like.js';
 import { StrictKeyv } from './strict-keyv.js';
@@ -25,13 +25,13 @@ function replaced(record: TokenRecord | null, actors: readonly string[]): Change
   return record ? { result: record, next: { record, actors } } : NOTHING;
 }
 
-function keyvRecords(shelf: Shelf<TokenDocument>): Records {
+function keyvRecords(collection: Collection<TokenDocument>): Records {
   const change = <T>(key: string, call: Call, decide: (found: TokenDocument) => Change<TokenDocument, T | null>) =>
-    shelf.update<T | null>(key, call, (found) => (found ? decide(found) : NOTHING));
+    collection.update<T | null>(key, call, (found) => (found ? decide(found) : NOTHING));
 
   return {
     create: (record, call) =>
-      shelf.update(record.key, call, (found) =>
+      collection.update(record.key, call, (found) =>
         found && !rules.isForgotten(found.record, call.now)
           ? { result: false }
           : { result: true, next: { record, actors: [] } },
@@ -70,7 +70,7 @@ function keyvRecords(shelf: Shelf<TokenDocument>): Records {
       }),
 
     destroy: ({ key, handle }, call) =>
-      shelf.update<TokenRecord | null>(
+      collection.update<TokenRecord | null>(
         key,
         call,
         (found) => (found && rules.hasHandle(found.record, handle) ? { result: found.record, next: null } : NOTHING),
@@ -79,9 +79,9 @@ function keyvRecords(shelf: Shelf<TokenDocument>): Records {
   };
 }
 
-function keyvIndexes(shelf: Shelf<IndexDocument>): Indexes {
+function keyvIndexes(collection: Collection<IndexDocument>): Indexes {
   const edit = (key: string, call: Call, apply: (index: Map<string, number>) => unknown): Promise<null> =>
-    shelf.update(key, call, (found) => {
+    collection.update(key, call, (found) => {
       const index = new Map([...(found ?? [])].filter(([, until]) => until > call.now));
       apply(index);
       return { result: null, next: index.size > 0 ? index : null };
@@ -92,7 +92,7 @@ function keyvIndexes(shelf: Shelf<IndexDocument>): Indexes {
       edit(key, call, (index) => index.set(entry, Math.max(until, index.get(entry) ?? 0))),
     remove: (key, entry, call) => edit(key, call, (index) => index.delete(entry)),
     scan: (key, after = '', call) =>
-      shelf.update(key, call, (found) => {
+      collection.update(key, call, (found) => {
         const rest = [...(found?.keys() ?? [])].filter((entry) => entry > (after as string)).sort();
         return { result: { entries: rest.slice(0, PAGE), cursor: rest.length > PAGE ? rest[PAGE - 1] : undefined } };
       }),
@@ -100,7 +100,7 @@ function keyvIndexes(shelf: Shelf<IndexDocument>): Indexes {
 }
 
 /** The walk outlives the call that starts it, so it takes only that call's time, and not its deadline. */
-async function* walk(keyv: StrictKeyv, tokens: Shelf<TokenDocument>, prefix: string, start: Call): KeyWalk {
+async function* walk(keyv: StrictKeyv, tokens: Collection<TokenDocument>, prefix: string, start: Call): KeyWalk {
   const forget = (found: TokenDocument | null): Change<TokenDocument, number> =>
     found && rules.isForgotten(found.record, start.now) ? { result: 1, next: null } : { result: 0 };
 
@@ -118,12 +118,12 @@ async function* walk(keyv: StrictKeyv, tokens: Shelf<TokenDocument>, prefix: str
   }
 }
 
-/** A store on Keyv's get, set and delete alone. It is exact among the callers that share its turns or its lock. */
+/** A store on Keyv's get, set and delete alone. It is exact among the callers that share its queues or its lock. */
 export function serialStore(given: KeyvLike, backend: object, lock: Lock | undefined): Store {
   const keyv = new StrictKeyv(given, backend);
-  const tokens = new Shelf(TOKENS, keyv, turnsOn(backend), lock);
+  const tokens = new Collection(TOKENS, keyv, queuesOf(backend), lock);
   const records = keyvRecords(tokens);
-  const indexes = keyvIndexes(new Shelf(INDEXES, keyv, turnsOn(backend), lock));
+  const indexes = keyvIndexes(new Collection(INDEXES, keyv, queuesOf(backend), lock));
 
   return {
     ...indexedStore(records, indexes, (prefix, call) => walk(keyv, tokens, prefix, call)),

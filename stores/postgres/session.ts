@@ -1,5 +1,5 @@
 import type { Call } from '../contract/call.js';
-import { turnsOn } from '../scheduling/queues.js';
+import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
 
 /** A `pg` Client, or one taken from a Pool. */
@@ -46,7 +46,7 @@ export async function send(client: PostgresClient, text: string, values: unknown
 
 async function sendPooled(pool: PostgresPool, text: string, values: unknown[], call: Call): Promise<Row[]> {
   // A pool's own queue keeps a call past its deadline, and would grow for as long as Postgres is away.
-  const client = (await turnsOn(pool).take('', call, () => pool.connect(), CONNECTING)) as PooledClient;
+  const client = (await queuesOf(pool).run('', call, () => pool.connect(), CONNECTING)) as PooledClient;
   let released = false;
   const release = (destroy: boolean): void => {
     if (released) return;
@@ -79,6 +79,6 @@ export function sessionOn(owner: PostgresPool | PostgresClient): Session {
   return {
     owner,
     joinsTransactions: true,
-    query: (text, values, call) => turnsOn(owner).take('', call, () => send(owner, text, values, call)),
+    query: (text, values, call) => queuesOf(owner).run('', call, () => send(owner, text, values, call)),
   };
 }

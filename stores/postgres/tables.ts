@@ -1,5 +1,5 @@
 import type { Call } from '../contract/call.js';
-import { Turns } from '../scheduling/queues.js';
+import { Queues } from '../scheduling/queues.js';
 import { asScript, expectVersion, schemaStatements, type Tables } from '../sql/schema.js';
 import type { Session } from './session.js';
 
@@ -26,7 +26,7 @@ const IS_UNCOMMITTED = `EXISTS (SELECT FROM pg_locks
 
 interface Knowledge {
   readonly ready: Set<string>;
-  readonly turns: Turns;
+  readonly queues: Queues;
 }
 
 const known = new WeakMap<object, Knowledge>();
@@ -40,7 +40,7 @@ export class TableGuard {
   constructor(session: Session, tables: Tables) {
     this.#session = session;
     this.#tables = tables;
-    this.#known = known.get(session.owner) ?? { ready: new Set(), turns: new Turns() };
+    this.#known = known.get(session.owner) ?? { ready: new Set(), queues: new Queues() };
     known.set(session.owner, this.#known);
   }
 
@@ -56,7 +56,7 @@ export class TableGuard {
     const { tokens, version } = this.#tables;
     const query = (text: string, ...values: string[]) => this.#session.query(text, values, call.aside());
 
-    return this.#known.turns.take(tokens, call, async () => {
+    return this.#known.queues.run(tokens, call, async () => {
       if (this.isReady) return;
       const [found] = await query('SELECT to_regclass($1)::text AS name', version);
       if (!found?.name) await query(setUp(this.#tables));

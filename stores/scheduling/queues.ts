@@ -1,48 +1,48 @@
 import { type Call, tooLate } from '../contract/call.js';
 
-class Line {
+class Queue {
   running = 0;
   readonly waiting = new Set<() => void>();
-  /** Kept, since a new iterator would step over the place of everyone who has left. It must never be run out. */
+  /** Kept, since a new iterator would step over every call that has left. It must never be run out. */
   readonly order = this.waiting.values();
 }
 
-/** Lets calls take turns, by name. One that reaches its deadline while it waits leaves the line. */
-export class Turns {
-  readonly #lines = new Map<string, Line>();
+/** A first-in, first-out queue of calls for each name. One that reaches its deadline while it waits leaves the queue. */
+export class Queues {
+  readonly #queues = new Map<string, Queue>();
 
   /** Runs the work after all that came before it under this name, and `width` at a time. */
-  async take<T>(name: string, call: Call, work: () => Promise<T>, width = 1): Promise<T> {
+  async run<T>(name: string, call: Call, work: () => Promise<T>, width = 1): Promise<T> {
     call.hold();
-    const line = this.#lines.get(name) ?? new Line();
-    this.#lines.set(name, line);
-    if (line.running < width) {
-      line.running++;
+    const queue = this.#queues.get(name) ?? new Queue();
+    this.#queues.set(name, queue);
+    if (queue.running < width) {
+      queue.running++;
     } else {
       await new Promise<void>((resolve, reject) => {
-        line.waiting.add(resolve);
-        call.onAbandon(() => line.waiting.delete(resolve) && reject(tooLate()));
+        queue.waiting.add(resolve);
+        call.onAbandon(() => queue.waiting.delete(resolve) && reject(tooLate()));
       });
     }
     try {
       return await work();
     } finally {
-      this.#pass(name, line);
+      this.#pass(name, queue);
     }
   }
 
-  #pass(name: string, line: Line): void {
-    const next = line.waiting.size > 0 && line.order.next().value;
-    if (next && line.waiting.delete(next)) next();
-    else if (--line.running === 0) this.#lines.delete(name);
+  #pass(name: string, queue: Queue): void {
+    const next = queue.waiting.size > 0 && queue.order.next().value;
+    if (next && queue.waiting.delete(next)) next();
+    else if (--queue.running === 0) this.#queues.delete(name);
   }
 }
 
-const shared = new WeakMap<object, Turns>();
+const shared = new WeakMap<object, Queues>();
 
-/** The same `Turns` for every store over one backend. */
-export function turnsOn(backend: object): Turns {
-  const turns = shared.get(backend) ?? new Turns();
-  shared.set(backend, turns);
-  return turns;
+/** The same `Queues` for every store over one backend. */
+export function queuesOf(backend: object): Queues {
+  const queues = shared.get(backend) ?? new Queues();
+  shared.set(backend, queues);
+  return queues;
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Call } from '../contract/call.js';
-import { turnsOn } from '../scheduling/queues.js';
+import { queuesOf } from '../scheduling/queues.js';
 import type { Fragment, Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
 
@@ -96,10 +96,10 @@ export class Database {
 
   /**
    * Tries again until the deadline while another connection writes, and leaves the event loop free meanwhile.
-   * Reads have a line of their own, as in WAL mode they need not wait for a writer.
+   * Reads have a queue of their own, as in WAL mode they need not wait for a writer.
    */
-  whenFree<T>(line: 'read' | 'write', call: Call, work: () => T): Promise<T> {
-    return turnsOn(this.#handle).take(line, call, async () => {
+  whenFree<T>(queue: 'read' | 'write', call: Call, work: () => T): Promise<T> {
+    return queuesOf(this.#handle).run(queue, call, async () => {
       for (;;) {
         call.send();
         try {

@@ -14,7 +14,7 @@ describe.each([
   ['Express 4', express4],
   ['Express 5', express5],
 ])('%s with express-session', (_, express) => {
-  async function scene(key) {
+  async function setUp(key) {
     const auth = createAuth(stoppedTokens().tokens);
     const store = new session.MemoryStore();
     const sessions = session({ store, secret: SECRET, resave: false, saveUninitialized: true });
@@ -39,7 +39,7 @@ describe.each([
   }
 
   test('100 token requests store no session and set no cookie', async () => {
-    const { app, token, stored } = await scene();
+    const { app, token, stored } = await setUp();
     const ways = [
       ['/me', bearer(token)],
       [`/me?api_token=${token}`],
@@ -59,7 +59,7 @@ describe.each([
   });
 
   test("a browser's login is unharmed by a token request that carries its cookie", async () => {
-    const { app, logIn, token, stored } = await scene();
+    const { app, logIn, token, stored } = await setUp();
     const cookie = await logIn();
     const visit = (headers) => jsonOf(app.post('/me', { headers: { cookie, ...headers } }));
 
@@ -70,7 +70,7 @@ describe.each([
   });
 
   test("a browser behind a site's Basic password keeps its session", async () => {
-    const { app, logIn } = await scene();
+    const { app, logIn } = await setUp();
     const headers = { ...BROWSER, authorization: `Basic ${btoa('staging:password')}` };
 
     const cookie = await logIn({ headers });
@@ -79,7 +79,7 @@ describe.each([
   });
 
   test('a throwaway session can be regenerated and saved, and key names the token', async () => {
-    const { app, token, stored } = await scene('key');
+    const { app, token, stored } = await setUp('key');
 
     const response = await app.post(`/login?key=${token}`);
 

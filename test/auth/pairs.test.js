@@ -9,7 +9,7 @@ import { errorOf, times, watchedStore } from '../support/observe.js';
 import { DUMPABLE_STORES } from '../support/store-dump.js';
 
 describeEach(MAIN_BACKENDS, (backend) => {
-  function scene(options, store = backend.store) {
+  function setUp(options, store = backend.store) {
     const { tokens, travel } = stoppedTokens({
       store,
       prefix: `test-${randomUUID()}`,
@@ -30,7 +30,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   }
 
   test('a rotation keeps name, abilities and group, and ends the earlier access token', async () => {
-    const { auth, travel } = scene();
+    const { auth, travel } = setUp();
     const first = await auth.issuePair(ref('user', 1), { name: 'laptop', abilities: ['posts:read'] });
     travel('5m');
     const next = await auth.rotate(first.refreshToken);
@@ -51,7 +51,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('keepAccessTokens lets the earlier access token live, until the logout', async () => {
-    const { auth } = scene({ keepAccessTokens: true });
+    const { auth } = setUp({ keepAccessTokens: true });
     const first = await auth.issuePair('user:1');
     await auth.rotate(first.refreshToken);
 
@@ -61,7 +61,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('within the grace every caller gets the same pair, also through a guard', async () => {
-    const { auth, travel, works } = scene();
+    const { auth, travel, works } = setUp();
     const { refreshToken } = await auth.issuePair('user:1');
     const pairs = await times(20, () => auth.rotate(refreshToken));
     travel('9999ms');
@@ -72,7 +72,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('a late caller within the grace does not bring back a pair that was itself replaced', async () => {
-    const { auth, travel, works } = scene();
+    const { auth, travel, works } = setUp();
     const first = await auth.issuePair('user:1');
     const second = await auth.rotate(first.refreshToken);
     const third = await auth.rotate(second.refreshToken);
@@ -86,7 +86,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
     ['rotate()', ({ refusal }, token) => refusal(token)],
     ['a refresh guard', async ({ auth }, token) => (await auth.check(token, { type: 'refresh' })).reason],
   ])('after the grace an old token is reused at %s, and ends its login alone', async (_, present) => {
-    const it = scene();
+    const it = setUp();
     const { auth, travel, works } = it;
     const heard = [];
     auth.on('reused', ({ token }) => heard.push(token.group));
@@ -109,7 +109,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('an old token that would have expired by now ends nothing', async () => {
-    const { auth, travel, works, refusal } = scene();
+    const { auth, travel, works, refusal } = setUp();
     const first = await auth.issuePair('user:1');
     travel('6d');
     const next = await auth.rotate(first.refreshToken);
@@ -118,7 +118,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('with no grace, the loser of a race is a reuse', async () => {
-    const { auth, works } = scene({ grace: 0 });
+    const { auth, works } = setUp({ grace: 0 });
     const { refreshToken } = await auth.issuePair('user:1');
     const results = await Promise.allSettled([auth.rotate(refreshToken), auth.rotate(refreshToken)]);
 
@@ -128,7 +128,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('maxAge counts from the login, and caps both tokens', async () => {
-    const { auth, travel, refusal } = scene({ maxAge: '1h' });
+    const { auth, travel, refusal } = setUp({ maxAge: '1h' });
     const first = await auth.issuePair('user:1');
     travel('55m');
     const next = await auth.rotate(first.refreshToken);
@@ -139,7 +139,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('a logout ends the grace too', async () => {
-    const { auth, works, refusal } = scene();
+    const { auth, works, refusal } = setUp();
     const first = await auth.issuePair('user:1');
     const next = await auth.rotate(first.refreshToken);
 
@@ -152,7 +152,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('the list has a row for each device, which its owner alone can end', async () => {
-    const { auth, travel, works } = scene();
+    const { auth, travel, works } = setUp();
     const laptop = await auth.issuePair('user:1', { name: 'laptop' });
     travel('1m');
     const key = await auth.issue('user:1', { name: 'deploy key' });
@@ -177,7 +177,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test("logging out everywhere ends all of one subject's, and the core's revokeAll none", async () => {
-    const { tokens, auth, works } = scene();
+    const { tokens, auth, works } = setUp();
     const pairs = [await auth.issuePair('user:1'), await auth.issuePair('user:1'), await auth.issuePair('user:2')];
     const [key, invite] = [await auth.issue('user:1'), await tokens.for('user:1')];
 
@@ -189,7 +189,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('an API token never expires, and replacing ends the earlier one of its type', async () => {
-    const { auth, travel } = scene();
+    const { auth, travel } = setUp();
     const [old, webhook] = [
       await auth.issue('client:billing'),
       await auth.issue('client:billing', { type: 'webhook' }),
@@ -203,7 +203,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('no type of token passes for another', async () => {
-    const { tokens, auth, refusal } = scene();
+    const { tokens, auth, refusal } = setUp();
     const { accessToken, refreshToken } = await auth.issuePair('user:1');
     const given = {
       access: accessToken,
@@ -224,7 +224,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
 
   test('authenticating is one read, and junk costs none', async () => {
     const { store, calls } = watchedStore(backend.store);
-    const { auth } = scene({}, store);
+    const { auth } = setUp({}, store);
     const { accessToken } = await auth.issuePair('user:1');
     const mistyped = accessToken.replace(/_./g, (start, at) => (at > 2 ? `_${start[1] === 'A' ? 'B' : 'A'}` : start));
     calls.length = 0;

@@ -28,12 +28,12 @@ describeEach(MAIN_BACKENDS, (backend) => {
       const { store, calls } = watchedStore(backend.store);
       const { tokens, travel } = stoppedTokens({ ...options, store });
       const auth = createAuth(tokens);
-      const scene = { auth, pair: await auth.issuePair('user:1') };
+      const context = { auth, pair: await auth.issuePair('user:1') };
 
       let seen = 0;
       const intercept = ([name, operation]) => [
         name,
-        (...args) => (seen++ === step ? disturb(() => operation(...args), scene) : operation(...args)),
+        (...args) => (seen++ === step ? disturb(() => operation(...args), context) : operation(...args)),
       ];
       const disturbed = createAuth(tokens.store(Object.fromEntries(Object.entries(store).map(intercept))));
 
@@ -50,7 +50,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
           .sort();
       }
 
-      await play({ ...scene, travel, disturbed, liveTypes, wasDisturbed: () => seen > step });
+      await play({ ...context, travel, disturbed, liveTypes, wasDisturbed: () => seen > step });
       if (seen <= step) return step;
     }
   }

@@ -15,7 +15,7 @@ class Booking {
   }
 }
 
-function scene(store) {
+function setUp(store) {
   const bookings = new Map([1, 2].map((id) => [id, new Booking(id)]));
   const models = { booking: { load: (id) => bookings.get(id), is: (value) => value instanceof Booking } };
   const { tokens, travel } = stoppedTokens({ store, models, prefix: `test-${randomUUID()}`, timeout: '30s' });
@@ -28,7 +28,7 @@ afterEach(() => vi.unstubAllEnvs());
 
 describeEach(MAIN_BACKENDS, (backend) => {
   test('a link cancels once, and gives both parties', async () => {
-    const { cancellations, booking } = scene(backend.store);
+    const { cancellations, booking } = setUp(backend.store);
     const plain = await cancellations.create(booking, ref('user', 7));
 
     expect(plain).toMatch(/^ct_[0-9A-Z]{64}$/);
@@ -41,7 +41,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('refusals are told apart for seven days', async () => {
-    const { cancellations, travel, stateOf, booking } = scene(backend.store);
+    const { cancellations, travel, stateOf, booking } = setUp(backend.store);
     const links = [];
     for (const [who, until] of [['ann', '1m'], ['bob'], ['cy']])
       links.push(await cancellations.create(booking, who, until));
@@ -60,7 +60,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test('of 20 racing links for one pair one stays alive, and other pairs are untouched', async () => {
-    const { cancellations, stateOf, bookings, booking } = scene(backend.store);
+    const { cancellations, stateOf, bookings, booking } = setUp(backend.store);
     const others = [await cancellations.create(booking, 'bob'), await cancellations.create(bookings.get(2), 'ann')];
     const racers = await times(20, () => cancellations.create(booking, 'ann'));
 
@@ -69,7 +69,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 
   test("of() lists and revokes one booking's links", async () => {
-    const { cancellations, stateOf, bookings, booking } = scene(backend.store);
+    const { cancellations, stateOf, bookings, booking } = setUp(backend.store);
     const links = cancellations.of(booking);
     const made = [
       await links.create('ann'),
@@ -88,7 +88,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
 });
 
 test('a link survives mail, and opens only its own booking', async () => {
-  const { cancellations, bookings, booking } = scene();
+  const { cancellations, bookings, booking } = setUp();
   const plain = await cancellations.create(booking, 'ann');
 
   expect(await cancellations.consume(plain, { cancellable: bookings.get(2) })).toBeNull();
@@ -97,7 +97,7 @@ test('a link survives mail, and opens only its own booking', async () => {
 });
 
 test('a cancellation that fails keeps its link', async () => {
-  const { cancellations, booking } = scene();
+  const { cancellations, booking } = setUp();
   const plain = await cancellations.create(booking, 'ann');
 
   await expect(cancellations.use(plain, () => Promise.reject(new Error('No refund.')))).rejects.toThrow('No refund.');
@@ -105,7 +105,7 @@ test('a cancellation that fails keeps its link', async () => {
 });
 
 test('a booking without a key is refused, and one that is gone is not found', async () => {
-  const { cancellations, stateOf, bookings, booking } = scene();
+  const { cancellations, stateOf, bookings, booking } = setUp();
   await expect(cancellations.create(new Booking(null), 'ann')).rejects.toThrow(/Save it first/);
   await expect(cancellations.create(booking)).rejects.toThrow(/The tokenable must be/);
 
@@ -115,7 +115,7 @@ test('a booking without a key is refused, and one that is gone is not found', as
 });
 
 test('the events carry both parties', async () => {
-  const { cancellations, travel, booking } = scene();
+  const { cancellations, travel, booking } = setUp();
   const heard = [];
   for (const name of ['created', 'verified', 'consumed', 'expired']) {
     cancellations.on(name, ({ cancellable, tokenable }) => heard.push(`${name} ${cancellable.id} ${tokenable}`));
@@ -130,7 +130,7 @@ test('the events carry both parties', async () => {
 });
 
 test('the secret can be rotated, and links in mailboxes still work and are still replaced', async () => {
-  const { tokens, cancellations, booking } = scene();
+  const { tokens, cancellations, booking } = setUp();
   const [kept, replaced] = [await cancellations.create(booking, 'ann'), await cancellations.create(booking, 'bob')];
   const rotated = createCancellationTokens(tokens, { secret: [OTHER_SECRET, SECRET] });
   await rotated.create(booking, 'bob');
@@ -172,7 +172,7 @@ const FORMS = {
 };
 
 test.each(Object.keys(FORMS))('a rule checks a field of a %s form, and spends nothing', async (name) => {
-  const { cancellations, booking } = scene();
+  const { cancellations, booking } = setUp();
   const form = FORMS[name](cancellations.rule({ messages: { consumed: 'Already cancelled.' } }));
   const complaints = async (token) =>
     ((await form['~standard'].validate({ token })).issues ?? []).map(({ message }) => message);
@@ -205,7 +205,7 @@ describe.each(Object.keys(DUMPABLE_STORES))('a dump of %s', (name) => {
 });
 
 test('no match passes for "no check"', async () => {
-  const { cancellations, booking } = scene();
+  const { cancellations, booking } = setUp();
   const plain = await cancellations.create(booking, 'ann');
   class Visitor {
     get tokenable() {

@@ -112,7 +112,7 @@ describe('models', () => {
     }
   }
 
-  function scene() {
+  function setUp() {
     const parties = new Map([1, 2].map((id) => [id, new Party(id, `Party ${id}`)]));
     const load = vi.fn(async (id) => parties.get(id));
     const { tokens } = stoppedTokens({ models: { party: { load, is: (value) => value instanceof Party } } });
@@ -120,7 +120,7 @@ describe('models', () => {
   }
 
   test('are stored by key anywhere in a payload, and loaded fresh, unfrozen and once each', async () => {
-    const { tokens, parties, load } = scene();
+    const { tokens, parties, load } = setUp();
     const { id } = await tokens.with({ main: parties.get(1), more: new Map([['again', [ref('party', 1)]]]) });
     parties.set(1, new Party(1, 'Renamed'));
     const { payload } = await tokens.consumeOrFail(id);
@@ -132,7 +132,7 @@ describe('models', () => {
   });
 
   test('serve as subject, resource and actor', async () => {
-    const { tokens, parties } = scene();
+    const { tokens, parties } = setUp();
     const { id, resource } = await tokens.tries(2).about(parties.get(1));
 
     expect(resource).toBe('party:1');
@@ -142,14 +142,14 @@ describe('models', () => {
   });
 
   test('that vanished are dropped from an array', async () => {
-    const { tokens, parties } = scene();
+    const { tokens, parties } = setUp();
     const { id } = await tokens.with([...parties.values()]);
     parties.delete(1);
     expect((await tokens.find(id)).payload).toEqual([parties.get(2)]);
   });
 
   test('that vanished elsewhere, or fail to load, cost no try', async () => {
-    const { tokens, parties, load } = scene();
+    const { tokens, parties, load } = setUp();
     const { id } = await tokens.for('ann').with({ party: ref('party', 3) });
 
     expect([(await tokens.check(id)).reason, await tokens.consume(id)]).toEqual(['not_found', null]);
@@ -161,7 +161,7 @@ describe('models', () => {
   });
 
   test('need a key', () => {
-    expect(() => scene().tokens.with(new Party(undefined))).toThrow(/Save it first/);
+    expect(() => setUp().tokens.with(new Party(undefined))).toThrow(/Save it first/);
   });
 
   test('of a type that is not registered come back as refs', async () => {

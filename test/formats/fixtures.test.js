@@ -3,7 +3,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { BACKENDS } from './backends.js';
-import { PAYLOAD, sceneOn, WRITTEN_AT } from './sample-tokens.js';
+import { layersOn, PAYLOAD, WRITTEN_AT } from './sample-tokens.js';
 
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
 const VERSIONS = readdirSync(new URL('.', import.meta.url)).filter((name) => /^v\d+$/.test(name));
@@ -17,7 +17,7 @@ describe.each(VERSIONS.flatMap((version) => Object.keys(BACKENDS).map((file) => 
       const { store, load, close } = await BACKENDS[file]();
       onTestFinished(close);
       await load(read(`${version}/${file}`));
-      return { ...sceneOn(store, WRITTEN_AT + 1000), later: sceneOn(store, WRITTEN_AT + 3_600_000) };
+      return { ...layersOn(store, WRITTEN_AT + 1000), later: layersOn(store, WRITTEN_AT + 3_600_000) };
     }
 
     test('tokens keep their tries, payloads, times, actors, reasons and indexes', async () => {

@@ -18,7 +18,7 @@ export const PAYLOAD = {
   party: ref('party', 420),
 };
 
-export function sceneOn(store, now = WRITTEN_AT) {
+export function layersOn(store, now = WRITTEN_AT) {
   const secret = 'the-secret-that-the-fixtures-were-written-with';
   const tokens = createTokens({ store, until: '1h', timeout: '30s', clock: () => now });
   return {

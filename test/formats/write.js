@@ -3,7 +3,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { BACKENDS } from './backends.js';
-import { fill, sceneOn } from './sample-tokens.js';
+import { fill, layersOn } from './sample-tokens.js';
 
 const [folder] = process.argv.slice(2);
 if (!folder) throw new Error('Name a new folder, such as test/formats/v2.');
@@ -12,7 +12,7 @@ mkdirSync(folder);
 const held = {};
 for (const [file, open] of Object.entries(BACKENDS)) {
   const backend = await open();
-  held[file] = await fill(sceneOn(backend.store));
+  held[file] = await fill(layersOn(backend.store));
   writeFileSync(join(folder, file), await backend.save());
   await backend.close();
 }

@@ -12,7 +12,7 @@ beforeAll(async () => {
 });
 afterAll(() => browser?.close());
 
-async function scene(confirm = true, handler = (_req, res) => res.send('<h1>Done</h1>')) {
+async function setUp(confirm = true, handler = (_req, res) => res.send('<h1>Done</h1>')) {
   const { tokens, triesOf } = servedTokens();
   const routes = express.Router().all('/rsvp', consumeToken(tokens, { confirm }), handler);
   const { origin } = await listen(express().use('/party', routes));
@@ -24,7 +24,7 @@ async function scene(confirm = true, handler = (_req, res) => res.send('<h1>Done
 const serveHtml = (html) => listen((_req, res) => res.setHeader('content-type', 'text/html').end(html));
 
 test('the confirm page works by keyboard, with scripts off, and names its parts for a screen reader', async () => {
-  const { link, left } = await scene();
+  const { link, left } = await setUp();
   const page = await visit(browser, link, { javaScriptEnabled: false });
 
   expect((await page.locator('body').ariaSnapshot()).split('\n')).toEqual([
@@ -43,7 +43,7 @@ test.each([
   ['light', 'rgb(243, 244, 246)'],
   ['dark', 'rgb(15, 17, 21)'],
 ])('its policy lets the %s style apply, and a long word fits a small phone', async (colorScheme, background) => {
-  const { link } = await scene({ title: 'W'.repeat(60), button: 'W'.repeat(60) });
+  const { link } = await setUp({ title: 'W'.repeat(60), button: 'W'.repeat(60) });
   const page = await visit(browser, link, { colorScheme, viewport: { width: 320, height: 480 } });
 
   const look = () => [getComputedStyle(document.body).backgroundColor, document.documentElement.scrollWidth];
@@ -52,7 +52,7 @@ test.each([
 });
 
 test('it works behind a proxy that changes the host and the path', async () => {
-  const { origin, path, left } = await scene();
+  const { origin, path, left } = await setUp();
   const proxy = await listen((req, res) => {
     if (!req.url.startsWith('/outer/')) return res.writeHead(404).end();
     const { host: _, ...headers } = req.headers;
@@ -70,7 +70,7 @@ test('its handler can redirect to another site, which does not learn the link', 
   const other = await listen((req, res) =>
     res.setHeader('content-type', 'text/html').end(`<h1>${req.headers.referer}</h1>`),
   );
-  const { origin, link } = await scene(true, (_req, res) => res.redirect(303, other.origin));
+  const { origin, link } = await setUp(true, (_req, res) => res.redirect(303, other.origin));
   const page = await visit(browser, link);
 
   await press(page, 'Confirm');
@@ -79,7 +79,7 @@ test('its handler can redirect to another site, which does not learn the link', 
 });
 
 test('another site can neither frame it nor post to it', async () => {
-  const { link, left } = await scene();
+  const { link, left } = await setUp();
   const other = await serveHtml(
     `<iframe src="${link}"></iframe><form method="post" action="${link}"><button>Send</button></form>`,
   );

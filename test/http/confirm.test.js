@@ -4,7 +4,7 @@ import { FRAMEWORKS } from '../support/frameworks.js';
 import { BROWSER, formBody, multipartBody, servedTokens, showToken, statusOf } from '../support/requests.js';
 
 describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
-  async function scene(confirm = true) {
+  async function setUp(confirm = true) {
     const { tokens, triesOf } = servedTokens();
     const handler = vi.fn(showToken);
     const app = await serve({ '/rsvp': [['consumeToken', tokens, { confirm }], handler] });
@@ -15,7 +15,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   }
 
   test("a scanner's GET shows one button and spends nothing, and that button's POST spends", async () => {
-    const { open, submit, handler, left } = await scene();
+    const { open, submit, handler, left } = await setUp();
 
     const html = await (await open()).text();
     expect(html.match(/<button/g)).toHaveLength(1);
@@ -27,7 +27,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   });
 
   test('the page has no script, asset, address or id, and its policy allows only its own style', async () => {
-    const { open, token } = await scene();
+    const { open, token } = await setUp();
 
     const response = await open();
     const html = await response.text();
@@ -46,7 +46,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
 
   test('texts stay text', async () => {
     const markup = '"></title><i x=\'&';
-    const { open } = await scene({ title: markup, message: markup, button: markup, lang: markup });
+    const { open } = await setUp({ title: markup, message: markup, button: markup, lang: markup });
 
     const html = await (await open()).text();
 
@@ -55,7 +55,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   });
 
   test('a function gives texts from the token and the request, with no English left over', async () => {
-    const { open } = await scene(async (token, request) => ({
+    const { open } = await setUp(async (token, request) => ({
       title: `${token.payload.host} lädt ein`,
       button: 'Zusagen',
       lang: header(request, 'accept-language'),
@@ -68,7 +68,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   });
 
   test('a renderer gives the whole page, which still cannot be framed', async () => {
-    const { open, left } = await scene(() => '<form method="post"><button>Yes</button></form>');
+    const { open, left } = await setUp(() => '<form method="post"><button>Yes</button></form>');
 
     const response = await open();
 
@@ -83,7 +83,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     { origin: 'http://127.0.0.1:1' },
     { origin: 'null' },
   ])('a POST with %j gets 403 and spends nothing', async (headers) => {
-    const { submit, left } = await scene();
+    const { submit, left } = await setUp();
 
     expect([await statusOf(submit({ headers })), await left()]).toEqual([403, 1]);
   });
@@ -94,7 +94,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     ['by X-Forwarded-Host', () => ({ origin: 'https://app.example', 'x-forwarded-host': 'app.example:443, inner' })],
     ['by Forwarded', () => ({ origin: 'https://app.example', forwarded: 'for=192.0.2.1;host="app.example"' })],
   ])("the page's own POST is known %s", async (_, headersOf) => {
-    const { submit, origin } = await scene();
+    const { submit, origin } = await setUp();
 
     expect(await statusOf(submit({ headers: headersOf(origin) }))).toBe(200);
   });
@@ -103,13 +103,13 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     ['URL-encoded', formBody],
     ['multipart', multipartBody],
   ])("a mail provider's %s one-click unsubscribe passes", async (_, encode) => {
-    const { submit, left } = await scene();
+    const { submit, left } = await setUp();
 
     expect([await statusOf(submit(encode('List-Unsubscribe=One-Click'))), await left()]).toEqual([200, 0]);
   });
 
   test('no method but POST spends', async () => {
-    const { open, left } = await scene();
+    const { open, left } = await setUp();
 
     const response = await open({ method: 'DELETE' });
 

@@ -13,7 +13,7 @@ describe.each([
   ['Express 4', express4],
   ['Express 5', express5],
 ])('%s', (_, express) => {
-  async function scene(define) {
+  async function setUp(define) {
     const served = servedTokens();
     const server = express();
     define(server, served.tokens);
@@ -22,7 +22,7 @@ describe.each([
   }
 
   test('app.param binds a parameter of any name, and a spend after it costs one try', async () => {
-    const { app, token, left } = await scene((server, tokens) => {
+    const { app, token, left } = await setUp((server, tokens) => {
       const show = (req, res) => res.json(req.token.payload);
       server.param('invitation', bindToken(tokens));
       server.get('/:invitation', show).post('/:invitation', consumeToken(tokens, { key: 'invitation' }), show);
@@ -35,7 +35,7 @@ describe.each([
 
   test('of() gives the token of a request that passed, and throws for any other', async () => {
     let valid;
-    const { app, token } = await scene((server, tokens) => {
+    const { app, token } = await setUp((server, tokens) => {
       valid = validateToken(tokens);
       server.get('/', valid, (req, res) => res.json(valid.of(req).payload));
     });
@@ -52,7 +52,7 @@ describe.each([
     ['flushHeaders', (_req, res) => res.status(409).flushHeaders(), 409],
     ['sendFile', (_req, res) => res.status(409).sendFile(fileURLToPath(import.meta.url), { dotfiles: 'allow' }), 409],
   ])('a failure by %s is refunded first, with no error handler', async (_, handler, status) => {
-    const { app, token, left } = await scene((server, tokens) => {
+    const { app, token, left } = await setUp((server, tokens) => {
       server.post('/after', consumeToken(tokens), handler).post('/inside', consumeToken(tokens, handler));
     });
 
@@ -62,7 +62,7 @@ describe.each([
   });
 
   test("under app.use, a later route's error is refunded though the error handler redirects", async () => {
-    const { app, token, left } = await scene((server, tokens) => {
+    const { app, token, left } = await setUp((server, tokens) => {
       server.use('/party', consumeToken(tokens), express.Router().post('/rsvp', reject)).use(redirectErrors);
     });
 
@@ -70,7 +70,7 @@ describe.each([
   });
 
   test('an error after a success was sent earns no refund', async () => {
-    const { app, token, left } = await scene((server, tokens) => {
+    const { app, token, left } = await setUp((server, tokens) => {
       const answerThenReject = (_req, res) => res.json('done') && reject();
       server.post('/', consumeToken(tokens), answerThenReject).use((_error, _req, _res, _next) => {});
     });
@@ -80,7 +80,7 @@ describe.each([
   });
 
   test('onRefused may render a view, which is sent later', async () => {
-    const { app } = await scene((server, tokens) => {
+    const { app } = await setUp((server, tokens) => {
       class View {
         path = 'refused';
         render = ({ reason }, done) => setImmediate(done, null, reason);

@@ -6,7 +6,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { listen } from '../support/frameworks.js';
 import { jsonOf, servedTokens, statusOf } from '../support/requests.js';
 
-async function scene(define, options) {
+async function setUp(define, options) {
   const served = servedTokens();
   const server = Fastify(options);
   define(server, served.tokens);
@@ -18,7 +18,7 @@ async function scene(define, options) {
 const conflict = async (_request, reply) => reply.code(409).send('taken');
 
 test('bindToken as a hook binds the routes that have its parameter, and leaves the others', async () => {
-  const { app, token } = await scene((server, tokens) => {
+  const { app, token } = await setUp((server, tokens) => {
     server.addHook('preHandler', bindToken(tokens, { key: 'invitation' }));
     server.get('/rsvp/:invitation', async (request) => [request.token.payload]).get('/about', async () => ['about']);
   });
@@ -38,7 +38,7 @@ test.each([
     (tokens) => ({ preHandler: consumeToken(tokens), handler }),
     (tokens) => consumeToken(tokens, handler),
   ]) {
-    const { app, token, left } = await scene((server, tokens) => server.post('/:token', route(tokens)));
+    const { app, token, left } = await setUp((server, tokens) => server.post('/:token', route(tokens)));
 
     expect([await statusOf(app.post(`/${token}`)), await left()]).toEqual([status, tries]);
   }
@@ -46,7 +46,7 @@ test.each([
 
 test('a slow onSend hook does not let a refused request reach the handler', async () => {
   const handler = vi.fn(async () => 'done');
-  const { app } = await scene((server, tokens) => {
+  const { app } = await setUp((server, tokens) => {
     server.addHook('onSend', () => new Promise((resolve) => setImmediate(resolve)));
     server.post('/', { preHandler: consumeToken(tokens) }, handler);
   });
@@ -56,7 +56,7 @@ test('a slow onSend hook does not let a refused request reach the handler', asyn
 });
 
 test('inject() sees the refund first too', async () => {
-  const { server, token, left } = await scene((server, tokens) =>
+  const { server, token, left } = await setUp((server, tokens) =>
     server.post('/:token', consumeToken(tokens, conflict)),
   );
 
@@ -67,7 +67,7 @@ test('inject() sees the refund first too', async () => {
 
 test('over HTTP/2 the refund comes before the headers', async () => {
   const define = (server, tokens) => server.post('/:token', { preHandler: consumeToken(tokens) }, conflict);
-  const { app, token, left } = await scene(define, { http2: true });
+  const { app, token, left } = await setUp(define, { http2: true });
   const client = connect(app.origin);
   onTestFinished(() => client.destroy());
 

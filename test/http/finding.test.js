@@ -4,7 +4,7 @@ import { FRAMEWORKS } from '../support/frameworks.js';
 import { formBody, jsonBody, jsonOf, multipartBody, servedTokens, showToken, statusOf } from '../support/requests.js';
 
 describe.each(FRAMEWORKS)('$name', ({ serve }) => {
-  async function scene(options = {}, handler = showToken) {
+  async function setUp(options = {}, handler = showToken) {
     const served = servedTokens();
     const route = [['consumeToken', served.tokens, options], handler];
     const app = await serve({ '/rsvp': route, '/rsvp/:token': route });
@@ -18,7 +18,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
     ['as mail mangled it', (id) => `/rsvp/${id.toLowerCase()}).`],
     ['in the path, whatever the query says', (id) => `/rsvp/${id}?token=other`],
   ])('a token is found %s', async (_, path) => {
-    const { app, id } = await scene();
+    const { app, id } = await setUp();
 
     expect(await jsonOf(app.post(path(id)))).toEqual({ tries: 8 });
   });
@@ -28,14 +28,14 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
     ['URL-encoded', formBody],
     ['multipart', multipartBody],
   ])('a token is found in a %s body, and the handler can still read it', async (_, encode) => {
-    const { app, id } = await scene({}, async ({ body }) => ({ json: await body() }));
+    const { app, id } = await setUp({}, async ({ body }) => ({ json: await body() }));
     const fields = { name: 'Zoë', note: 'n'.repeat(90_000), token: id };
 
     expect(await jsonOf(app.post('/rsvp', encode(fields)))).toEqual(fields);
   });
 
   test('a missing, repeated, nested, over-long or non-text token is a 404, with no store call', async () => {
-    const { app, id, calls } = await scene();
+    const { app, id, calls } = await setUp();
     const fields = ['', 'token=', `token=${id}&token=b`, `token=b&token=${id}`, `token[a]=${id}`, `token[]=${id}`];
     fields.push(`token=${id}&token=${id}`, `token=&token=${id}`, `token=${'a'.repeat(5000)}`, 'token=%00');
     const values = [null, 7, true, [id], [id, id], { $ne: null }, { toString: id }, '\ud800', 'a'.repeat(257)];
@@ -55,7 +55,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
   });
 
   test("a broken body, escape or over-long path is the client's error", async () => {
-    const { app } = await scene();
+    const { app } = await setUp();
 
     const statuses = [
       await statusOf(app.post('/rsvp', { ...jsonBody(''), body: '{"token":' })),
@@ -67,7 +67,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
   });
 
   test('from says where to look, and a header is read only when it says so', async () => {
-    const [usual, own] = [await scene(), await scene({ from: ['header'], key: 'invite' })];
+    const [usual, own] = [await setUp(), await setUp({ from: ['header'], key: 'invite' })];
 
     expect(await statusOf(usual.app.post('/rsvp', { headers: { token: usual.id } }))).toBe(404);
     expect(await statusOf(own.app.post(`/rsvp?invite=${own.id}`))).toBe(404);
@@ -76,7 +76,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
   });
 
   test.each(['/rsvp', '/rsvp/:token'])('any custom id survives a link to %s', async (pattern) => {
-    const { app, tokens } = await scene();
+    const { app, tokens } = await setUp();
 
     for (const id of ['a/b', 'a b+c', '50%', '%41', 'q?x=1&y#z', 'Zoë 🎉', '<b>"\'', 'end.', 'a\\b', 'a;b']) {
       const token = await tokens.as(id).with(id);

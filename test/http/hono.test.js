@@ -9,7 +9,7 @@ import { expect, test } from 'vitest';
 import { listen } from '../support/frameworks.js';
 import { formBody, jsonBody, jsonOf, multipartBody, servedTokens, statusOf } from '../support/requests.js';
 
-async function scene(define) {
+async function setUp(define) {
   const served = servedTokens();
   const server = new Hono();
   define(server, served.tokens);
@@ -26,7 +26,7 @@ test.each([
   ['a thrown 422', throwing(422), 422, 1],
   ['c.notFound()', (c) => c.notFound(), 404, 1],
 ])('%s answers with the usual headers, and is refunded only as a failure', async (_, handler, status, tries) => {
-  const { app, token, left } = await scene((server, tokens) => server.post('/:token', consumeToken(tokens), handler));
+  const { app, token, left } = await setUp((server, tokens) => server.post('/:token', consumeToken(tokens), handler));
 
   const response = await app.post(`/${token}`);
 
@@ -40,7 +40,7 @@ test.each([
 ])('a token is found in a body that c.req.%s() reads before it or after it', async (method, encode) => {
   const readFirst = (c, next) => c.req[method]().then(next);
   const echo = async (c) => c.json(await c.req[method]());
-  const { app, token } = await scene((server, tokens) => {
+  const { app, token } = await setUp((server, tokens) => {
     server.post('/before', readFirst, consumeToken(tokens), async (c) => c.json(await c.req[method](), 422));
     server.post('/after', consumeToken(tokens), echo);
   });
@@ -51,7 +51,7 @@ test.each([
 });
 
 test('the headers that earlier middleware set stay on a refusal', async () => {
-  const { app } = await scene((server, tokens) => {
+  const { app } = await setUp((server, tokens) => {
     server.use((c, next) => {
       c.header('cache-control', 'private');
       return next();
@@ -65,7 +65,7 @@ test('the headers that earlier middleware set stay on a refusal', async () => {
 });
 
 test("a refused rotate() behind a guard is a 401, not the error handler's 500", async () => {
-  const { app } = await scene((server, tokens) => {
+  const { app } = await setUp((server, tokens) => {
     server.onError((_error, c) => c.text('Sorry.', 500));
     server.post('/', requireAuth(sessionGuard(() => 'ann')), () => createAuth(tokens).rotate('junk'));
   });

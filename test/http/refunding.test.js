@@ -10,7 +10,7 @@ const fail = () => {
 const redirect = () => ({ status: 303, headers: { location: '/next' } });
 
 describe.each(FRAMEWORKS)('$name', ({ serve }) => {
-  async function scene(handler, { onError, ...options } = {}) {
+  async function setUp(handler, { onError, ...options } = {}) {
     const served = servedTokens();
     const app = await serve({ '/:token': [['consumeToken', served.tokens, options], handler] }, { onError });
     const token = await served.tokens.create();
@@ -27,7 +27,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
     ['throws to an error handler that answers 200', fail, () => ({ status: 200 }), 200],
     ['throws to an error handler that streams', fail, () => ({ status: 502, chunks: ['a', 'b'] }), 502],
   ])('a handler that %s has its try back before the client sees the answer', async (_, handler, onError, status) => {
-    const { submit, left } = await scene(handler, { onError });
+    const { submit, left } = await setUp(handler, { onError });
 
     expect(await statusOf(submit())).toBe(status);
     expect(await left()).toBe(1);
@@ -41,7 +41,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
       await seen;
       yield 'second';
     }
-    const { submit, left } = await scene(() => ({ status: 422, headers: { 'x-own': 'kept' }, chunks: chunks() }));
+    const { submit, left } = await setUp(() => ({ status: 422, headers: { 'x-own': 'kept' }, chunks: chunks() }));
 
     const response = await submit();
     expect(await left()).toBe(1);
@@ -55,7 +55,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
   });
 
   test('a corrected form can be sent again at once, by the same actor', async () => {
-    const { submit } = await scene(async ({ body }) => ({ status: (await body()).name ? 200 : 422 }), { by: 'user:1' });
+    const { submit } = await setUp(async ({ body }) => ({ status: (await body()).name ? 200 : 422 }), { by: 'user:1' });
     const send = (name) => statusOf(submit(jsonBody({ name })));
 
     expect([await send(''), await send(''), await send('Ann'), await send('Ann')]).toEqual([422, 422, 200, 404]);
@@ -65,7 +65,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
     ['a redirect', redirect],
     ['a streamed 200', () => ({ chunks: ['a', 'b'] })],
   ])('%s is a success', async (_, handler) => {
-    const { submit, left } = await scene(handler);
+    const { submit, left } = await setUp(handler);
 
     await (await submit()).text();
 
@@ -73,7 +73,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
   });
 
   test('with refund: false a failure costs its try', async () => {
-    const { submit, left } = await scene(fail, { refund: false });
+    const { submit, left } = await setUp(fail, { refund: false });
 
     expect([await statusOf(submit()), await left()]).toEqual([500, 0]);
   });
@@ -81,7 +81,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
   test('a refund predicate is told how the handler failed, and decides', async () => {
     const failures = [];
     const refund = async (failure) => failures.push(failure) && failure.status !== 401;
-    const { submit, left } = await scene(() => (failures.length === 0 ? fail() : { status: 401 }), { refund });
+    const { submit, left } = await setUp(() => (failures.length === 0 ? fail() : { status: 401 }), { refund });
 
     expect([await statusOf(submit()), await left()]).toEqual([500, 1]);
     expect([await statusOf(submit()), await left()]).toEqual([401, 0]);
@@ -90,7 +90,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
 
   test('a refund that fails is reported without the id, and the answer still goes out', async () => {
     const warnings = catchWarnings();
-    const { submit, outage, token } = await scene(() => {
+    const { submit, outage, token } = await setUp(() => {
       outage.on = true;
       return { status: 422 };
     });
@@ -108,7 +108,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
     const client = new AbortController();
     const steps = new EventEmitter();
     const ended = once(steps, 'end');
-    const { submit, calls } = await scene(async ({ gone }) => {
+    const { submit, calls } = await setUp(async ({ gone }) => {
       client.abort();
       await gone;
       steps.emit('end');

@@ -10,7 +10,7 @@ async function wholeOf(pending) {
 }
 
 describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
-  async function scene(options = {}, handler = showToken) {
+  async function setUp(options = {}, handler = showToken) {
     const served = servedTokens();
     const { tokens, travel } = served;
     const app = await serve({
@@ -29,7 +29,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     ['an API client', {}, 'application/json', '"error":"not_found"'],
     ['a client that declines HTML', { accept: 'text/html;q=0, */*' }, 'application/json', '"error":"not_found"'],
   ])('to %s every refusal looks the same', async (_, headers, type, text) => {
-    const { app, dead } = await scene();
+    const { app, dead } = await setUp();
     const ids = ['', 'unknown', ...Object.values(dead)];
 
     const [first, ...rest] = await Promise.all(ids.map((id) => wholeOf(app.post(`/spend?token=${id}`, { headers }))));
@@ -41,7 +41,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
 
   test('onRefused gets the reason and may return a notice, or nothing for the usual 404', async () => {
     const onRefused = async (reason) => (reason === 'revoked' ? undefined : { status: 410, title: `<${reason}>` });
-    const { app, dead } = await scene({ onRefused });
+    const { app, dead } = await setUp({ onRefused });
 
     const page = await wholeOf(app(`/look?token=${dead.expired}`, { headers: BROWSER }));
 
@@ -58,7 +58,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
       const url = `http://127.0.0.1/sorry/${reason}`;
       return response ? response.redirect(url) : Response.redirect(url);
     };
-    const { app, dead } = await scene({ onRefused });
+    const { app, dead } = await setUp({ onRefused });
 
     expect(await wholeOf(app.post(`/spend?token=${dead.expired}`))).toMatchObject({
       status: 302,
@@ -68,7 +68,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
 
   test('pages sets the texts of a refusal, per request', async () => {
     const pages = (request) => ({ refused: { title: 'Lien non valable', lang: header(request, 'accept-language') } });
-    const { app } = await scene({ pages });
+    const { app } = await setUp({ pages });
 
     const { body } = await wholeOf(app('/look', { headers: { ...BROWSER, 'accept-language': 'fr' } }));
 
@@ -76,7 +76,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   });
 
   test('the rejected event tells of a request with no token too', async () => {
-    const { app, tokens, dead } = await scene();
+    const { app, tokens, dead } = await setUp();
     const reasons = [];
     tokens.on('rejected', ({ reason }) => reasons.push(reason));
 
@@ -90,7 +90,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     'an outage at %s is a 503 and no refusal, and the link works afterwards',
     async (path) => {
       catchWarnings();
-      const { app, live, outage } = await scene({ onRefused: () => ({ status: 410 }) });
+      const { app, live, outage } = await setUp({ onRefused: () => ({ status: 410 }) });
       const link = `${path}?token=${live}`;
 
       outage.on = true;
@@ -108,7 +108,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   );
 
   test('answers are not cached and keep the link out of Referer', async () => {
-    const { app, live } = await scene();
+    const { app, live } = await setUp();
 
     for (const path of [`/look?token=${live}`, `/spend?token=${live}`, '/spend']) {
       const { headers } = await wholeOf(app.post(path));
@@ -118,7 +118,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
 
   test("the app's own cache and referrer headers win", async () => {
     const own = { 'cache-control': 'private, max-age=60', 'referrer-policy': 'same-origin' };
-    const { app, live } = await scene({}, () => ({ headers: own }));
+    const { app, live } = await setUp({}, () => ({ headers: own }));
 
     expect((await wholeOf(app.post(`/spend?token=${live}`))).headers).toMatchObject(own);
   });

@@ -6,7 +6,7 @@ import { times } from '../support/observe.js';
 import { jsonOf, servedTokens, showToken, statusOf } from '../support/requests.js';
 
 describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
-  async function scene(options = {}, tries = 1) {
+  async function setUp(options = {}, tries = 1) {
     const served = servedTokens();
     const handler = vi.fn(showToken);
     const app = await serve({ '/:token': [['consumeToken', served.tokens, options], handler] });
@@ -15,7 +15,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   }
 
   test('50 requests at once on a three-try link run the handler 3 times', async () => {
-    const { app, link, handler } = await scene({}, 3);
+    const { app, link, handler } = await setUp({}, 3);
 
     const statuses = await times(50, () => statusOf(app.post(link)));
 
@@ -24,7 +24,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   });
 
   test('the try is spent before the handler runs', async () => {
-    const { app, link } = await scene({}, 3);
+    const { app, link } = await setUp({}, 3);
 
     expect(await jsonOf(app.post(link))).toEqual({ payload: { party: 420 }, tries: 2 });
   });
@@ -38,7 +38,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     ["Safari's preview", { headers: { 'x-purpose': 'preview' } }, 403],
     ["Next.js's prefetch", { headers: { 'next-router-prefetch': '1' } }, 403],
   ])('%s neither spends nor runs the handler', async (_, init, status) => {
-    const { app, link, handler, token, triesOf } = await scene({ spendOnGet: true });
+    const { app, link, handler, token, triesOf } = await setUp({ spendOnGet: true });
 
     expect(await statusOf(app(link, init))).toBe(status);
     expect(handler).not.toHaveBeenCalled();
@@ -46,20 +46,20 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   });
 
   test('a GET spends with spendOnGet', async () => {
-    const { app, link } = await scene({ spendOnGet: true });
+    const { app, link } = await setUp({ spendOnGet: true });
 
     expect([await statusOf(app(link)), await statusOf(app(link))]).toEqual([200, 404]);
   });
 
   test('a GET with neither confirm nor spendOnGet is an error that names both', async () => {
-    const { app, link, token, triesOf } = await scene();
+    const { app, link, token, triesOf } = await setUp();
 
     expect((await jsonOf(app(link))).thrown).toMatch(/confirm: true.*spendOnGet: true/);
     expect(await triesOf(token)).toBe(1);
   });
 
   test('by lets each actor spend once, and refuses a request that names none', async () => {
-    const { app, link, token, triesOf } = await scene({ by: async (request) => header(request, 'x-voter') }, 5);
+    const { app, link, token, triesOf } = await setUp({ by: async (request) => header(request, 'x-voter') }, 5);
     const vote = (voter) => statusOf(app.post(link, { headers: voter === undefined ? {} : { 'x-voter': voter } }));
 
     expect([await vote('ann'), await vote('ann'), await vote('bob')]).toEqual([200, 404, 200]);
@@ -68,7 +68,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   });
 
   test('amount spends all or nothing, and one that is no count is refused', async () => {
-    const { app, link, token, triesOf } = await scene({ amount: (request) => Number(header(request, 'x-seats')) }, 3);
+    const { app, link, token, triesOf } = await setUp({ amount: (request) => Number(header(request, 'x-seats')) }, 3);
     const book = (seats) => statusOf(app.post(link, { headers: { 'x-seats': seats } }));
 
     expect(await Promise.all(['4', '0', '-1', '1.5', 'many'].map(book))).toEqual([404, 404, 404, 404, 404]);
@@ -77,7 +77,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   });
 
   test('a callback that rejects with nothing does not let the request through', async () => {
-    const { app, link, handler } = await scene({ by: () => Promise.reject() });
+    const { app, link, handler } = await setUp({ by: () => Promise.reject() });
 
     expect(await statusOf(app.post(link))).toBe(500);
     expect(handler).not.toHaveBeenCalled();

@@ -16,7 +16,7 @@ afterAll(() => server.stop());
 const late = (outcome) => ({ code: 'ERR_TOKEN_STORE_TIMEOUT', outcome });
 
 /** A token whose row an open transaction holds, and one that is free. */
-async function scene(store, options) {
+async function setUp(store, options) {
   const holder = await (await emptyPostgres(server.url)).connect();
   const [tokens, hasty] = [tokensOn(store), tokensOn(store, { timeout: '300ms' })];
   const [held, free] = [await tokens.tries(100), await tokens.tries(100)];
@@ -37,7 +37,7 @@ test.each([
   ["Keyv's full pool", () => keyvOn(), 12, { table: 'keyv_token_action' }],
   ["Keyv's small pool", () => keyvOn(2), 2, { table: 'keyv_token_action' }],
 ])('a call that reaches its deadline behind %s never runs', async (_, makeStore, blockers, options) => {
-  const { holder, tokens, hasty, held, free } = await scene(await makeStore(), options);
+  const { holder, tokens, hasty, held, free } = await setUp(await makeStore(), options);
   const blocked = Promise.all(Array.from({ length: blockers }, () => tokens.consumeOrFail(held)));
   expect(await isWaiting(blocked)).toBe(true);
 
@@ -49,7 +49,7 @@ test.each([
 });
 
 test('through Keyv, a spend that waits for a row holds up no other token', async () => {
-  const { holder, tokens, held, free } = await scene(keyvOn(), { table: 'keyv_token_action' });
+  const { holder, tokens, held, free } = await setUp(keyvOn(), { table: 'keyv_token_action' });
   const blocked = tokens.consumeOrFail(held);
 
   for (let left = 99; left > 80; left--) expect((await tokens.consumeOrFail(free)).tries).toBe(left);
@@ -59,7 +59,7 @@ test('through Keyv, a spend that waits for a row holds up no other token', async
 });
 
 test('a call that was sent and got no answer is of unknown outcome, and frees its place in the pool', async () => {
-  const { holder, tokens, hasty, held, free } = await scene(postgresStore(poolOn(server.url, { max: 1 })));
+  const { holder, tokens, hasty, held, free } = await setUp(postgresStore(poolOn(server.url, { max: 1 })));
 
   await expect(hasty.consume(held)).rejects.toMatchObject(late('unknown'));
 
@@ -69,7 +69,7 @@ test('a call that was sent and got no answer is of unknown outcome, and frees it
 });
 
 test('with a lock_timeout, a racer that gives up waiting is known to have spent nothing', async () => {
-  const { holder, tokens, held } = await scene(postgresStore(poolOn(server.url, { lock_timeout: 50 })));
+  const { holder, tokens, held } = await setUp(postgresStore(poolOn(server.url, { lock_timeout: 50 })));
 
   await expect(tokens.consume(held)).rejects.toMatchObject({ outcome: 'not_applied', cause: { code: '55P03' } });
 
@@ -92,7 +92,7 @@ test('a call that is still connecting at its deadline never runs', async () => {
 });
 
 test('a crash is an error for calls in flight and after it, and the next call works once Postgres is back', async () => {
-  const { tokens, held, free } = await scene(server.url);
+  const { tokens, held, free } = await setUp(server.url);
   const inFlight = tokens.consume(held);
   const observer = poolOn(server.url);
   const waiters = () => observer.query("SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock'");

@@ -18,14 +18,14 @@ const empty = () => emptyPostgres(server.url);
 testTables(empty);
 testTransactions(empty);
 
-async function scene() {
+async function setUp() {
   const { connect } = await empty();
   const pool = poolOn(server.url);
   return { pool, tokens: tokensOn(postgresStore(pool)), app: await connect(), connect };
 }
 
 test('a spend is one statement, also with an actor, and on a new view', async () => {
-  const { tokens, app } = await scene();
+  const { tokens, app } = await setUp();
   const { id } = await tokens.tries(3).for('ann');
   await tokens.store(app.store()).find(id);
   await app.run('BEGIN');
@@ -39,7 +39,7 @@ test('a spend is one statement, also with an actor, and on a new view', async ()
 
 // After 2 billion transactions, the ones that made the tables seem to lie in the future. Here they really do.
 test('tables are checked once, whichever transaction is said to have made them', async () => {
-  const { tokens, app } = await scene();
+  const { tokens, app } = await setUp();
   await app.run('BEGIN');
   await app.rows('SELECT pg_current_xact_id()');
   const { id } = await tokens.tries(3);
@@ -61,7 +61,7 @@ test('processes that start at once on an empty database all succeed', async () =
 });
 
 test('after a migration, a role that may only read and write rows is enough', async () => {
-  const { app } = await scene();
+  const { app } = await setUp();
   const role = `token_action_${randomBytes(6).toString('hex')}`;
   await app.run(`${postgresSchema()} CREATE ROLE ${role}; GRANT USAGE ON SCHEMA public TO ${role};
     GRANT SELECT, INSERT, UPDATE, DELETE ON token_action, token_action_actors TO ${role};
@@ -73,7 +73,7 @@ test('after a migration, a role that may only read and write rows is enough', as
 });
 
 test('the schema option is a name too, and the schema must exist', async () => {
-  const { app } = await scene();
+  const { app } = await setUp();
   const store = app.store({ schema: `a"'.b` });
   await expect(tokensOn(store).create()).rejects.toThrow('does not exist');
 
@@ -84,7 +84,7 @@ test('the schema option is a name too, and the schema must exist', async () => {
 });
 
 test('tables that are dropped under a running app are an error once, and are then made again', async () => {
-  const { tokens, app } = await scene();
+  const { tokens, app } = await setUp();
   const { id } = await tokens.create();
   await app.run('DROP TABLE token_action, token_action_actors, token_action_schema');
 
@@ -93,7 +93,7 @@ test('tables that are dropped under a running app are an error once, and are the
 });
 
 test('an open transaction holds up no other token, and no prune', async () => {
-  const { pool, tokens, app } = await scene();
+  const { pool, tokens, app } = await setUp();
   const [held, free] = [await tokens.create(), await tokens.until('30d')];
   await tokens.create();
   await app.run('BEGIN');
@@ -105,7 +105,7 @@ test('an open transaction holds up no other token, and no prune', async () => {
 });
 
 test('a step of prune stays small when the statistics say that the table is empty', async () => {
-  const { tokens, app } = await scene();
+  const { tokens, app } = await setUp();
   const past = tokensOn(app.store(), { clock: () => Date.now() - 2 * 86_400_000 });
   await past.create();
   await app.run('ALTER TABLE token_action SET (autovacuum_enabled = off); DELETE FROM token_action');
@@ -121,7 +121,7 @@ test('a step of prune stays small when the statistics say that the table is empt
 });
 
 async function replaceInTransactions(level) {
-  const { tokens, app, connect } = await scene();
+  const { tokens, app, connect } = await setUp();
   const rival = await connect();
   await tokens.for('ann').about('earlier');
   const replace = ({ store }) => tokens.store(store()).for('bob').replacing().create();
@@ -144,7 +144,7 @@ test.each([
 });
 
 test('above READ COMMITTED, the loser of a race gets a serialization failure and no grant', async () => {
-  const { tokens, app } = await scene();
+  const { tokens, app } = await setUp();
   const { id } = await tokens.create();
   await app.run('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
   await tokens.consumeOrFail(id);

@@ -20,7 +20,7 @@ describe.each([
   ['ioredis 6', Redis],
   ['ioredis 5', Redis5],
 ])('%s', (_, Client) => {
-  function scene(options, port = server.port) {
+  function setUp(options, port = server.port) {
     const client = new Client(port, '127.0.0.1', { retryStrategy: () => 20 }).on('error', () => {});
     onTestFinished(() => client.disconnect());
     const prefix = `test-${randomUUID()}`;
@@ -29,7 +29,7 @@ describe.each([
   }
 
   test('a spend is one command, and the calls of one tick share a bounded few', async () => {
-    const { client, tokens } = scene();
+    const { client, tokens } = setUp();
     const [first, second, ...rest] = await times(202, () => tokens.create());
     await tokens.consumeOrFail(first.id);
     const sent = vi.spyOn(client, 'sendCommand');
@@ -42,18 +42,18 @@ describe.each([
   });
 
   test('a token that many apps have spent on answers each of them truly', async () => {
-    const { prefix, tokens } = scene();
+    const { prefix, tokens } = setUp();
     const { id, handle } = await tokens.tries(12).with({ party: 420 });
 
     for (let tries = 11; tries >= 0; tries--) {
-      expect(await scene({ prefix }).tokens.consume(id)).toMatchObject({ tries, handle, payload: { party: 420 } });
+      expect(await setUp({ prefix }).tokens.consume(id)).toMatchObject({ tries, handle, payload: { party: 420 } });
     }
   });
 
   const stall = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
   test('a call that a stalled process could not send by its deadline is never sent', async () => {
-    const { client, prefix, tokens } = scene();
+    const { client, prefix, tokens } = setUp();
     const { id } = await tokens.create();
 
     const spending = createTokens({ store: redisStore(client), prefix, timeout: '20ms' }).consume(id);
@@ -64,7 +64,7 @@ describe.each([
   });
 
   test('an answer that came while the process was stalled counts', async () => {
-    const { client, prefix, tokens } = scene();
+    const { client, prefix, tokens } = setUp();
     const { id } = await tokens.tries(2);
     await tokens.consumeOrFail(id);
     await new Promise(setImmediate);
@@ -77,7 +77,7 @@ describe.each([
   });
 
   test('a command that turns up after its lane has moved on does nothing', async () => {
-    const { client, tokens } = scene();
+    const { client, tokens } = setUp();
     const { id } = await tokens.tries(5);
     await tokens.consumeOrFail(id);
     const sent = vi.spyOn(client, 'evalsha');
@@ -89,7 +89,7 @@ describe.each([
   });
 
   test('a damaged record fails alone, not the calls that share its script call', async () => {
-    const { client, prefix, tokens } = scene();
+    const { client, prefix, tokens } = setUp();
     const [before, garbled, mistyped, newer, after] = await times(5, () => tokens.create());
     await client.set(`${prefix}:${garbled}`, 'garbage');
     await client.multi().del(`${prefix}:${mistyped}`).rpush(`${prefix}:${mistyped}`, 'x').exec();
@@ -111,7 +111,7 @@ describe.each([
   });
 
   test('calls work after SCRIPT FLUSH', async () => {
-    const { client, tokens } = scene();
+    const { client, tokens } = setUp();
     const { id } = await tokens.tries(3);
     await tokens.consumeOrFail(id);
     await client.script('FLUSH');
@@ -119,7 +119,7 @@ describe.each([
   });
 
   test('every key expires by itself, and a spent one at the end of its retention', async () => {
-    const { client, prefix, tokens } = scene({ retention: '10m' });
+    const { client, prefix, tokens } = setUp({ retention: '10m' });
     const [voted, spent] = [await tokens.tries(5).for('ann').about('poll'), await tokens.forever()];
     await tokens.consumeOrFail(voted.id, { by: 'bob' });
     await tokens.consumeOrFail(spent.id);
@@ -132,7 +132,7 @@ describe.each([
   test('a command that is sent again after a lost reply acts once, and gives the true answer', async () => {
     const proxy = await lossyProxy(server.port);
     onTestFinished(proxy.close);
-    const { tokens } = scene({}, proxy.port);
+    const { tokens } = setUp({}, proxy.port);
 
     async function life(name, before) {
       const attempt = (call) => {
@@ -152,7 +152,7 @@ describe.each([
   });
 
   test('with Redis down a call fails at its deadline and never runs, and the next works once it is back', async () => {
-    const { client, prefix, tokens } = scene();
+    const { client, prefix, tokens } = setUp();
     const hasty = createTokens({ store: redisStore(client), prefix, until: '1h', timeout: '100ms' });
     const { id } = await tokens.create();
     await server.kill();
@@ -168,7 +168,7 @@ describe.each([
   });
 
   test('a call that was sent and not answered has an unknown outcome', async () => {
-    const { client, prefix, tokens } = scene();
+    const { client, prefix, tokens } = setUp();
     const { id } = await tokens.create();
     await client.call('CLIENT', 'PAUSE', '500');
 

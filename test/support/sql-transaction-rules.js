@@ -3,7 +3,7 @@ import { isWaiting, tokensOn } from './sql-databases.js';
 
 /** What a store promises inside the app's transaction. `empty()` gives a database of sql-databases.js. */
 export function testTransactions(empty) {
-  async function scene() {
+  async function setUp() {
     const database = await empty();
     const [main, app, rival] = [await database.connect(), await database.connect(), await database.connect()];
     const tokens = tokensOn(main.store());
@@ -11,7 +11,7 @@ export function testTransactions(empty) {
   }
 
   test("a spend and the app's own change are rolled back together, and committed together", async () => {
-    const { tokens, app, within } = await scene();
+    const { tokens, app, within } = await setUp();
     const { id } = await tokens.tries(3);
     await app.run('CREATE TABLE guests (name TEXT)');
 
@@ -31,7 +31,7 @@ export function testTransactions(empty) {
   });
 
   test.each([[{}], [{ by: 'ann' }]])('a refund after a rollback gives nothing more, with %j', async (options) => {
-    const { tokens, app, within } = await scene();
+    const { tokens, app, within } = await setUp();
     const { id } = await tokens.tries(3);
     await app.run('BEGIN');
     const undone = await within(app).consumeOrFail(id, options);
@@ -43,7 +43,7 @@ export function testTransactions(empty) {
   });
 
   test('use() refunds what a savepoint left standing, and not what it undid', async () => {
-    const { tokens, app, within } = await scene();
+    const { tokens, app, within } = await setUp();
     const { id } = await tokens.tries(5);
     await app.run('BEGIN');
     const using = within(app).use(id, async (token) => {
@@ -59,7 +59,7 @@ export function testTransactions(empty) {
   });
 
   test('spends of unlimited tries leave no rows behind', async () => {
-    const { tokens, app, within } = await scene();
+    const { tokens, app, within } = await setUp();
     const { id } = await tokens.tries(Infinity);
 
     expect(await (await within(app).consumeOrFail(id)).refund()).toBe(true);
@@ -68,7 +68,7 @@ export function testTransactions(empty) {
   });
 
   test('a rollback undoes a creation, a replacement, a revocation and a destruction', async () => {
-    const { tokens, app, within } = await scene();
+    const { tokens, app, within } = await setUp();
     const earlier = [await tokens.for('ann'), await tokens.for('bob'), await tokens.create()];
 
     await app.run('BEGIN');
@@ -87,7 +87,7 @@ export function testTransactions(empty) {
     ['COMMIT', 'inside', 'consumed'],
     ['ROLLBACK', 'inside', undefined],
   ])('a racer waits for the %s, from %s a transaction', async (end, where, reason) => {
-    const { tokens, app, rival, within } = await scene();
+    const { tokens, app, rival, within } = await setUp();
     const { id } = await tokens.create();
     await app.run('BEGIN');
     await within(app).consumeOrFail(id);
@@ -106,7 +106,7 @@ export function testTransactions(empty) {
   });
 
   test("a racer waits to learn whether the same actor's spend stands", async () => {
-    const { tokens, app, within } = await scene();
+    const { tokens, app, within } = await setUp();
     const { id } = await tokens.tries(5);
     await app.run('BEGIN');
     await within(app).consumeOrFail(id, { by: 'ann' });
@@ -120,7 +120,7 @@ export function testTransactions(empty) {
   });
 
   test('no refusal aborts the transaction', async () => {
-    const { tokens, app, within } = await scene();
+    const { tokens, app, within } = await setUp();
     const [used, revoked, poll] = [await tokens.create(), await tokens.create(), await tokens.tries(3)];
     const expired = await tokensOn(app.store(), { clock: () => Date.now() - 7_200_000 }).create();
     await tokens.consume(used.id);
@@ -147,7 +147,7 @@ export function testTransactions(empty) {
   });
 
   test.each(['ROLLBACK', 'ROLLBACK TO SAVEPOINT start'])('tables that %s takes away are made again', async (undo) => {
-    const { app } = await scene();
+    const { app } = await setUp();
     const tokens = tokensOn(app.store());
     await app.run('BEGIN; SAVEPOINT start');
     const lost = await tokens.create();
@@ -164,7 +164,7 @@ export function testTransactions(empty) {
   });
 
   test.each(['COMMIT', 'ROLLBACK'])("a first use waits for the %s of another's first use", async (end) => {
-    const { tokens, app, rival, within } = await scene();
+    const { tokens, app, rival, within } = await setUp();
     await app.run('BEGIN');
     await within(app).create();
 

@@ -1,7 +1,8 @@
 import { createAuth } from '../../auth/index.js';
-import { type Command, EXIT, Misuse } from '../command.js';
+import { type Command, EXIT } from '../command.js';
 import { escaped } from '../escape.js';
 import { counted } from '../layout.js';
+import { Misuse } from '../misuse.js';
 import { printCount } from './many-tokens.js';
 
 export const apiToken: Command = {

@@ -1,11 +1,12 @@
 import { setImmediate as tick } from 'node:timers/promises';
 import type { Builder, Token } from '../../index.js';
-import { type Command, type Context, EXIT, Misuse } from '../command.js';
+import { type Command, type Context, EXIT } from '../command.js';
 import { jsonOf } from '../describe.js';
 import { toJson } from '../escape.js';
 import { countIn } from '../flags.js';
 import { interruptibly } from '../interrupt.js';
 import { counted, numeral } from '../layout.js';
+import { Misuse } from '../misuse.js';
 
 /** How many are made at once, and so the most that can be stored and not yet printed. */
 const BATCH = 64;

@@ -43,13 +43,13 @@ async function remove(tokens: Tokens, ids: readonly string[]): Promise<string | 
   return left === 0 ? null : `the store kept ${left}`;
 }
 
-async function examine({ tokens, place, output }: Context, isInterrupted: () => boolean): Promise<number> {
+async function examine({ tokens, connection, output }: Context, isInterrupted: () => boolean): Promise<number> {
   const findings = new Findings(output);
   const warnings = await tokens.diagnose();
-  await findings.add('ok', `${place.store} answers.`);
+  await findings.add('ok', `${connection.store} answers.`);
   for (const warning of warnings) await findings.add('warning', warning);
 
-  const [here, there] = [apart(tokens), apart(place.isPrivate ? tokens : place.open())];
+  const [here, there] = [apart(tokens), apart(connection.isPrivate ? tokens : connection.open())];
   // Ids are chosen here, so that a token whose creation got no answer is removed too.
   const ids: string[] = [];
   try {

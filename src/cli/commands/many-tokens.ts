@@ -1,8 +1,9 @@
 import type { Match } from '../../index.js';
-import { type Command, EXIT, Misuse } from '../command.js';
+import { type Command, EXIT } from '../command.js';
 import { printTokens } from '../describe.js';
 import { type Flags, matchIn } from '../flags.js';
 import { counted } from '../layout.js';
+import { Misuse } from '../misuse.js';
 import type { Output } from '../output.js';
 
 const EVERY_PURPOSE = { purpose: 'Only tokens of this purpose (default: all)' };

@@ -6,13 +6,13 @@ import { countIn, matchIn } from '../flags.js';
 
 const ID = '01JF8Z3V6QH2M9XK4T7R5B0WNC';
 
-async function refuse({ output, place }: Context, reason: Reason): Promise<number> {
+async function refuse({ output, connection }: Context, reason: Reason): Promise<number> {
   if (output.json) {
     await output.result({ json: { ok: false, reason }, readable: [], plain: [] });
   } else {
     output.note(`${reason}: ${MESSAGES[reason]}`, 'red');
     // The usual cause is not the id, but a store or a purpose other than the app's.
-    if (reason === 'not_found') output.note(`Looked in ${place}.`);
+    if (reason === 'not_found') output.note(`Looked in ${connection}.`);
   }
   return EXIT.refused;
 }

@@ -1,4 +1,3 @@
-import type { Store } from '../../../stores/contract/store.js';
 import {
   expectBoolean,
   expectCount,
@@ -8,7 +7,7 @@ import {
   kindOf,
 } from '../../checks/arguments.js';
 import { Emitter } from '../../events/emitter.js';
-import { EVENT_NAMES, type TokenEvents } from '../events.js';
+import { EVENT_NAMES } from '../events.js';
 import { DAY, MINUTE, toMilliseconds } from '../expiry/duration.js';
 import { namedZone, type Zone } from '../expiry/time-zone.js';
 import { type Lifetime, parseUntil } from '../expiry/until.js';
@@ -17,15 +16,13 @@ import { Keys, partitionWithin, type Secret } from '../ids/keys.js';
 import { ModelRegistry } from '../models.js';
 import type { StandardSchema } from '../payload/standard-schema.js';
 import { StoreRegistry } from '../store/store-registry.js';
+import type { TokenEvents, TokenSettings } from '../token.js';
 import type { PartitionOptions, PurposeOptions, SharedOptions, TokensOptions } from './options.js';
 
 /** The checked options that one `Tokens` object works by. */
-export interface Settings {
-  readonly store: Store;
+export interface Settings extends TokenSettings {
   readonly stores: StoreRegistry;
-  readonly prefix: string;
   readonly partition: string | null;
-  readonly purpose: string | null;
   readonly hash: boolean;
   readonly secret: Secret;
   readonly keys: Keys;
@@ -34,12 +31,9 @@ export interface Settings {
   readonly tries: number;
   readonly schema: StandardSchema | null;
   readonly retention: number;
-  readonly timeout: number;
   readonly zone: Zone;
-  readonly clock: () => number;
   readonly models: ModelRegistry;
   readonly maxPayloadBytes: number;
-  readonly events: Emitter<TokenEvents>;
   /** By purpose, so that two objects for one purpose share their listeners. */
   readonly emitters: Map<string, Emitter<TokenEvents>>;
 }
@@ -151,7 +145,7 @@ export function purposeSettings(
   if (schema !== null && typeof schema['~standard']?.validate !== 'function') {
     throw new TypeError(`schema must be a Standard Schema, such as one of Zod or Valibot, and is ${kindOf(schema)}.`);
   }
-  const events = root.emitters.get(purpose) ?? new Emitter(EVENT_NAMES, root.events);
+  const events = root.emitters.get(purpose) ?? new Emitter<TokenEvents>(EVENT_NAMES, root.events);
   root.emitters.set(purpose, events);
 
   const settings = withShared({ ...root, purpose, tries: expectTries(tries), schema, events }, options);

@@ -26,7 +26,7 @@ function randomByte(): number {
 // 32 divides 256, so every character is as likely as any other.
 const randomFraction = (): number => randomByte() / 256;
 
-function randomText(length: number): string {
+export function randomText(length: number): string {
   let text = '';
   while (text.length < length) text += ALPHABET[randomByte() % 32];
   return text;
@@ -75,17 +75,4 @@ export function readId(value: unknown, generator: IdGenerator): string[] {
   const mended = generator.normalize?.(value) ?? value;
   // As written comes first: it may be a custom id that only looks like a mangled one.
   return mended === value ? [value] : [value, mended];
-}
-
-const COUNTER_START = 36 ** 5;
-let stem = '';
-let counter = Infinity;
-
-/** Unrelated to any id. Those of one process sort in the order they were made, which orders a millisecond's tokens. */
-export function newHandle(): string {
-  if (++counter >= COUNTER_START * 36) {
-    stem = randomText(10).toLowerCase();
-    counter = COUNTER_START;
-  }
-  return stem + counter.toString(36);
 }

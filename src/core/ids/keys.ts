@@ -1,14 +1,11 @@
 import { createHmac, createSecretKey, hash } from 'node:crypto';
-import { kindOf } from '../../checks/arguments.js';
+import { expectSecret, HOW_TO_MAKE_A_SECRET } from '../../checks/secrets.js';
 
 /** A secret, or a list that rotates them: the first writes, all read, and `null` stands for "no secret". */
 export type Secret = string | null | readonly (string | null)[];
 
 /** What is kept of a new token's id. */
 export type Hashing = 'none' | 'sha256' | 'hmac';
-
-const MIN_SECRET_LENGTH = 32;
-export const HOW_TO_MAKE_A_SECRET = `Make one with: node -p "crypto.randomBytes(32).toString('base64url')"`;
 
 // Text that is kept as it is holds none of the marks that give a key its structure (: ! / #), so one key is never
 // spelled in two ways, and a digest presented as an id is digested again.
@@ -18,22 +15,16 @@ const sha256 = (text: string): string => `#${hash('sha256', text, 'base64url')}`
 const plainOrDigest = (text: string): string => (PLAIN.test(text) ? text : sha256(text));
 
 function hmac(secret: unknown): (id: string) => string {
-  if (typeof secret !== 'string') {
-    throw new TypeError(`A secret must be a string, and is ${kindOf(secret)}. ${HOW_TO_MAKE_A_SECRET}`);
-  }
-  if (secret.length < MIN_SECRET_LENGTH) {
-    throw new RangeError(`A secret needs ${MIN_SECRET_LENGTH} characters at least. ${HOW_TO_MAKE_A_SECRET}`);
-  }
-  const key = createSecretKey(secret, 'utf8');
+  const key = createSecretKey(expectSecret(secret), 'utf8');
   return (id) => `#${createHmac('sha256', key).update(id).digest('base64url')}`;
 }
 
 /** The name of a partition within another, or within a purpose. It is as long however deep it lies. */
-export function partitionWithin({ partition, purpose }: Place, name: string): string {
+export function partitionWithin({ partition, purpose }: KeyOptions, name: string): string {
   return partition === null && purpose === null ? name : sha256(JSON.stringify([partition, purpose, name]));
 }
 
-interface Place {
+interface KeyOptions {
   readonly prefix: string;
   readonly partition: string | null;
   readonly purpose: string | null;
@@ -47,7 +38,7 @@ export class Keys {
   readonly #stem: string;
   readonly #encoders: ((id: string) => string)[];
 
-  constructor({ prefix, partition, purpose, hash, secret }: Place) {
+  constructor({ prefix, partition, purpose, hash, secret }: KeyOptions) {
     const secrets: readonly unknown[] = Array.isArray(secret) ? secret : [secret];
     if (secrets.length === 0) throw new RangeError(`The list of secrets is empty. ${HOW_TO_MAKE_A_SECRET}`);
 

@@ -3,15 +3,15 @@ import { expectText } from '../../checks/arguments.js';
 import { partlyApplied, TokenExistsError } from '../../checks/errors.js';
 import type { Settings } from '../config/settings.js';
 import type { Lifetime } from '../expiry/until.js';
-import { newHandle } from '../ids/generators.js';
+import { newHandle } from '../ids/handles.js';
 import { decodePayload } from '../payload/decode.js';
 import { type Encoded, encodePayload } from '../payload/encode.js';
 import { applySchema } from '../payload/standard-schema.js';
 import { callStore } from '../store/call-store.js';
 import { ANY_SPEND, readRecord } from '../store/record-calls.js';
 import { Token } from '../token.js';
-import { nextRank, revokeOutranked } from './list.js';
 import { scopeOf } from './read-options.js';
+import { nextRank, revokeOutranked } from './replace.js';
 
 /** What a builder has been told so far. */
 export interface Draft {

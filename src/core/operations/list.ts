@@ -1,16 +1,15 @@
-// The tokens of one subject or resource: listing them, revoking them, and replacing them.
+// Finding the tokens of one subject or resource.
 
 import { death, isRevocable, matchesQuery } from '../../../stores/contract/lifecycle.js';
-import type { Binding, Cursor, Query, TokenRecord } from '../../../stores/contract/store.js';
+import type { Cursor, Query, TokenRecord } from '../../../stores/contract/store.js';
 import { TokenStoreError } from '../../checks/errors.js';
 import type { Settings } from '../config/settings.js';
+import { TokenDescription } from '../description.js';
 import { loadPayload, VANISHED } from '../payload/decode.js';
 import { callStore } from '../store/call-store.js';
-import { TokenDescription } from '../token.js';
-import { revokeTargets } from './revoke.js';
 
 /** The records that are alive or could be refunded, a page at a time. From the root, those of every purpose. */
-async function* pages(settings: Settings, query: Query): AsyncGenerator<TokenRecord[]> {
+export async function* pages(settings: Settings, query: Query): AsyncGenerator<TokenRecord[]> {
   let cursor: Cursor;
   do {
     // A token that has only just expired counts too, since an extend() that is under way may yet reach it.
@@ -26,13 +25,14 @@ async function* pages(settings: Settings, query: Query): AsyncGenerator<TokenRec
   } while (cursor !== undefined);
 }
 
-async function collect(settings: Settings, query: Query): Promise<TokenRecord[]> {
+export async function collect(settings: Settings, query: Query): Promise<TokenRecord[]> {
   const records = new Map<string, TokenRecord>();
   for await (const page of pages(settings, query)) for (const record of page) records.set(record.key, record);
   return [...records.values()];
 }
 
-const byHandle = (a: TokenRecord, b: TokenRecord): number => Number(a.handle > b.handle) - Number(a.handle < b.handle);
+export const byHandle = (a: TokenRecord, b: TokenRecord): number =>
+  Number(a.handle > b.handle) - Number(a.handle < b.handle);
 
 /** A damaged record is an error for its own token alone. */
 function skipIfDamaged(error: unknown): typeof VANISHED {
@@ -50,37 +50,4 @@ export async function listTokens(settings: Settings, query: Query): Promise<Toke
     if (payload !== VANISHED) descriptions.push(new TokenDescription(record, payload));
   }
   return descriptions;
-}
-
-export async function revokeAllTokens(settings: Settings, query: Query, handle: string | null): Promise<number> {
-  let count = 0;
-  for await (const page of pages(settings, query)) {
-    count += await revokeTargets(settings, handle === null ? page : page.filter((record) => record.handle === handle));
-  }
-  return count;
-}
-
-const rankOf = (record: TokenRecord): number => record.binding?.rank ?? 0;
-
-async function rivalsOf(settings: Settings, { purpose, subject, resource, scope }: Binding): Promise<TokenRecord[]> {
-  const records = await collect(settings, { scope, subject, resource });
-  return records.filter(
-    ({ binding }) => binding?.purpose === purpose && binding.subject === subject && binding.resource === resource,
-  );
-}
-
-/** A rank above that of every token there is to replace. Unlike a time, it does not depend on clocks agreeing. */
-export async function nextRank(settings: Settings, binding: Binding): Promise<number> {
-  return (await rivalsOf(settings, binding)).reduce((highest, rival) => Math.max(highest, rankOf(rival)), 0) + 1;
-}
-
-/**
- * Run once the record is stored. Of two racers, at least one then sees the other, and both agree on which is
- * outranked. So every racer but the highest is revoked, by another or by itself, and the highest by nobody.
- */
-export async function revokeOutranked(settings: Settings, record: TokenRecord): Promise<void> {
-  const rivals = await rivalsOf(settings, record.binding as Binding);
-  const order = (rival: TokenRecord): number => rankOf(rival) - rankOf(record) || byHandle(rival, record);
-  const outranked = rivals.filter((rival) => order(rival) < 0);
-  await revokeTargets(settings, rivals.some((rival) => order(rival) > 0) ? [...outranked, record] : outranked);
 }

@@ -1,9 +1,10 @@
-import type { Target } from '../../../stores/contract/store.js';
+import type { Query, Target } from '../../../stores/contract/store.js';
 import { report } from '../../checks/redact.js';
 import type { Settings } from '../config/settings.js';
+import { TokenDescription } from '../description.js';
 import { decodePayload, loadPayload, VANISHED } from '../payload/decode.js';
 import { callStore } from '../store/call-store.js';
-import { TokenDescription } from '../token.js';
+import { pages } from './list.js';
 
 /** Small enough to be done well within a deadline. */
 const STEP = 200;
@@ -28,6 +29,14 @@ export async function revokeTargets(settings: Settings, targets: readonly Target
         report("A token was revoked, but its payload could not be loaded for the 'revoked' event", error, id);
       }
     }
+  }
+  return count;
+}
+
+export async function revokeAllTokens(settings: Settings, query: Query, handle: string | null): Promise<number> {
+  let count = 0;
+  for await (const page of pages(settings, query)) {
+    count += await revokeTargets(settings, handle === null ? page : page.filter((record) => record.handle === handle));
   }
   return count;
 }

@@ -1,16 +1,11 @@
 import { expectFunction } from '../../checks/arguments.js';
-import { TokenError } from '../../checks/errors.js';
 import { report } from '../../checks/redact.js';
 import type { UseOptions } from '../config/options.js';
 import type { Settings } from '../config/settings.js';
 import type { Token } from '../token.js';
 import { readSpend } from './read-options.js';
-import { spendToken, type Verdict } from './spend.js';
-
-export function orFail<T>(verdict: Verdict<T>): T {
-  if (verdict.ok) return verdict.token;
-  throw new TokenError(verdict.reason);
-}
+import { spendToken } from './spend.js';
+import { orFail } from './verdict.js';
 
 export async function useToken<Result>(
   settings: Settings,

@@ -1,10 +1,11 @@
 import { Call } from '../../../stores/contract/call.js';
 import { UnreadableRecord } from '../../../stores/contract/format.js';
-import type { Answer } from '../../../stores/contract/store.js';
+import type { Answer, Store } from '../../../stores/contract/store.js';
 import { TokenStoreError } from '../../checks/errors.js';
 import { redact } from '../../checks/redact.js';
 
-export interface CallSettings {
+export interface StoreSettings {
+  readonly store: Store;
   readonly prefix: string;
   readonly timeout: number;
   readonly clock: () => number;
@@ -24,7 +25,7 @@ function failure(call: Call, error: unknown, prefix: string, secrets: readonly s
 
 /** Runs one store operation under the deadline. Any failure becomes a `TokenStoreError`, cleared of `secrets`. */
 export function callStore<T>(
-  { prefix, timeout, clock }: CallSettings,
+  { prefix, timeout, clock }: StoreSettings,
   now: number,
   secrets: readonly string[],
   operation: (call: Call) => Answer<T>,

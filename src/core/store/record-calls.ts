@@ -3,8 +3,7 @@
 import { isForgotten, type Refusal, refusal } from '../../../stores/contract/lifecycle.js';
 import type { Answer, Refund, Spend, Spending, Target, TokenRecord } from '../../../stores/contract/store.js';
 import { TokenStoreError } from '../../checks/errors.js';
-import type { Settings } from '../config/settings.js';
-import { callStore } from './call-store.js';
+import { callStore, type StoreSettings } from './call-store.js';
 
 export type Ruling =
   | { readonly reason: 'not_found'; readonly record?: undefined; readonly refund?: undefined }
@@ -21,7 +20,7 @@ export const NOT_FOUND: Ruling = { reason: 'not_found' };
 export const ANY_SPEND: Spend = { amount: 1, actor: null, handle: null, subject: null, resource: null };
 
 /** How a spend would be answered. */
-export async function readRecord(settings: Settings, id: string, key: string, spend: Spend): Promise<Ruling> {
+export async function readRecord(settings: StoreSettings, id: string, key: string, spend: Spend): Promise<Ruling> {
   const now = settings.clock();
   const reading = await callStore(settings, now, [id], (call) => settings.store.read(key, spend.actor, call));
   if (!reading) return NOT_FOUND;
@@ -42,19 +41,19 @@ function ruleOn(spending: Spending | null, spend: Spend, now: number): Ruling {
   });
 }
 
-export async function spendRecord(settings: Settings, id: string, key: string, spend: Spend): Promise<Ruling> {
+export async function spendRecord(settings: StoreSettings, id: string, key: string, spend: Spend): Promise<Ruling> {
   const now = settings.clock();
   return ruleOn(await callStore(settings, now, [id], (call) => settings.store.spend(key, spend, call)), spend, now);
 }
 
-export async function destroyRecord(settings: Settings, id: string, target: Target): Promise<boolean> {
+export async function destroyRecord(settings: StoreSettings, id: string, target: Target): Promise<boolean> {
   const now = settings.clock();
   const record = await callStore(settings, now, [id], (call) => settings.store.destroy(target, call));
   return record !== null && !isForgotten(record, now);
 }
 
 export function extendRecord(
-  settings: Settings,
+  settings: StoreSettings,
   id: string,
   record: TokenRecord,
   expiresAt: number,

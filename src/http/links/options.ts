@@ -39,7 +39,7 @@ export interface Failure {
   readonly error?: unknown;
 }
 
-export type Place = 'params' | 'query' | 'body' | 'header';
+export type RequestPart = 'params' | 'query' | 'body' | 'header';
 
 export interface Binding<Req, OnRefused, Property extends string> {
   /** The parameter's name. Default `'token'`. */
@@ -62,7 +62,7 @@ export interface Binding<Req, OnRefused, Property extends string> {
 
 export interface Validating<Req, OnRefused, Property extends string> extends Binding<Req, OnRefused, Property> {
   /** Where to look, in order. Default `['params', 'query', 'body']`. */
-  from?: Place | readonly Place[] | undefined;
+  from?: RequestPart | readonly RequestPart[] | undefined;
 }
 
 export interface Consuming<T, Req, OnRefused, Property extends string> extends Validating<Req, OnRefused, Property> {

@@ -1,7 +1,7 @@
 import type { SpendOptions, Store, Tokens, TokensOptions } from '../../index.js';
 
 /** The real core on the store under test, with a prefix of its own and a clock that stands still. */
-export interface Scene {
+export interface TestContext {
   readonly store: Store;
   readonly options: TokensOptions & { readonly prefix: string };
   readonly tokens: Tokens;
@@ -9,7 +9,7 @@ export interface Scene {
 }
 
 /** Tests, by the rule that each holds a store to. */
-export type Rules = Readonly<Record<string, (scene: Scene) => Promise<void>>>;
+export type Rules = Readonly<Record<string, (context: TestContext) => Promise<void>>>;
 
 /** The tries that are left, or the reason for refusal. */
 export async function stateOf(tokens: Tokens, id: string, match?: SpendOptions): Promise<number | string> {

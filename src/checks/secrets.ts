@@ -1,0 +1,13 @@
+import { kindOf } from './arguments.js';
+
+const MIN_SECRET_LENGTH = 32;
+
+export const HOW_TO_MAKE_A_SECRET = `Make one with: node -p "crypto.randomBytes(32).toString('base64url')"`;
+
+export function expectSecret(secret: unknown): string {
+  if (typeof secret !== 'string') {
+    throw new TypeError(`A secret must be a string, and is ${kindOf(secret)}. ${HOW_TO_MAKE_A_SECRET}`);
+  }
+  if (secret.length >= MIN_SECRET_LENGTH) return secret;
+  throw new RangeError(`A secret needs ${MIN_SECRET_LENGTH} characters at least. ${HOW_TO_MAKE_A_SECRET}`);
+}
