@@ -1,3 +1,4 @@
+import { brand, processWide } from '../checks/copies.js';
 import type { Ref, TokenDescription } from '../index.js';
 import { allows } from './abilities.js';
 
@@ -17,10 +18,17 @@ export interface Login {
   readonly generation: number;
 }
 
-const hidden = new WeakMap<object, { readonly plain: string | null; readonly party: Ref | string }>();
+const hidden = processWide(
+  'auth-tokens',
+  () => new WeakMap<object, { readonly plain: string | null; readonly party: Ref | string }>(),
+);
 
 /** Says whose a token is and what it may do. It does not show the token itself. */
 export class AuthToken {
+  static {
+    brand(AuthToken, 'AuthToken');
+  }
+
   readonly subject: string;
   readonly type: string;
   readonly name: string | null;

@@ -1,3 +1,4 @@
+import { brand } from '../checks/copies.js';
 import type {
   Builder,
   Party,
@@ -53,6 +54,10 @@ export function linkFor(links: Tokens, cancellable: Party, tokenable: Party): Bu
 
 /** A purpose of the core, in the words of cancellation. */
 export class CancellationTokens<C = Party, T = Party> {
+  static {
+    brand(CancellationTokens, 'CancellationTokens');
+  }
+
   readonly #links: Tokens;
 
   /** @internal */

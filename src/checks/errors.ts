@@ -1,5 +1,6 @@
 import type { Outcome } from '../../stores/contract/call.js';
 import type { Refusal } from '../../stores/contract/lifecycle.js';
+import { brand } from './copies.js';
 
 /** Why a token was refused. Only a refresh token can be `reused`. */
 export type Reason = Refusal | 'reused';
@@ -16,6 +17,10 @@ export const MESSAGES: Readonly<Record<Reason, string>> = {
 
 /** A token was refused. */
 export class TokenError extends Error {
+  static {
+    brand(TokenError, 'TokenError');
+  }
+
   override readonly name = 'TokenError';
   readonly reason: Reason;
   readonly code: `ERR_TOKEN_${Uppercase<Reason>}`;
@@ -44,6 +49,10 @@ export type StoreErrorCode = 'ERR_TOKEN_STORE' | 'ERR_TOKEN_STORE_TIMEOUT' | 'ER
 
 /** The store failed, so nothing is known about the token. */
 export class TokenStoreError extends Error {
+  static {
+    brand(TokenStoreError, 'TokenStoreError');
+  }
+
   override readonly name = 'TokenStoreError';
   readonly code: StoreErrorCode;
   readonly status = 503;

@@ -1,9 +1,14 @@
 import { expectFunction, expectOptions, expectText, kindOf } from '../checks/arguments.js';
+import { brand } from '../checks/copies.js';
 
 export type ModelKey = string | number | bigint;
 
 /** A model's type and key. Make one with `ref()`. */
 export class Ref<Type extends string = string> {
+  static {
+    brand(Ref, 'Ref');
+  }
+
   readonly type: Type;
   readonly key: ModelKey;
   // Keeps a plain `{ type, key }` from passing for a Ref in types, as it does not at run time.

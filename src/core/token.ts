@@ -2,6 +2,7 @@ import type { Call } from '../../stores/contract/call.js';
 import { death } from '../../stores/contract/lifecycle.js';
 import type { Refund, TokenRecord } from '../../stores/contract/store.js';
 import { expectCount } from '../checks/arguments.js';
+import { brand } from '../checks/copies.js';
 import { TokenStoreError } from '../checks/errors.js';
 import type { Emitter } from '../events/emitter.js';
 import { TokenDescription } from './description.js';
@@ -19,11 +20,15 @@ export interface TokenSettings extends StoreSettings {
 
 /** A token in hand. Its id shows in `token.id` and `String(token)`, and never in JSON or `inspect`. */
 export class Token<Payload = unknown> extends TokenDescription<Payload> {
+  static {
+    brand(Token, 'Token');
+  }
+
   readonly #settings: TokenSettings;
   readonly #id: string;
   readonly #key: string;
   /** What this object spent and has not given back. */
-  readonly #refunds: Refund[];
+  #refunds: Refund[];
 
   /** @internal */
   constructor(settings: TokenSettings, id: string, record: TokenRecord, payload: Payload, refund?: Refund) {
@@ -62,7 +67,9 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
    */
   async refund(): Promise<boolean> {
     const settings = this.#settings;
-    const refunds = this.#refunds.splice(0);
+    // keep() starts a new list, so what is put back in this one after a failure stays kept.
+    const pending = this.#refunds;
+    const refunds = pending.splice(0);
     let record: TokenRecord | null = null;
     for (const [index, refund] of refunds.entries()) {
       try {
@@ -71,7 +78,7 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
       } catch (error) {
         // A refund that may have been applied is never tried again: twice would grant a try too many.
         const isSafeToRepeat = error instanceof TokenStoreError && error.outcome === 'not_applied';
-        this.#refunds.push(...refunds.slice(isSafeToRepeat ? index : index + 1));
+        pending.push(...refunds.slice(isSafeToRepeat ? index : index + 1));
         throw error;
       }
     }
@@ -79,6 +86,21 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
     this.#update(record);
     settings.events.emit('refunded', { token: this }, this.#id);
     return true;
+  }
+
+  /**
+   * Makes what this object has spent final: no failure and no `refund()` gives it back. Call it as soon as the action
+   * has had its effect, before steps that may still fail.
+   *
+   * @example
+   * await invites.use(id, async (invite) => {
+   *   await addGuest(invite.payload.party);
+   *   invite.keep();
+   *   await sendWelcomeMail();
+   * });
+   */
+  keep(): void {
+    this.#refunds = [];
   }
 
   /** Destroys this very token. */

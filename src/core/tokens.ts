@@ -80,7 +80,7 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends St
   }
 
   /**
-   * Spends, runs the action, and refunds if it throws. A refused token throws `TokenError`.
+   * Spends, runs the action, and refunds if it fails. A thrown redirect is a success. A refused token throws `TokenError`.
    *
    * @example
    * await invites.use(id, (invite) => addGuest(invite.payload.party));

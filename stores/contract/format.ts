@@ -1,3 +1,4 @@
+import { brand } from './copies.js';
 import type { TokenRecord } from './store.js';
 
 /** The version that every stored record carries. */
@@ -5,6 +6,10 @@ export const FORMAT = 1;
 
 /** A record that this version cannot read. It is an error, never a grant and never "not found". */
 export class UnreadableRecord extends Error {
+  static {
+    brand(UnreadableRecord, 'UnreadableRecord');
+  }
+
   /** A later version wrote it and can still grant it, so it must not be passed over as mere damage. */
   readonly isNewer: boolean;
 

@@ -1,4 +1,5 @@
 import { type Call, tooLate } from '../contract/call.js';
+import { processWide } from '../contract/copies.js';
 
 class Queue {
   running = 0;
@@ -38,7 +39,7 @@ export class Queues {
   }
 }
 
-const shared = new WeakMap<object, Queues>();
+const shared = processWide('queues', () => new WeakMap<object, Queues>());
 
 /** The same `Queues` for every store over one backend. */
 export function queuesOf(backend: object): Queues {

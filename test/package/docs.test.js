@@ -1,11 +1,12 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { asModule, samplesOf } from '../support/guides.js';
 import { ROOT } from '../support/processes.js';
 import { typeErrors } from '../support/typescript.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
-const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
+const docs = readdirSync(join(ROOT, 'docs'), { recursive: true }).filter((name) => name.endsWith('.md'));
 const PAGES = ['README.md', ...docs.map((name) => `docs/${name}`)];
 
 /** What a sample may use without making it. */
@@ -22,17 +23,15 @@ const GLOBALS = `
     const secret: string;
   }`;
 
-/** A module for each sample, padded so that an error's line is its line in the page. */
-function samplesOf(page) {
-  const text = read(page);
-  return [...text.matchAll(/^```ts\n(.*?)^```$/gms)].map((match, index) => [
-    `${basename(page)}.${index}.ts`,
-    '\n'.repeat(text.slice(0, match.index).split('\n').length) + match[1],
-  ]);
+/** A module for each sample, or one for a whole guide. An error's line is its line in the page. */
+function modulesOf(page) {
+  const samples = samplesOf(page);
+  const groups = page.startsWith('docs/guides/') ? [samples] : samples.map((sample) => [sample]);
+  return groups.map((group, index) => [`${page.replaceAll('/', '_')}.${index}.ts`, asModule(group)]);
 }
 
 test('every TypeScript sample compiles', async () => {
-  const samples = PAGES.flatMap(samplesOf);
+  const samples = PAGES.flatMap(modulesOf);
 
   expect(samples.length).toBeGreaterThan(20);
   expect(await typeErrors({ 'globals.ts': GLOBALS, ...Object.fromEntries(samples) })).toBe('');

@@ -1,4 +1,5 @@
 import { kindOf } from '../../checks/arguments.js';
+import { processWide } from '../../checks/copies.js';
 import { fromAny, type Incoming } from '../../request/incoming.js';
 import { allows } from '../abilities.js';
 import type { AuthToken } from '../auth-token.js';
@@ -44,7 +45,7 @@ export function expectGuards(guards: readonly unknown[], where: string): void {
 }
 
 /** Kept here, and not read from `req.auth`, which other middleware may set to anything. */
-const identities = new WeakMap<object, Identity>();
+const identities = processWide('identities', () => new WeakMap<object, Identity>());
 
 export const identityOf = (request: object): Identity | undefined => identities.get(request);
 

@@ -1,4 +1,5 @@
 import { expectFunction } from '../../checks/arguments.js';
+import { isFailure, statusOfReturned, statusOfThrown } from '../../checks/failure.js';
 import { report } from '../../checks/redact.js';
 import type { UseOptions } from '../config/options.js';
 import type { Settings } from '../config/settings.js';
@@ -20,14 +21,22 @@ export async function useToken<Result>(
 
   // Spend first: were the action to run first, two callers could both pass on the last try.
   const token = orFail(await spendToken(settings, id, spend));
-  try {
-    return await action(token);
-  } catch (error) {
+
+  async function giveBack(failure: unknown): Promise<void> {
     try {
-      if (typeof refund === 'boolean' ? refund : await refund(error, token)) await token.refund();
-    } catch (failure) {
-      report('An action failed, and its try could not be refunded', failure, token.id);
+      if (typeof refund === 'boolean' ? refund : await refund(failure, token)) await token.refund();
+    } catch (error) {
+      report('An action failed, and its try could not be refunded', error, token.id);
     }
-    throw error;
   }
+
+  let result: Result;
+  try {
+    result = await action(token);
+  } catch (thrown) {
+    if (isFailure(statusOfThrown(thrown))) await giveBack(thrown);
+    throw thrown;
+  }
+  if (isFailure(statusOfReturned(result))) await giveBack(result);
+  return result;
 }

@@ -1,5 +1,6 @@
 import type { AnyGuard, IdentityOf } from '../../auth/guards/guard.js';
 import { expectFunction } from '../../checks/arguments.js';
+import { statusOfReturned } from '../../checks/failure.js';
 import type { Reason, Token } from '../../index.js';
 import { attach, type FetchInput, fromFetch, type Incoming, isWebResponse, requestOf } from '../../request/incoming.js';
 import { type Answer, type HeaderMap, LINK_HEADERS, type Notice } from '../answers.js';
@@ -88,7 +89,9 @@ async function proceed(
   try {
     const response = await run();
     // Remix lets a handler return plain data. No answer at all, like Response.error(), is a failure.
-    await spending?.answered(isWebResponse(response) ? response.status || 500 : response === undefined ? 500 : 200);
+    await spending?.answered(
+      isWebResponse(response) ? response.status || 500 : response === undefined ? 500 : statusOfReturned(response),
+    );
     return response;
   } catch (error) {
     await spending?.threw(error, requestOf(request.native).signal);

@@ -1,5 +1,7 @@
 // A try that is out with a handler, and whether it comes back.
 
+import { processWide } from '../../checks/copies.js';
+import { isFailure, statusOfThrown } from '../../checks/failure.js';
 import { report } from '../../checks/redact.js';
 import type { SpendOptions, Token } from '../../index.js';
 import type { Awaitable, Failure } from './options.js';
@@ -22,15 +24,7 @@ function comesOfHangUp(error: unknown, client: Client): boolean {
   });
 }
 
-/** Remix, Hono, SvelteKit and Next.js let a handler throw its answer, and so its redirect. */
-function statusOf(error: unknown): number {
-  const { statusCode, status = statusCode, location, digest, getResponse, bodyUsed } = Object(error);
-  if (typeof digest === 'string' && digest.startsWith('NEXT_REDIRECT')) return 307;
-  const isAnswer = typeof bodyUsed === 'boolean' || typeof getResponse === 'function' || typeof location === 'string';
-  return Number.isInteger(status) && status >= (isAnswer ? 200 : 400) && status < 600 ? status : 500;
-}
-
-const open = new WeakMap<object, Set<Spending>>();
+const open = processWide('spendings', () => new WeakMap<object, Set<Spending>>());
 
 /** The spends of a request whose handler has not answered yet. */
 export const spendingsOf = (request: object): Spending[] => [...(open.get(request) ?? [])];
@@ -63,12 +57,12 @@ export class Spending {
 
   /** An error that the client caused by leaving does not count: the action may well be done. */
   threw(error: unknown, client: Client): Promise<void> | undefined {
-    return this.#settle(comesOfHangUp(error, client) ? null : { status: statusOf(error), error });
+    return this.#settle(comesOfHangUp(error, client) ? null : { status: statusOfThrown(error), error });
   }
 
   #settle(outcome: Failure | null): Promise<void> | undefined {
     const isFirst = open.get(this.#request)?.delete(this);
-    if (isFirst && outcome && outcome.status >= 400) this.#refunding = this.#refund(outcome);
+    if (isFirst && outcome && isFailure(outcome.status)) this.#refunding = this.#refund(outcome);
     return this.#refunding;
   }
 

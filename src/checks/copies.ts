@@ -1,0 +1,1 @@
+export { brand, processWide } from '../../stores/contract/copies.js';
