@@ -2,6 +2,7 @@
 
 import { MESSAGES, type Reason, type TokenStoreError } from '../checks/errors.js';
 import { report } from '../checks/redact.js';
+import type { BodyTooLargeError } from '../request/body-too-large.js';
 import { wantsPage } from '../request/browser.js';
 import type { Incoming } from '../request/incoming.js';
 import { type ConfirmTexts, NO_FRAMING, PAGE_POLICY, type PageTexts, readTexts, renderPage } from './page.js';
@@ -111,3 +112,5 @@ export function outage(request: Incoming, error: TokenStoreError, pages?: Pages)
   const answer = problem(request, 'unavailable', pages);
   return { ...answer, headers: { ...answer.headers, 'retry-after': '5' } };
 }
+
+export const tooLarge = ({ message }: BodyTooLargeError): Answer => json(413, { error: 'too_large', message });

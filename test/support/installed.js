@@ -14,7 +14,7 @@ export const ENTRY_POINTS = Object.fromEntries(
 );
 
 /** The files that git would keep, copied so that a build there leaves alone the one that other tests run on. */
-async function copySource(folder) {
+export async function copySource(folder) {
   const { stdout } = await run('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT });
   for (const file of stdout.split('\0')) {
     if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(folder, file));

@@ -4,8 +4,9 @@ import { allows, readAbilities } from '../../auth/abilities.js';
 import { type AnyGuard, askGuards, expectGuards, type Identity, identityOf } from '../../auth/guards/guard.js';
 import { expectOptions } from '../../checks/arguments.js';
 import { TokenError, TokenStoreError } from '../../index.js';
+import { BodyTooLargeError } from '../../request/body-too-large.js';
 import type { Incoming } from '../../request/incoming.js';
-import { type Answer, json, outage, problem } from '../answers.js';
+import { type Answer, json, outage, problem, tooLarge } from '../answers.js';
 
 export type AbilityRule =
   { readonly all: readonly string[]; readonly any?: never } | { readonly any: readonly string[]; readonly all?: never };
@@ -27,6 +28,7 @@ const INVALID = challenge(401, ', error="invalid_token"', {
 /** For frameworks that would make a 500 of the library's errors, such as one from `auth.rotate()` in a handler. */
 export function answerToError(request: Incoming, error: unknown): Answer | null {
   if (error instanceof TokenStoreError) return outage(request, error);
+  if (error instanceof BodyTooLargeError) return tooLarge(error);
   if (error instanceof TokenError) return error.status === 401 ? INVALID : problem(request, 'refused');
   return null;
 }
@@ -38,6 +40,7 @@ export function authGate<Req extends object>(guards: readonly AnyGuard<Req>[]): 
       const found = await askGuards(request, guards);
       return typeof found === 'object' ? { identity: found } : { answer: found === 'absent' ? ABSENT : INVALID };
     } catch (error) {
+      if (error instanceof BodyTooLargeError) return { answer: tooLarge(error) };
       // Never a 401, which would make a client throw away a token that is still good.
       if (error instanceof TokenStoreError) return { answer: outage(request, error) };
       throw error;

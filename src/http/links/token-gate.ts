@@ -3,6 +3,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { flawIn } from '../../checks/arguments.js';
 import { type Reason, type SpendOptions, type Token, TokenError, TokenStoreError } from '../../index.js';
+import { BodyTooLargeError } from '../../request/body-too-large.js';
 import { isCrossSite, isPrefetch } from '../../request/browser.js';
 import { findToken } from '../../request/find-token.js';
 import type { Incoming } from '../../request/incoming.js';
@@ -17,6 +18,7 @@ import {
   type Pages,
   page,
   problem,
+  tooLarge,
 } from '../answers.js';
 import { readTexts } from '../page.js';
 import { type Mode, PARTIES, readSettings, type Settings, type TokenSource } from './options.js';
@@ -60,6 +62,7 @@ export class TokenGate<Req extends object, OnRefused> {
     try {
       return await (this.#spends ? this.#consume(request, key) : this.#present(request, key, false));
     } catch (error) {
+      if (error instanceof BodyTooLargeError) return answering(tooLarge(error));
       if (error instanceof TokenStoreError) return answering(outage(request, error, await this.#pages(request)));
       throw error;
     }

@@ -1,0 +1,35 @@
+// An app with a package.json of its own, installed outside this repository with the packed package.
+
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { inject } from 'vitest';
+import { ROOT, run, temporaryFolder } from './processes.js';
+
+const LEFT_BEHIND = ['node_modules', '.next', '.svelte-kit', 'build', 'dist', 'package-lock.json'];
+
+/** A user's shell: none of this run's npm or Vitest settings, and all telemetry off. */
+export const STACK_ENV = {
+  ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(npm_|VITEST|NODE_ENV$|TEST$)/.test(name))),
+  NO_COLOR: '1',
+  DO_NOT_TRACK: '1',
+  NEXT_TELEMETRY_DISABLED: '1',
+  CHECKPOINT_DISABLE: '1',
+  WRANGLER_SEND_METRICS: 'false',
+  DENO_NO_UPDATE_CHECK: '1',
+  SCARF_ANALYTICS: 'false',
+};
+
+/** `path` is the app's folder in this repository. `change(manifest)` may edit its package.json before the install. */
+export async function installStack(path, change = () => {}) {
+  const folder = temporaryFolder();
+  cpSync(join(ROOT, path), folder, { recursive: true, filter: (file) => !LEFT_BEHIND.includes(basename(file)) });
+  const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  manifest.dependencies = { ...manifest.dependencies, 'token-action': `file:${inject('tarball')}` };
+  change(manifest);
+  writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest, null, 2));
+
+  const exec = (program, args, env) =>
+    run(program, args, { cwd: folder, env: { ...STACK_ENV, ...env }, maxBuffer: 2 ** 26 });
+  await exec('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund']);
+  return { folder, exec, remove: () => rmSync(folder, { recursive: true, force: true }) };
+}
