@@ -6,11 +6,11 @@ import { ROOT, run, temporaryFolder } from './processes.js';
 
 export const MANIFEST = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
-/** Each name that a user can import, with its file. */
+/** Each name that a user can import, with its ES module. */
 export const ENTRY_POINTS = Object.fromEntries(
   Object.entries(MANIFEST.exports)
     .filter(([path]) => path !== './package.json')
-    .map(([path, file]) => [`token-action${path.slice(1)}`, file]),
+    .map(([path, files]) => [`token-action${path.slice(1)}`, files.default]),
 );
 
 /** The files that git would keep, copied so that a build there leaves alone the one that other tests run on. */

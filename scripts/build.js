@@ -1,0 +1,39 @@
+// Builds the package twice: as ES modules in dist, and as CommonJS in dist/cjs.
+
+import './embed-lua.js';
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join, posix } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+function compile(...args) {
+  const tsc = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin', 'tsc');
+  const { status } = spawnSync(process.execPath, [tsc, ...args], { stdio: 'inherit' });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+/** A class with private fields is a new type each time it is declared, so both builds share one set of declarations. */
+function shareDeclarations({ default: esm, require: cjs }) {
+  const path = posix.relative(posix.dirname(esm), cjs);
+  if (existsSync(esm)) writeFileSync(esm.replace(/\.js$/, '.d.ts'), `export * from '${path}';\n`);
+}
+
+/** tsc moves the require() for an import() into a callback, where a bundler does not see the `try` around it. */
+function requireInPlace(file) {
+  const built = readFileSync(file, 'utf8');
+  const mended = built.replace(/await Promise\.resolve\(\)\.then\(\(\) => __importStar\((require\(.*\))\)\);/, '$1;');
+  if (mended === built) throw new Error(`${file} has no import() in the form that this script knows.`);
+  writeFileSync(file, mended);
+}
+
+rmSync('dist', { recursive: true, force: true });
+compile('--declaration', 'false', '--stripInternal', 'false');
+compile('--project', 'tsconfig.cjs.json');
+writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
+requireInPlace('dist/cjs/stores/drivers/pg.js');
+
+const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
+for (const entry of Object.values(exports)) if (entry.require) shareDeclarations(entry);
