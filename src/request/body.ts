@@ -1,15 +1,20 @@
-// One field of a JSON, URL-encoded or multipart body.
+// One field of a JSON, URL-encoded or multipart body. The body is a stranger's, so it is scanned and never parsed:
+// a parser builds every field, and a few megabytes of tiny ones take seconds and hundreds of megabytes.
 
-/** Bounds what a stranger can make the server hold before any token is checked. */
-const MAX_BODY_BYTES = 8 * 1024 * 1024;
+import { copyOfBody } from './body/copy.js';
+import { fieldOfForm } from './body/form.js';
+import { fieldOfJson } from './body/json.js';
+import { fieldOfMultipart } from './body/multipart.js';
 
-const JSON_TYPE = /^application\/([\w.-]+\+)?json\s*(;|$)/i;
-const FORM_TYPE = /^(application\/x-www-form-urlencoded|multipart\/form-data)\s*(;|$)/i;
+type Scanner = (body: Buffer, name: string, type: string) => unknown[];
 
-export interface BodyReader {
-  json(): Promise<unknown>;
-  formData(): Promise<FormData>;
-}
+const SCANNERS: readonly [type: RegExp, scanner: Scanner][] = [
+  [/^application\/([\w.-]+\+)?json\s*(;|$)/i, fieldOfJson],
+  [/^application\/x-www-form-urlencoded\s*(;|$)/i, fieldOfForm],
+  [/^multipart\/form-data\s*(;|$)/i, fieldOfMultipart],
+];
+
+const scannerOf = (type: string): Scanner | undefined => SCANNERS.find(([pattern]) => pattern.test(type))?.[1];
 
 /** From a body that the framework has parsed. A repeated field comes as a list, which is no token. */
 export function fieldOfParsedBody(body: unknown, type: string | undefined, name: string): unknown[] {
@@ -19,34 +24,28 @@ export function fieldOfParsedBody(body: unknown, type: string | undefined, name:
   return [/^multipart/i.test(type ?? '') && Object(value).type === 'field' ? Object(value).value : value];
 }
 
-export async function fieldOfWebBody(body: BodyReader, type: string | undefined, name: string): Promise<unknown[]> {
+/** A body that is malformed or cut short holds no token. One that is past a limit throws `BodyTooLargeError`. */
+export async function fieldOfWebBody(request: Request, name: string): Promise<unknown[]> {
+  const type = request.headers.get('content-type') ?? '';
+  const scan = scannerOf(type);
+  const body = scan && (await copyOfBody(request));
+  return body ? scan(body, name, type) : [];
+}
+
+/** Hono keeps a body in the form in which it was read, most often as a promise. */
+export type BodyCache = Readonly<Partial<Record<'formData' | 'json' | 'arrayBuffer' | 'text' | 'blob', unknown>>>;
+
+/** Not through `c.req.json()` or `formData()`, which would parse a body that the app has only read. */
+export async function fieldOfCachedBody(cache: BodyCache, type: string, name: string): Promise<unknown[]> {
+  const scan = scannerOf(type);
+  if (!scan) return [];
   try {
-    if (JSON_TYPE.test(type ?? '')) return fieldOfParsedBody(await body.json(), type, name);
-    return FORM_TYPE.test(type ?? '') ? (await body.formData()).getAll(name) : [];
+    if (cache.formData) return ((await cache.formData) as FormData).getAll(name);
+    if (cache.json) return fieldOfParsedBody(await cache.json, type, name);
+    const read = (await (cache.arrayBuffer ?? cache.text ?? cache.blob ?? '')) as ArrayBuffer | string | Blob;
+    return scan(Buffer.from(await new Blob([read]).arrayBuffer()), name, type);
   } catch {
-    // A body that is malformed, cut short or too long holds no token.
+    // The app's own read failed, so there is no body to hold a token.
     return [];
   }
-}
-
-async function copyOf(request: Request): Promise<Response> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  // Cancelling one branch of a cloned body would wait for the other, which nobody is reading yet.
-  for await (const chunk of request.clone().body?.values({ preventCancel: true }) ?? []) {
-    size += chunk.length;
-    if (size > MAX_BODY_BYTES) throw new RangeError('The body is too long to search for a token.');
-    chunks.push(chunk);
-  }
-  return new Response(Buffer.concat(chunks), {
-    headers: { 'content-type': request.headers.get('content-type') ?? '' },
-  });
-}
-
-/** Reads a copy, so that the handler can still read the body. */
-export function cloneReader(request: Request): BodyReader {
-  return {
-    json: async () => (await copyOf(request)).json(),
-    formData: async () => (await copyOf(request)).formData(),
-  };
 }

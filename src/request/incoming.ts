@@ -2,7 +2,9 @@
 
 import type { IncomingHttpHeaders } from 'node:http';
 import { kindOf } from '../checks/arguments.js';
-import { type BodyReader, cloneReader, fieldOfParsedBody, fieldOfWebBody } from './body.js';
+import { type BodyCache, fieldOfCachedBody, fieldOfParsedBody, fieldOfWebBody } from './body.js';
+
+export { isWebResponse } from '../checks/failure.js';
 
 /** A route's parameters, decoded. */
 export type Params = Readonly<Record<string, string | undefined>>;
@@ -16,7 +18,7 @@ export interface Incoming<Native = unknown> {
   readonly host: string | undefined;
   header(name: string): string | undefined;
   params(): Params | Promise<Params>;
-  /** Every value that the body has under a name, text or not. */
+  /** What the body has under a name, text or not. Of a repeated name, at least two values. */
   field(name: string): unknown[] | Promise<unknown[]>;
 }
 
@@ -30,7 +32,7 @@ interface NodeRequest {
 }
 
 interface HonoContext {
-  readonly req: BodyReader & { readonly raw: Request; param(): Params };
+  readonly req: { readonly raw: Request; readonly bodyCache: BodyCache; param(): Params };
 }
 
 /** A fetch handler's first argument: a `Request`, or an event with one, as SvelteKit, Remix and Astro give. */
@@ -53,10 +55,9 @@ function fromWeb<Native>(
   native: Native,
   request: Request,
   params: Incoming['params'],
-  body: () => BodyReader,
+  field: Incoming['field'],
 ): Incoming<Native> {
   const header = (name: string): string | undefined => request.headers.get(name) ?? undefined;
-  const field = (name: string) => fieldOfWebBody(body(), header('content-type'), name);
   const { method, url } = request;
   return { native, method, url, host: header('host') ?? new URL(url).host, header, params, field };
 }
@@ -64,14 +65,14 @@ function fromWeb<Native>(
 export function fromHono<Native extends HonoContext>(native: Native): Incoming<Native> {
   const { req } = native;
   // Once the body has been read, only Hono's cache has it.
-  const body = () => (req.raw.bodyUsed ? req : cloneReader(req.raw));
-  return fromWeb(native, req.raw, () => req.param(), body);
+  const field = (name: string) =>
+    req.raw.bodyUsed
+      ? fieldOfCachedBody(req.bodyCache, req.raw.headers.get('content-type') ?? '', name)
+      : fieldOfWebBody(req.raw, name);
+  return fromWeb(native, req.raw, () => req.param(), field);
 }
 
 const isWebRequest = (value: unknown): value is Request => typeof Object(value).headers?.get === 'function';
-
-/** Not `instanceof`: a server may put a class of its own in place of the global one. */
-export const isWebResponse = (value: unknown): value is Response => typeof Object(value).bodyUsed === 'boolean';
 
 export function requestOf(input: FetchInput): Request {
   const request: unknown = isWebRequest(input) ? input : Object(input).request;
@@ -83,7 +84,7 @@ export function requestOf(input: FetchInput): Request {
 export function fromFetch<Native extends FetchInput>(native: Native, context?: unknown): Incoming<Native> {
   const request = requestOf(native);
   const params = async () => (await (Object(context).params ?? Object(native).params)) ?? {};
-  return fromWeb(native, request, params, () => cloneReader(request));
+  return fromWeb(native, request, params, (name) => fieldOfWebBody(request, name));
 }
 
 export function fromAny<Native>(native: Native): Incoming<Native> {

@@ -1,0 +1,14 @@
+// Names are ASCII, as expectKey() holds them to be, so one character is one byte.
+
+const hexOf = (character: string): string => character.charCodeAt(0).toString(16).padStart(2, '0');
+
+/** A pattern for a name as it is. */
+export const plainly = (name: string): string => name.replace(/\W/g, '\\$&');
+
+/** A pattern for a name in which any character may be escaped: `prefix`, and its two hex digits in either case. */
+export function howeverEscaped(name: string, prefix: string): string {
+  return name.replace(/./gs, (character) => {
+    const digits = hexOf(character).replace(/[a-f]/g, (digit) => `[${digit}${digit.toUpperCase()}]`);
+    return `(?:${plainly(character)}|${prefix}${digits})`;
+  });
+}
