@@ -3,25 +3,34 @@
 const isStatus = (status: unknown, lowest: number): status is number =>
   Number.isInteger(status) && (status as number) >= lowest && (status as number) < 600;
 
-/** Next.js throws an `Error` whose `digest` names the answer. */
+/** Not `instanceof`: a server may put a class of its own in place of the global one. */
+export const isWebResponse = (value: unknown): value is Response => typeof Object(value).bodyUsed === 'boolean';
+
+/** What React Router's `data()` makes. */
+const isRouterData = (value: unknown): value is { init: ResponseInit | null } =>
+  Object(value).type === 'DataWithResponseInit';
+
+/** Next.js throws an `Error` whose `digest` names the answer. A redirect's has its URL before its status. */
 function statusInDigest(digest: string): number | undefined {
-  if (digest.startsWith('NEXT_REDIRECT')) return Number(/;(3\d\d);/.exec(digest)?.[1] ?? 307);
-  return digest === 'NEXT_NOT_FOUND' ? 404 : Number(/^NEXT_HTTP_ERROR_FALLBACK;(\d+)/.exec(digest)?.[1]);
+  const [code, ...details] = digest.split(';');
+  if (code === 'NEXT_REDIRECT') return Number(details.at(-2)) || 307;
+  if (code === 'NEXT_HTTP_ERROR_FALLBACK') return Number(details[0]);
+  return code === 'NEXT_NOT_FOUND' ? 404 : undefined;
 }
 
 /** The status of an answer that a framework lets an action throw, if this is one. */
 function statusOfAnswer(thrown: unknown): unknown {
-  const { digest, type, init, isNotFound, isRedirect, statusCode, status = statusCode } = Object(thrown);
-  if (typeof digest === 'string' && digest.startsWith('NEXT_')) return statusInDigest(digest);
-  // React Router's data().
-  if (type === 'DataWithResponseInit') return init?.status ?? 200;
-  // TanStack's notFound(), and its redirect() from before that was a Response.
+  const { digest, isNotFound, isRedirect, getResponse, location, statusCode, status = statusCode } = Object(thrown);
+  if (typeof digest === 'string') return statusInDigest(digest);
+  // Thrown without a status, it is a 500.
+  if (isRouterData(thrown)) return thrown.init?.status;
+  // TanStack's notFound(), and its redirect() in the versions where that is no Response.
   if (isNotFound === true) return 404;
   if (isRedirect === true) return status ?? 307;
-  // A Response, Hono's HTTPException, and SvelteKit's redirect().
-  const { bodyUsed, getResponse, location } = Object(thrown);
-  const isAnswer = typeof bodyUsed === 'boolean' || typeof getResponse === 'function' || typeof location === 'string';
-  return isAnswer ? status : undefined;
+  // A Response, and Hono's HTTPException.
+  if (isWebResponse(thrown) || typeof getResponse === 'function') return status;
+  // SvelteKit's redirect() has no message, unlike the error of an HTTP client that met a redirect.
+  return typeof location === 'string' && !('message' in Object(thrown)) ? status : undefined;
 }
 
 /** The status that a throw stands for. Only a thrown answer, such as a redirect, can have one below 400. */
@@ -39,6 +48,13 @@ export function statusOfReturned(value: unknown): number {
   const isActionFailure = /^_?ActionFailure[$_\d]*$/.test(Object.getPrototypeOf(value)?.constructor?.name ?? '');
   const status: unknown = isActionFailure && Reflect.get(value, 'status');
   return isStatus(status, 200) ? status : 200;
+}
+
+/** The status that a route's handler answers with. No answer at all, like `Response.error()`, is a failure. */
+export function statusOfHandled(result: unknown): number {
+  if (isWebResponse(result)) return result.status || 500;
+  if (isRouterData(result)) return result.init?.status ?? 200;
+  return result === undefined ? 500 : statusOfReturned(result);
 }
 
 export const isFailure = (status: number): boolean => status >= 400;
