@@ -1,0 +1,128 @@
+import { createHash } from 'node:crypto';
+import { expectNoMore } from '../checks/arguments.js';
+import { partlyApplied } from '../checks/errors.js';
+import { report } from '../checks/redact.js';
+import type { NoModels, Party, Snapshot, Tokens } from '../index.js';
+import { type Challenge, Challenges } from './challenges.js';
+import { randomCode, readCode } from './digits.js';
+import { type Attempt, GuessLimits } from './guess-limits.js';
+import type { Settings } from './options.js';
+import { type IssueResult, issued, type VerifyResult } from './results.js';
+
+/** A guess that loses a race for an attempt reads the counts again, and mostly finds the subject locked. */
+const ROUNDS = 4;
+
+type PayloadArgument<Payload> = undefined extends Payload ? [payload?: Payload] : [payload: Payload];
+
+/** What `createCodes()` returns. */
+export class Codes<Payload = unknown, M = NoModels> {
+  readonly #settings: Settings;
+  readonly #tokens: Tokens;
+  readonly #challenges: Challenges;
+  readonly #limits: GuessLimits;
+
+  /** @internal */
+  constructor(root: Pick<Tokens, 'partition'>, settings: Settings) {
+    this.#settings = settings;
+    this.#tokens = root.partition('codes', { secret: settings.secret, hash: true });
+    // No secret for what holds no code: a new secret must not reset the counts.
+    const bookkeeping = root.partition('codes', { secret: null, hash: false, models: {} });
+    this.#challenges = new Challenges(this.#tokens, bookkeeping, settings);
+    this.#limits = new GuessLimits(bookkeeping, settings);
+  }
+
+  /**
+   * Makes a code for the subject, and ends its earlier one. Its counts of wrong guesses stay.
+   *
+   * @example
+   * const sent = await codes.issue(email, { next: '/home' });
+   * if (sent.ok) await sendMail(email, `Your code is ${sent.code}.`);
+   */
+  async issue(subject: Party, ...[payload, ...none]: PayloadArgument<Payload>): Promise<IssueResult> {
+    expectNoMore(none, 'issue() takes a subject and a payload. Options go to createCodes().');
+    const name = this.#nameOf(subject);
+    const { cooldown, digits } = this.#settings;
+    const { verdict, lockedUntil } = await this.#read(name);
+    const now = this.#tokens.now();
+    const nextAt = cooldown > 0 && verdict.token ? Number(verdict.token.createdAt) + cooldown : now;
+    if (lockedUntil) return { ok: false, reason: 'locked', retryAt: new Date(Math.max(Number(lockedUntil), nextAt)) };
+    if (nextAt > now) return { ok: false, reason: 'too_soon', retryAt: new Date(nextAt) };
+
+    const code = randomCode(digits);
+    const expiresAt = await this.#challenges.replace(name, verdict.token, code, payload);
+    if (expiresAt) return issued(code, expiresAt);
+    return { ok: false, reason: 'too_soon', retryAt: new Date(this.#tokens.now() + cooldown) };
+  }
+
+  /**
+   * Checks what the subject typed, which may be any value from a request. A right code succeeds once.
+   *
+   * @example
+   * const result = await codes.verify(email, req.body.code);
+   * if (result.ok) signIn(email, result.payload.next);
+   */
+  async verify(subject: Party, typed: unknown, ...none: never[]): Promise<VerifyResult<Snapshot<Payload, M>>> {
+    expectNoMore(none, 'verify() takes a subject and a code. Options go to createCodes().');
+    const name = this.#nameOf(subject);
+    const code = readCode(typed, this.#settings.digits);
+    if (code === null) return { ok: false, reason: 'malformed' };
+
+    for (let round = 0; round < ROUNDS; round++) {
+      const { verdict, counts, lockedUntil } = await this.#read(name);
+      if (lockedUntil) return { ok: false, reason: 'locked', retryAt: lockedUntil };
+      if (!verdict.ok) return { ok: false, reason: verdict.reason === 'expired' ? 'expired' : 'not_found' };
+      try {
+        const attempt = await this.#limits.reserve(name, counts);
+        if (attempt) return (await this.#guess(name, verdict.token, code, attempt)) as VerifyResult<never>;
+      } catch (error) {
+        throw partlyApplied(error);
+      }
+    }
+    return { ok: false, reason: 'locked', retryAt: new Date(this.#tokens.now()) };
+  }
+
+  /** Ends the subject's code, and says whether it had a live one. The counts and the cooldown stay. */
+  async revoke(subject: Party, ...none: never[]): Promise<boolean> {
+    expectNoMore(none, 'revoke() takes a subject alone.');
+    return this.#challenges.revoke(this.#nameOf(subject));
+  }
+
+  /** Forgets the subject's wrong guesses. Call it only once they have shown who they are in another way. */
+  async unlock(subject: Party, ...none: never[]): Promise<void> {
+    expectNoMore(none, 'unlock() takes a subject alone.');
+    await this.#limits.clear(this.#nameOf(subject)).catch((error) => Promise.reject(partlyApplied(error)));
+  }
+
+  async #read(name: string) {
+    const [verdict, counts] = await Promise.all([this.#challenges.check(name), this.#limits.read(name)]);
+    return { verdict, counts, lockedUntil: this.#limits.lockedUntil(counts) };
+  }
+
+  async #guess(name: string, challenge: Challenge, code: string, attempt: Attempt): Promise<VerifyResult> {
+    // A success may have cleared the counts since the first look, and what it freed is not for guesses at its code.
+    const { ok, token } = await this.#challenges.check(name);
+    if (!ok || token.handle !== challenge.handle) return this.#tooLate(challenge, attempt);
+
+    const answer = await this.#challenges.compare(name, challenge, code);
+    if (!answer) {
+      const { attemptsLeft, retryAt } = attempt;
+      return { ok: false, reason: 'wrong', attemptsLeft, ...(retryAt && { retryAt }) };
+    }
+    if (!(await challenge.consume())) return this.#tooLate(challenge, attempt);
+
+    // The code is spent, so an error from here on would turn away its rightful holder.
+    await this.#limits.clear(name).catch((error) => report('A code was right, but its counts were not cleared', error));
+    return { ok: true, payload: answer.payload };
+  }
+
+  async #tooLate({ expiresAt }: Challenge, attempt: Attempt): Promise<VerifyResult> {
+    await attempt.release();
+    return { ok: false, reason: Number(expiresAt) <= this.#tokens.now() ? 'expired' : 'not_found' };
+  }
+
+  /** A digest, so that it is short whatever the subject, and no key spells an address. */
+  #nameOf(subject: Party): string {
+    const parts = [this.#settings.purpose, String(this.#tokens.refer(subject, 'The subject'))];
+    return createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
+  }
+}

@@ -1,0 +1,24 @@
+import { expectTokens } from '../checks/arguments.js';
+import type { NoModels, Tokens } from '../index.js';
+import { Codes } from './codes.js';
+import { type CodeOptions, readSettings } from './options.js';
+
+export type { Codes } from './codes.js';
+export type { CodeOptions } from './options.js';
+export type { IssueResult, VerifyResult } from './results.js';
+
+/**
+ * Short codes that people type, with an exact limit on wrong guesses.
+ *
+ * @example
+ * const codes = createCodes<{ next: string }>(tokens, { purpose: 'sign-in', secret });
+ * const sent = await codes.issue('ann@example.com', { next: '/home' });
+ * const result = await codes.verify('ann@example.com', typed);
+ */
+export function createCodes<Payload = unknown, M = NoModels>(
+  tokens: Pick<Tokens, 'partition'>,
+  options: CodeOptions = {},
+): Codes<Payload, M> {
+  expectTokens(tokens, 'createCodes()');
+  return new Codes(tokens, readSettings(options));
+}
