@@ -1,4 +1,5 @@
 import type { Cursor, Store } from '../../stores/contract/store.js';
+import { nextTurn } from '../../stores/contract/timers.js';
 import { expectNoMore, expectText } from '../checks/arguments.js';
 import { Steps } from './builder.js';
 import type * as Options from './config/options.js';
@@ -141,7 +142,7 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends St
       removed += step.removed;
       cursor = step.cursor;
       // A store that answers at once would otherwise hold the event loop to the end.
-      if (cursor !== undefined) await new Promise(setImmediate);
+      if (cursor !== undefined) await nextTurn();
     } while (cursor !== undefined);
     return removed;
   }

@@ -1,3 +1,5 @@
+import { monotonicTime } from './timers.js';
+
 /** Whether a failed call may have changed anything. */
 export type Outcome = 'unknown' | 'not_applied';
 
@@ -11,6 +13,8 @@ export class Call {
   readonly clock: () => number;
   /** How many milliseconds the caller waits. */
   readonly timeout: number;
+  /** What leads the keys of the tokens that make this call. */
+  readonly prefix: string;
   /** By the monotonic clock. A busy process is late to run the timer that abandons the call. */
   #deadline: number;
   #parent: Call | undefined;
@@ -21,11 +25,12 @@ export class Call {
   #listener: (() => void) | undefined;
   #moreListeners: (() => void)[] | undefined;
 
-  constructor(clock: () => number, timeout: number, now: number = clock()) {
+  constructor(clock: () => number, timeout: number, now: number = clock(), prefix = 'token-action') {
     this.now = now;
     this.clock = clock;
     this.timeout = timeout;
-    this.#deadline = performance.now() + timeout;
+    this.prefix = prefix;
+    this.#deadline = monotonicTime() + timeout;
   }
 
   /** What the caller is told if the call fails now. A store that says nothing gets the cautious `'unknown'`. */
@@ -43,6 +48,16 @@ export class Call {
     return this.#abandoned;
   }
 
+  /** How many milliseconds are left until the deadline. */
+  get timeLeft(): number {
+    return this.#deadline - monotonicTime();
+  }
+
+  /** Moves the deadline later or back again, for time that was not the backend's, such as loading its driver. */
+  postpone(ms: number): void {
+    this.#deadline += ms;
+  }
+
   /** Says that nothing is applied so far: the command is still waiting, or the backend refused it. */
   hold(obstacle?: unknown): void {
     this.#outcome = 'not_applied';
@@ -51,12 +66,12 @@ export class Call {
 
   /** Says that the command goes out now. Throws if it is too late for that. */
   send(): void {
-    if (!this.trySend(performance.now())) throw tooLate();
+    if (!this.trySend(monotonicTime())) throw tooLate();
   }
 
   /** @internal */
-  trySend(monotonicTime: number): boolean {
-    if (monotonicTime >= this.#deadline) (this.#parent ?? this).abandon();
+  trySend(time: number): boolean {
+    if (time >= this.#deadline) (this.#parent ?? this).abandon();
     if (this.#abandoned) return false;
     this.#outcome = 'unknown';
     this.#obstacle = undefined;
@@ -80,7 +95,7 @@ export class Call {
 
   /** A call with the same time and deadline, for a step whose fate is not this call's outcome. */
   aside(): Call {
-    const aside = new Call(this.clock, this.timeout, this.now);
+    const aside = new Call(this.clock, this.timeout, this.now, this.prefix);
     aside.#deadline = this.#deadline;
     aside.#parent = this.#parent ?? this;
     this.onAbandon(() => {

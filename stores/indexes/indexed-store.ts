@@ -35,7 +35,7 @@ interface PruneCursor {
 }
 
 /** Read to see that the backend answers. No token has this key. */
-export const PROBE_KEY = 'token-action:#probe';
+export const probeKey = ({ prefix }: Call): string => `${prefix}:#probe`;
 export const INDEX_PATTERN = `*${INDEX_MARK}*`;
 export const isIndexKey = (key: string): boolean => key.includes(INDEX_MARK);
 

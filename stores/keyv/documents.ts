@@ -13,7 +13,8 @@ export interface TokenDocument {
 export type IndexDocument = ReadonlyMap<string, number>;
 
 export interface Codec<Document> {
-  read(key: string, stored: unknown): Document;
+  /** `null` if the value is another key's. */
+  read(key: string, stored: unknown): Document | null;
   write(key: string, document: Document): string;
   keepUntil(document: Document): number;
 }

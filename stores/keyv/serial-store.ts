@@ -7,7 +7,7 @@ import {
   indexedStore,
   isIndexKey,
   type KeyWalk,
-  PROBE_KEY,
+  probeKey,
   type Records,
 } from '../indexes/indexed-store.js';
 import { queuesOf } from '../scheduling/queues.js';
@@ -109,7 +109,7 @@ async function* walk(keyv: StrictKeyv, tokens: Collection<TokenDocument>, prefix
     if (typeof key !== 'string' || rules.prefixOf(key) !== prefix) yield { indexes: [], removed: 0 };
     else if (isIndexKey(key)) yield { indexes: [key], removed: 0 };
     else {
-      const call = new Call(start.clock, start.timeout, start.now);
+      const call = new Call(start.clock, start.timeout, start.now, prefix);
       const removed = await tokens
         .update(key, call, forget)
         .catch((error) => (isDamage(error) ? 0 : Promise.reject(error)));
@@ -128,7 +128,7 @@ export function serialStore(given: KeyvLike, backend: object, lock: Lock | undef
   return {
     ...indexedStore(records, indexes, (prefix, call) => walk(keyv, tokens, prefix, call)),
     async diagnose(call) {
-      await records.read(PROBE_KEY, null, call);
+      await records.read(probeKey(call), null, call);
       return lock ? [] : ['This Keyv store is exact within one process only.'];
     },
   };

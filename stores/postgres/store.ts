@@ -19,6 +19,8 @@ const LOCKING: Locking = {
   lockIfFree: raw('FOR UPDATE SKIP LOCKED'),
   // With IN, Postgres may run the subquery again for each row, and so go far past its LIMIT.
   keyIn: (subquery) => sql`key = ANY (ARRAY(${subquery}))`,
+  // Bound as text: postgres.js would encode a value of the type json a second time.
+  listed: (texts) => sql`SELECT json_array_elements_text(CAST(${JSON.stringify(texts)} AS TEXT)::json)`,
   firstChanged: raw('EXISTS (SELECT FROM first)'),
 };
 
@@ -63,7 +65,8 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
       // Racing replacements must see each other's rows. Inside transactions they can only once the other has
       // committed, so each waits here for the last. Outside one, the lock is gone as soon as it is had.
       if (created && record.binding?.rank) {
-        await run(sql`SELECT pg_advisory_xact_lock(hashtextextended(${queryName(record.binding)}, 0))`, call.aside());
+        const name = queryName(record.binding);
+        await run(sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(hashtextextended(${name}, 0))`, call.aside());
       }
       return created;
     },

@@ -1,5 +1,6 @@
 import { type Call, tooLate } from '../contract/call.js';
 import { UnreadableRecord } from '../contract/format.js';
+import { monotonicTime } from '../contract/timers.js';
 import type { Link } from './link.js';
 import type { Script } from './scripts.js';
 
@@ -76,12 +77,17 @@ export class Batch {
     for (const { call } of this.#requests) if (!call.abandoned) call.hold(obstacle);
   }
 
+  /** Fails every call of a batch that has not been sent. */
+  refuse(error: Error): void {
+    for (const request of this.#requests) fail(request, error, true);
+  }
+
   /** Settles every call, and never rejects. */
   async send(link: Link, lane: string, turn: number): Promise<void> {
     const requests = this.#requests;
     const keys: string[] = [];
     const args: (string | Buffer)[] = [this.#names, ''];
-    const sentAt = performance.now();
+    const sentAt = monotonicTime();
     let deadline = 0;
     for (const { key, args: own, call } of requests) {
       call.trySend(sentAt);

@@ -1,5 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type Call, tooLate } from '../contract/call.js';
+import { setTimeout } from '../contract/timers.js';
+import { Gathering } from '../scheduling/gathering.js';
 import { Batch, type Reply, Request } from './batch.js';
 import type { Link } from './link.js';
 import type { Script } from './scripts.js';
@@ -27,7 +29,7 @@ interface Node {
 }
 
 /**
- * Gathers the calls of one tick into batches, and holds them back while Redis is away or behind, so that none is sent
+ * Gathers calls into batches, and holds them back while Redis is away or behind, so that none is sent
  * late. A batch keeps its lane past its deadline: more commands behind it would pile up, and spend tries for nobody.
  */
 export class Dispatcher {
@@ -37,7 +39,8 @@ export class Dispatcher {
   readonly #nodes = new Map<string | undefined, Node>();
   readonly #due = new Set<Route>();
   #turn = 0;
-  #scheduled = false;
+  readonly #gathering = new Gathering(() => this.#isPolling || this.#flush());
+  #isPolling = false;
 
   constructor(link: Link) {
     this.#link = link;
@@ -53,8 +56,8 @@ export class Dispatcher {
         batch = new Batch(script, (deserted) => this.#drop(route, deserted));
         route.open.set(script, batch);
         route.queue.add(batch);
-        this.#schedule(route);
       }
+      this.#schedule(route);
       batch.add(new Request(key, args, call, read, resolve as Request['resolve'], reject));
       // A full batch goes at once, so that Redis works on it while this tick's other calls are still being made.
       if (batch.isFull && !this.#link.obstacle()) this.#send(route);
@@ -82,22 +85,27 @@ export class Dispatcher {
 
   #schedule(route: Route): void {
     this.#due.add(route);
-    if (this.#scheduled) return;
-    this.#scheduled = true;
-    // From within a promise job, nextTick runs once all of this tick's promise jobs have.
-    queueMicrotask(() => process.nextTick(this.#flush));
+    this.#gathering.add();
   }
 
   readonly #flush = (): void => {
     for (const route of this.#due) if (route.queue.size === 0) this.#due.delete(route);
     const obstacle = this.#due.size > 0 && this.#link.obstacle();
-    if (obstacle) {
+    if (obstacle && 'isFinal' in obstacle && obstacle.isFinal) {
+      for (const route of this.#due) {
+        for (const batch of route.queue) {
+          batch.refuse(obstacle);
+          this.#drop(route, batch);
+        }
+      }
+    } else if (obstacle) {
       // The oldest batch is the next to reach its deadline.
       for (const { queue } of this.#due) queue.values().next().value?.hold(obstacle);
+      this.#isPolling = true;
       setTimeout(this.#flush, RECONNECT_POLL);
       return;
     }
-    this.#scheduled = false;
+    this.#isPolling = false;
     for (const route of this.#due) this.#send(route);
     this.#due.clear();
   };

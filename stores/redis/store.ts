@@ -7,7 +7,7 @@ import {
   type Indexes,
   indexedStore,
   type KeyWalk,
-  PROBE_KEY,
+  probeKey,
   type Records,
 } from '../indexes/indexed-store.js';
 import type { Reply } from './batch.js';
@@ -98,7 +98,7 @@ export function linkedStore(link: Link): Store {
   const dispatcher = new Dispatcher(link);
   const records = redisRecords(dispatcher);
   /** Waits for the connection as any call does, and shows that scripts run. */
-  const probe = async (call: Call): Promise<unknown> => records.read(PROBE_KEY, null, call);
+  const probe = async (call: Call): Promise<unknown> => records.read(probeKey(call), null, call);
 
   return {
     ...indexedStore(records, redisIndexes(dispatcher), (prefix, call) => walkIndexes(link, prefix, probe(call))),

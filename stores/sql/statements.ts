@@ -21,6 +21,8 @@ export interface Locking {
   readonly lockIfFree: Fragment;
   /** True for the keys that a subquery selects, which runs once. */
   keyIn(subquery: Fragment): Fragment;
+  /** A subquery that selects these texts. They are bound as one value, as D1 takes no more than 100. */
+  listed(texts: readonly string[]): Fragment;
   /** True in the second of two statements if the first changed a row. */
   readonly firstChanged: Fragment;
 }
@@ -103,20 +105,14 @@ export class Statements {
   }
 
   revoke(targets: readonly Target[], now: number): Statement {
-    const keys = join(
-      targets.map(({ key }) => key),
-      ', ',
-    );
-    const meant = join(
-      targets.map(({ key, handle }) => sql`(key = ${key}${equals('handle', handle)})`),
-      ' OR ',
-    );
+    const { keyIn, listed, lock } = this.#locking;
+    const meant = listed(targets.map(({ key, handle }) => `${handle ?? ''} ${key}`));
     // Rows are locked in one order, so that two revocations cannot deadlock.
-    const locked = sql`SELECT key FROM ${this.#tokens} WHERE key IN (${keys}) AND revoked_at IS NULL AND (${meant})
-      ORDER BY key ${this.#locking.lock}`;
+    const locked = sql`SELECT key FROM ${this.#tokens} WHERE ${keyIn(listed(targets.map(({ key }) => key)))}
+      AND revoked_at IS NULL AND ((handle || ' ' || key) IN (${meant}) OR (' ' || key) IN (${meant})) ORDER BY key ${lock}`;
     return sql`UPDATE ${this.#tokens} SET revoked_at = ${now},
         forget_at = CASE WHEN forget_at <= ${now} + retention THEN forget_at ELSE ${now} + retention END
-      WHERE ${this.#locking.keyIn(locked)} RETURNING *`;
+      WHERE ${keyIn(locked)} RETURNING *`;
   }
 
   destroy({ key, handle }: Target): Statement {

@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Call } from '../contract/call.js';
+import { sleep } from '../contract/timers.js';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Fragment, Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';

@@ -1,38 +1,20 @@
 import type { Store } from '../contract/store.js';
-import { Fragment, NOTHING, raw, sql } from '../sql/fragment.js';
+import { Fragment, raw } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
-import { asScript, expectVersion, schemaStatements, type TableOptions, tablesOf } from '../sql/schema.js';
-import { type Locking, type Statement, Statements } from '../sql/statements.js';
+import { asScript, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
+import { type Statement, Statements } from '../sql/statements.js';
 import { type Run, sqlStore } from '../sql/store.js';
 import { Database, type SqliteDatabase } from './database.js';
+import { isMissingTable, LOCKING, sqliteSchemaStatements } from './dialect.js';
 
 export { SCHEMA_VERSION } from '../sql/schema.js';
 export type { SqliteDatabase };
 export type SqliteStoreOptions = TableOptions;
 
-// A writer has the whole database to itself, so no row needs a lock.
-const LOCKING: Locking = {
-  lock: NOTHING,
-  lockIfFree: NOTHING,
-  keyIn: (subquery) => sql`key IN (${subquery})`,
-  firstChanged: raw('changes() = 1'),
-};
-
-// Without STRICT a column of numbers takes text, which is greater than any number: such a token would never expire.
-const DIALECT = { key: 'TEXT', integer: 'INTEGER', tableOptions: ' STRICT, WITHOUT ROWID', actorKey: '' };
-
 /** The SQL that makes the tables, for an app that runs its own migrations. */
 export function sqliteSchema(options: SqliteStoreOptions = {}): string {
-  const tables = tablesOf(options);
-  return asScript([
-    ...schemaStatements(tables, DIALECT),
-    // Not a foreign key: whether those are enforced is up to each connection.
-    `CREATE TRIGGER IF NOT EXISTS ${tables.named('_cleanup')} AFTER DELETE ON ${tables.tokens}
-  BEGIN DELETE FROM ${tables.actors} WHERE key = OLD.key; END`,
-  ]);
+  return asScript(sqliteSchemaStatements(tablesOf(options)));
 }
-
-const isMissingTable = (error: unknown): boolean => /no such table/.test((error as Error).message);
 
 function warningsOf(database: Database): string[] {
   const pragma = (name: string): Row => database.execute(raw(`PRAGMA ${name}`), 'all')[0] ?? {};

@@ -1,6 +1,7 @@
 import { Call } from '../../../stores/contract/call.js';
 import { UnreadableRecord } from '../../../stores/contract/format.js';
 import type { Answer, Store } from '../../../stores/contract/store.js';
+import { clearTimeout, setImmediate, setTimeout } from '../../../stores/contract/timers.js';
 import { TokenStoreError } from '../../checks/errors.js';
 import { redact } from '../../checks/redact.js';
 
@@ -10,6 +11,9 @@ export interface StoreSettings {
   readonly timeout: number;
   readonly clock: () => number;
 }
+
+/** A deadline that was postponed may be moved back again. */
+const POSTPONED_POLL = 20;
 
 function failure(call: Call, error: unknown, prefix: string, secrets: readonly string[]): TokenStoreError {
   const anyKey = new RegExp(`${prefix.replace(/[^\w]/g, '\\$&')}:\\S+`, 'g');
@@ -30,7 +34,7 @@ export function callStore<T>(
   secrets: readonly string[],
   operation: (call: Call) => Answer<T>,
 ): Answer<T> {
-  const call = new Call(clock, timeout, now);
+  const call = new Call(clock, timeout, now, prefix);
   let answer: Answer<T>;
   try {
     answer = operation(call);
@@ -51,8 +55,14 @@ export function callStore<T>(
       call.abandon();
       fail(undefined);
     };
-    // Timers run before sockets are read. If it was this process that was slow, the answer is already there.
-    const deadline = setTimeout(() => (call.outcome === 'unknown' ? setImmediate(giveUp) : giveUp()), timeout);
+    const onDeadline = (): void => {
+      const { timeLeft } = call;
+      if (timeLeft > 1) deadline = setTimeout(onDeadline, Math.min(timeLeft, POSTPONED_POLL));
+      // Timers run before sockets are read. If it was this process that was slow, the answer is already there.
+      else if (call.outcome === 'unknown') setImmediate(giveUp);
+      else giveUp();
+    };
+    let deadline = setTimeout(onDeadline, timeout);
     (answer as Promise<T>).then((value) => {
       isSettled = true;
       clearTimeout(deadline);
