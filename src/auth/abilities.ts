@@ -1,4 +1,4 @@
-import { expectText, kindOf } from '../checks/arguments.js';
+import { expectNoMore, expectText, kindOf } from '../checks/arguments.js';
 
 /** What a token may do. `'*'`, alone or in the list, allows everything. */
 export type Abilities = '*' | readonly string[];
@@ -9,6 +9,8 @@ export function readAbilities(abilities: Abilities = []): readonly string[] {
   throw new TypeError(`abilities must be a list such as ['posts:read'], or '*', and is ${kindOf(abilities)}.`);
 }
 
-export function allows(abilities: readonly string[], ability: string): boolean {
+/** `more` is what else `can()` was given. An index is let through, for `needed.every(who.can)`. */
+export function allows(abilities: readonly string[], ability: string, more: readonly unknown[] = []): boolean {
+  if (typeof more[0] !== 'number') expectNoMore(more, "can() takes one ability. Write can('a') && can('b').");
   return abilities.includes(expectText(ability, 'An ability')) || abilities.includes('*');
 }

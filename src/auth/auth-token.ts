@@ -55,8 +55,9 @@ export class AuthToken {
     hidden.set(this, { plain, party });
   }
 
-  can(ability: string): boolean {
-    return allows(this.abilities, ability);
+  can(ability: string): boolean;
+  can(ability: string, ...none: unknown[]): boolean {
+    return allows(this.abilities, ability, none);
   }
 }
 

@@ -2,6 +2,7 @@
 
 import { expectFunction, expectText } from '../../checks/arguments.js';
 import { type Abilities, readAbilities } from '../abilities.js';
+import { envelopeIn } from './envelopes.js';
 import { type Identity, withAbilities } from './guard.js';
 
 export type MaybeUser<User> = User | null | undefined | false | PromiseLike<User | null | undefined | false>;
@@ -19,9 +20,6 @@ export interface UserIdentity<Kind extends 'table' | 'session', User> extends Id
   readonly token?: undefined;
 }
 
-/** A query that found nobody still returns something truthy, which must not pass for a user. */
-const isResultSet = (found: unknown): boolean => Array.isArray(found) || Array.isArray(Object(found).rows);
-
 export function userIdentifier<Kind extends 'table' | 'session', User>(
   guard: Kind,
   { abilities, subject }: UserOptions<User>,
@@ -32,9 +30,8 @@ export function userIdentifier<Kind extends 'table' | 'session', User>(
   return async (found) => {
     const user = await found;
     if (!user) return null;
-    if (isResultSet(user)) {
-      throw new TypeError(`${guard}Guard() needs one user or null, and got a list of rows. Return the first row.`);
-    }
+    const envelope = envelopeIn(user, guard === 'table');
+    if (envelope) throw new TypeError(`${guard}Guard() needs one user or null, and got ${envelope}.`);
     return {
       guard,
       ...(subject && { subject: expectText(subject(user), 'The subject') }),

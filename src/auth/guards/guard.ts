@@ -1,5 +1,6 @@
 import { kindOf } from '../../checks/arguments.js';
-import { processWide } from '../../checks/copies.js';
+import { BodyTooLargeError } from '../../request/body-too-large.js';
+import type { Stranger } from '../../request/credentials.js';
 import { fromAny, type Incoming } from '../../request/incoming.js';
 import { allows } from '../abilities.js';
 import type { AuthToken } from '../auth-token.js';
@@ -14,9 +15,6 @@ export interface Identity {
   readonly abilities: readonly string[];
   can(ability: string): boolean;
 }
-
-/** A request either brought nothing for a guard, or something that it refuses. */
-export type Stranger = 'absent' | 'invalid';
 
 /** Says who a request is from. `Req` is the framework's request, for a guard that passes it to the app. */
 export interface Guard<Found extends Identity = Identity, Req = unknown> {
@@ -34,7 +32,7 @@ export type IdentityOf<Guards extends readonly AnyGuard<never>[]> = Exclude<
 >;
 
 export function withAbilities(abilities: readonly string[]): Pick<Identity, 'abilities' | 'can'> {
-  return { abilities, can: (ability) => allows(abilities, ability) };
+  return { abilities, can: (ability, ...none: unknown[]) => allows(abilities, ability, none) };
 }
 
 export function expectGuards(guards: readonly unknown[], where: string): void {
@@ -44,29 +42,28 @@ export function expectGuards(guards: readonly unknown[], where: string): void {
   throw new TypeError(`${where} takes guards such as tokenGuard(auth), and was given ${found}.`);
 }
 
-/** Kept here, and not read from `req.auth`, which other middleware may set to anything. */
-const identities = processWide('identities', () => new WeakMap<object, Identity>());
-
-export const identityOf = (request: object): Identity | undefined => identities.get(request);
-
+/** A body that is too long to search counts only if no guard knows the request: an upload may come with a session. */
 export async function askGuards<Req extends object>(
   request: Incoming<Req>,
   guards: readonly AnyGuard<Req>[],
-): Promise<Identity | Stranger> {
-  let stranger: Stranger = 'absent';
+): Promise<Identity | Stranger | BodyTooLargeError> {
+  let stranger: Stranger | BodyTooLargeError = 'absent';
   for (const guard of guards) {
-    const found = await guard.recognize(request);
-    if (found === 'invalid') stranger = found;
-    if (typeof found === 'string') continue;
-    identities.set(request.native, found);
-    return found;
+    try {
+      const found = await guard.recognize(request);
+      if (typeof found !== 'string') return found;
+      if (stranger === 'absent') stranger = found;
+    } catch (error) {
+      if (!(error instanceof BodyTooLargeError)) throw error;
+      stranger = error;
+    }
   }
   return stranger;
 }
 
 /**
  * Who a request is from, or `null`, with no middleware. It takes Express's, Fastify's or Node's request, Hono's
- * context or a `Request`. An outage throws `TokenStoreError`.
+ * context or a `Request`. An outage throws `TokenStoreError`. It does not change whom `requireAbilities()` checks.
  *
  * @example
  * const who = await identify(req, tokenGuard(auth));
@@ -77,5 +74,5 @@ export async function identify<Req extends object, Guards extends AnyGuard<Req>[
 ): Promise<IdentityOf<Guards> | null> {
   expectGuards(guards, 'identify()');
   const found = await askGuards(fromAny(request), guards);
-  return typeof found === 'string' ? null : (found as IdentityOf<Guards>);
+  return typeof found === 'string' || found instanceof BodyTooLargeError ? null : (found as IdentityOf<Guards>);
 }

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
-import { expectBoolean, expectFunction, expectOptions } from '../../checks/arguments.js';
+import { expectBoolean, expectFunction, expectNoMore, expectOptions } from '../../checks/arguments.js';
 import { randomIds } from '../../index.js';
-import { type CredentialOptions, credentialReader } from '../../request/credentials.js';
+import type { CredentialOptions } from '../../request/credentials.js';
 import { type MaybeUser, type UserIdentity, type UserOptions, userIdentifier } from './app-user.js';
+import { credentialGuard } from './credential-guard.js';
 import type { Guard } from './guard.js';
 
 export interface TableGuardOptions<User> extends CredentialOptions, UserOptions<NoInfer<User>> {
@@ -23,22 +24,20 @@ const newPlainToken = randomIds({ length: 60 });
  * @example
  * const legacy = tableGuard({ hash: true, find: (digest) => users.findOne({ api_token: digest }) });
  */
-export function tableGuard<User>(options: TableGuardOptions<User>): Guard<UserIdentity<'table', NoInfer<User>>> {
+export function tableGuard<User>(
+  options: TableGuardOptions<User>,
+  ...none: never[]
+): Guard<UserIdentity<'table', NoInfer<User>>> {
+  expectNoMore(none, 'tableGuard() takes one object of options, as in { find, hash: true }.');
   expectOptions(options, ['find', 'hash', 'key', 'from', 'abilities', 'subject'], 'tableGuard()');
   const find = expectFunction(options.find, 'find');
   const hash = expectBoolean(options.hash ?? false, 'hash');
-  const read = credentialReader('api', options);
   const identityOf = userIdentifier<'table', User>('table', options);
 
-  return {
-    async recognize(request) {
-      const presented = await read(request);
-      if (presented === undefined) return 'absent';
-      // MySQL ignores trailing spaces when it compares, so a blank token would find a row whose column is empty.
-      if (!presented?.trim()) return 'invalid';
-      return (await identityOf(find(hash ? sha256(presented) : presented))) ?? 'invalid';
-    },
-  };
+  // MySQL ignores trailing spaces when it compares, so a blank token would find a row whose column is empty.
+  return credentialGuard('api', options, async (presented) =>
+    presented.trim() ? identityOf(find(hash ? sha256(presented) : presented)) : null,
+  );
 }
 
 /**
@@ -47,7 +46,9 @@ export function tableGuard<User>(options: TableGuardOptions<User>): Guard<UserId
  * @example
  * const { plain, hashed } = newApiToken();
  */
-export function newApiToken(): { plain: string; hashed: string } {
+export function newApiToken(): { plain: string; hashed: string };
+export function newApiToken(none?: unknown): { plain: string; hashed: string } {
+  expectNoMore([none], 'newApiToken() takes no argument: its token always has 60 characters.');
   const plain = newPlainToken();
   return { plain, hashed: sha256(plain) };
 }

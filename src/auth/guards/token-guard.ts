@@ -1,8 +1,9 @@
-import { expectOptions, kindOf } from '../../checks/arguments.js';
-import { type CredentialOptions, credentialReader } from '../../request/credentials.js';
+import { expectNoMore, expectOptions, kindOf } from '../../checks/arguments.js';
+import type { CredentialOptions } from '../../request/credentials.js';
 import type { Auth } from '../auth.js';
 import type { AuthToken } from '../auth-token.js';
 import { expectType } from '../token-format.js';
+import { credentialGuard } from './credential-guard.js';
 import { type Guard, type Identity, withAbilities } from './guard.js';
 
 export interface TokenGuardOptions extends CredentialOptions {
@@ -27,24 +28,21 @@ export interface TokenIdentity<User = unknown> extends Identity {
 export function tokenGuard<User = unknown>(
   auth: Pick<Auth, 'check' | 'userOf'>,
   options: TokenGuardOptions = {},
+  ...none: never[]
 ): Guard<TokenIdentity<NoInfer<User>>> {
   if (typeof Object(auth).userOf !== 'function') {
     throw new TypeError(`tokenGuard() takes what createAuth() returns, and was given ${kindOf(auth)}.`);
   }
+  expectNoMore(none, 'tokenGuard() takes auth and one object of options. For two types, make two guards.');
   expectOptions(options, ['type', 'key', 'from'], 'tokenGuard()');
   const type = expectType(options.type ?? 'access');
-  const read = credentialReader(type, options);
 
-  return {
-    async recognize(request) {
-      const presented = await read(request);
-      if (presented === undefined) return 'absent';
-      const { ok, token } = await auth.check(presented, { type });
-      if (!ok) return 'invalid';
-      const user = (await auth.userOf(token)) as User | null | undefined;
-      if (user === null) return 'invalid';
-      const { subject, abilities } = token;
-      return { guard: 'token', subject, ...(user !== undefined && { user }), token, ...withAbilities(abilities) };
-    },
-  };
+  return credentialGuard<TokenIdentity<User>>(type, options, async (presented) => {
+    const { ok, token } = await auth.check(presented, { type });
+    if (!ok) return null;
+    const user = (await auth.userOf(token)) as User | null | undefined;
+    if (user === null) return null;
+    const { subject, abilities } = token;
+    return { guard: 'token', subject, ...(user !== undefined && { user }), token, ...withAbilities(abilities) };
+  });
 }

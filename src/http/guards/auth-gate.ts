@@ -1,35 +1,56 @@
 // The decisions on who a request is from and what it may do. Refusals follow RFC 6750.
 
 import { allows, readAbilities } from '../../auth/abilities.js';
-import { type AnyGuard, askGuards, expectGuards, type Identity, identityOf } from '../../auth/guards/guard.js';
-import { expectOptions } from '../../checks/arguments.js';
+import { isExposedToCaches } from '../../auth/guards/credential-guard.js';
+import { type AnyGuard, askGuards, expectGuards, type Identity } from '../../auth/guards/guard.js';
+import { expectNoMore, expectOptions } from '../../checks/arguments.js';
+import { processWide } from '../../checks/copies.js';
 import { TokenError, TokenStoreError } from '../../index.js';
 import { BodyTooLargeError } from '../../request/body-too-large.js';
 import type { Incoming } from '../../request/incoming.js';
-import { type Answer, json, outage, problem, tooLarge } from '../answers.js';
+import { type Answer, type HeaderMap, json, outage, problem, tooLarge } from '../answers.js';
 
 export type AbilityRule =
   { readonly all: readonly string[]; readonly any?: never } | { readonly any: readonly string[]; readonly all?: never };
 
-export type Admission = { readonly identity: Identity; readonly answer?: undefined } | { readonly answer: Answer };
+/** `defaults` are headers for the handler's answer, where the app sets none of that name. */
+export type Admission =
+  | { readonly identity: Identity; readonly defaults?: HeaderMap; readonly answer?: undefined }
+  | { readonly answer: Answer };
 export type AuthGate<Req> = (request: Incoming<Req>) => Promise<Admission>;
 
 function challenge(status: number, attributes: string, body: object): Answer {
   return json(status, body, { 'www-authenticate': `Bearer realm="api"${attributes}`, 'cache-control': 'no-store' });
 }
 
-/** A request that brought no token is told of no error. */
-const ABSENT = challenge(401, '', { error: 'unauthorized', message: 'This needs authentication.' });
-const INVALID = challenge(401, ', error="invalid_token"', {
-  error: 'invalid_token',
-  message: 'The token is not valid.',
-});
+const REFUSALS = {
+  // A request that brought no token is told of no error.
+  absent: challenge(401, '', { error: 'unauthorized', message: 'This needs authentication.' }),
+  invalid: challenge(401, ', error="invalid_token"', { error: 'invalid_token', message: 'The token is not valid.' }),
+  repeated: challenge(400, ', error="invalid_request"', {
+    error: 'invalid_request',
+    message: 'The token was sent more than once.',
+  }),
+};
+
+const PRIVATE: HeaderMap = { 'cache-control': 'private' };
+
+/** Whom `requireAuth()` let in. Not read from `req.auth`, which other middleware may set to anything. */
+const admitted = processWide('identities', () => new WeakMap<object, Identity>());
+
+/** JSON whatever the client accepts, since the page speaks of a link. */
+function unavailable(request: Incoming, error: TokenStoreError): Answer {
+  const answer = outage(Object.create(request, { header: { value: () => undefined } }), error);
+  return { ...answer, headers: { ...answer.headers, 'cache-control': 'no-store' } };
+}
 
 /** For frameworks that would make a 500 of the library's errors, such as one from `auth.rotate()` in a handler. */
 export function answerToError(request: Incoming, error: unknown): Answer | null {
-  if (error instanceof TokenStoreError) return outage(request, error);
+  if (error instanceof TokenStoreError) {
+    return (admitted.has(request.native as object) ? unavailable : outage)(request, error);
+  }
   if (error instanceof BodyTooLargeError) return tooLarge(error);
-  if (error instanceof TokenError) return error.status === 401 ? INVALID : problem(request, 'refused');
+  if (error instanceof TokenError) return error.status === 401 ? REFUSALS.invalid : problem(request, 'refused');
   return null;
 }
 
@@ -38,11 +59,13 @@ export function authGate<Req extends object>(guards: readonly AnyGuard<Req>[]): 
   return async (request) => {
     try {
       const found = await askGuards(request, guards);
-      return typeof found === 'object' ? { identity: found } : { answer: found === 'absent' ? ABSENT : INVALID };
+      if (typeof found === 'string') return { answer: REFUSALS[found] };
+      if (found instanceof BodyTooLargeError) return { answer: tooLarge(found) };
+      admitted.set(request.native, found);
+      return isExposedToCaches(found) ? { identity: found, defaults: PRIVATE } : { identity: found };
     } catch (error) {
-      if (error instanceof BodyTooLargeError) return { answer: tooLarge(error) };
       // Never a 401, which would make a client throw away a token that is still good.
-      if (error instanceof TokenStoreError) return { answer: outage(request, error) };
+      if (error instanceof TokenStoreError) return { answer: unavailable(request, error) };
       throw error;
     }
   };
@@ -51,7 +74,8 @@ export function authGate<Req extends object>(guards: readonly AnyGuard<Req>[]): 
 /** A scope in a header is printable ASCII without spaces, quotes or backslashes. */
 const asScope = (ability: string): string => ability.replace(/[^!#-[\]-~]+/g, encodeURIComponent);
 
-export function abilitiesGate<Req extends object>(rule: AbilityRule): AuthGate<Req> {
+export function abilitiesGate<Req extends object>(rule: AbilityRule, ...none: unknown[]): AuthGate<Req> {
+  expectNoMore(none, 'requireAbilities() takes one rule. For two, call it twice.');
   expectOptions(rule, ['all', 'any'], 'requireAbilities()');
   const needed = readAbilities(rule.all ?? rule.any);
   if (needed.length === 0 || Object.keys(rule).length > 1) {
@@ -61,8 +85,8 @@ export function abilitiesGate<Req extends object>(rule: AbilityRule): AuthGate<R
   const attributes = `, error="insufficient_scope", scope="${needed.map(asScope).join(' ')}"`;
 
   return async ({ native }) => {
-    const identity = identityOf(native);
-    if (!identity) return { answer: ABSENT };
+    const identity = admitted.get(native);
+    if (!identity) return { answer: REFUSALS.absent };
     const missing = needed.filter((ability) => !allows(identity.abilities, ability));
     if (needsAll ? missing.length === 0 : missing.length < needed.length) return { identity };
     const message = `This needs ${needsAll ? 'these abilities' : 'one of these abilities'}: ${missing.join(', ')}.`;
