@@ -5,15 +5,21 @@ import { report } from '../checks/redact.js';
 import type { BodyTooLargeError } from '../request/body-too-large.js';
 import { wantsPage } from '../request/browser.js';
 import type { Incoming } from '../request/incoming.js';
-import { type ConfirmTexts, NO_FRAMING, PAGE_POLICY, type PageTexts, readTexts, renderPage } from './page.js';
+import { type Control, type PageTexts, readTexts, renderPage } from './page.js';
+import { PAGE_POLICY } from './page-assets.js';
 
 export type HeaderMap = Readonly<Record<string, string>>;
+
+/** Reads a header of the response. */
+export type HeaderReader = (name: string) => string | undefined;
 
 export interface Answer {
   readonly status: number;
   readonly headers: HeaderMap;
   /** Set only where the app has not set its own. */
   readonly defaults?: HeaderMap;
+  /** Set in place of those of the app's security headers that would break the page, however late it sets them. */
+  readonly overrides?: (header: HeaderReader) => HeaderMap;
   readonly body: string | null;
 }
 
@@ -30,12 +36,14 @@ export interface Pages {
   unavailable?: PageTexts | undefined;
   /** The 403 for a confirmation that came from another site. */
   forbidden?: PageTexts | undefined;
+  /** The page that sends a browser on by itself. Its `title` is the text of its one link. */
+  onward?: PageTexts | undefined;
 }
 
 /** `strict-origin` keeps the link out of `Referer`. `no-referrer` would also blank a form's `Origin`. */
 export const LINK_HEADERS: HeaderMap = { 'cache-control': 'no-store', 'referrer-policy': 'strict-origin' };
 
-const HTML_HEADERS: HeaderMap = {
+export const HTML_HEADERS: HeaderMap = {
   'content-type': 'text/html; charset=utf-8',
   'x-content-type-options': 'nosniff',
   'x-frame-options': 'DENY',
@@ -58,11 +66,13 @@ const PROBLEMS = {
   forbidden: {
     status: 403,
     json: { error: 'cross_site', message: 'The request came from another site.' },
-    texts: { title: 'Open your link again', message: 'This request came from another site, so nothing was done.' },
+    // Not "click it again": a tab that a sandboxed mail view opens is sandboxed too, and counts as another site.
+    texts: {
+      title: 'Open your link again',
+      message: 'This request came from another site, so nothing was done. Copy the link, and paste it into a new tab.',
+    },
   },
 };
-
-export const CONFIRM_TEXTS = { title: 'Please confirm', message: 'Nothing happens until you do.', button: 'Confirm' };
 
 export function json(status: number, body: object, headers?: HeaderMap): Answer {
   return {
@@ -74,18 +84,26 @@ export function json(status: number, body: object, headers?: HeaderMap): Answer 
 
 export const empty = (status: number, headers: HeaderMap = {}): Answer => ({ status, headers, body: null });
 
-export function page(status: number, texts: ConfirmTexts): Answer {
-  return { status, headers: { ...HTML_HEADERS, 'content-security-policy': PAGE_POLICY }, body: renderPage(texts) };
+/** A browser shows an error in place of a page with an opener policy, if a sandboxed mail view opened its tab. */
+export function allowSandbox(request: Incoming, header: HeaderReader): HeaderMap {
+  const isAtRisk = request.header('sec-fetch-site') === 'cross-site' && header('cross-origin-opener-policy');
+  return isAtRisk ? { 'cross-origin-opener-policy': 'unsafe-none' } : {};
 }
 
-/** The app's own confirm page may load the app's assets, so its policy forbids only framing. */
-export function ownPage(body: string): Answer {
-  return { status: 200, headers: HTML_HEADERS, defaults: { 'content-security-policy': NO_FRAMING }, body };
+export function page(request: Incoming, status: number, texts: PageTexts, control?: Control): Answer {
+  const policy = { 'content-security-policy': PAGE_POLICY };
+  return {
+    status,
+    headers: { ...HTML_HEADERS, ...policy },
+    overrides: (header) => ({ ...policy, ...allowSandbox(request, header) }),
+    body: renderPage(texts, control),
+  };
 }
 
-export function problem(request: Incoming, name: keyof Pages, pages: Pages = {}): Answer {
+export function problem(request: Incoming, name: keyof typeof PROBLEMS, pages: Pages = {}): Answer {
   const { status, texts, json: body } = PROBLEMS[name];
-  return wantsPage(request) ? page(status, readTexts(pages[name] ?? {}, texts, `pages.${name}`)) : json(status, body);
+  if (!wantsPage(request)) return json(status, body);
+  return page(request, status, readTexts(pages[name] ?? {}, texts, `pages.${name}`));
 }
 
 /** What `onRefused` asked for. It chose to tell, so the JSON names the reason. */
@@ -96,7 +114,7 @@ export function notice(request: Incoming, reason: Reason, given: Notice): Answer
     throw new RangeError('The status from onRefused must be one that has a body, such as 410.');
   }
   const texts = readTexts<PageTexts>(rest, { title: PROBLEMS.refused.texts.title }, 'What onRefused returns');
-  if (wantsPage(request)) return page(status, texts);
+  if (wantsPage(request)) return page(request, status, texts);
   return json(status, { error: reason, message: rest.message ?? rest.title ?? MESSAGES[reason] });
 }
 

@@ -1,7 +1,7 @@
 // The one page that guests see: to confirm a link, or to be told why it did not work.
 
-import { createHash } from 'node:crypto';
 import { expectOptions, kindOf } from '../checks/arguments.js';
+import { STYLE, SUBMIT_ONCE } from './page-assets.js';
 
 /** All of it is shown as text, never as HTML. */
 export interface PageTexts {
@@ -15,30 +15,16 @@ export interface PageTexts {
 
 export interface ConfirmTexts extends PageTexts {
   button?: string | undefined;
+  /** Shown when pressing the button has led nowhere. */
+  hint?: string | undefined;
 }
 
-const STYLE = `
-:root{color-scheme:light dark;--page:#f3f4f6;--card:#fff;--line:#d9dce1;--text:#15181e;--soft:#4b5361;--accent:#1d4ed8;--on-accent:#fff}
-@media (prefers-color-scheme:dark){:root{--page:#0f1115;--card:#1a1d24;--line:#333945;--text:#f1f3f6;--soft:#b3bac6;--accent:#93b4ff;--on-accent:#0b1530}}
-*{box-sizing:border-box}
-body{margin:0;min-height:100vh;min-height:100dvh;display:grid;place-items:center;padding:1rem;background:var(--page);color:var(--text);font:1.0625rem/1.5 system-ui,sans-serif}
-main{width:100%;max-width:26rem;padding:2rem 1.5rem;border:1px solid var(--line);border-radius:1rem;background:var(--card);text-align:center;overflow-wrap:anywhere}
-h1{margin:0;font-size:1.5rem;line-height:1.25;text-wrap:balance}
-p{margin:.75rem 0 0;color:var(--soft);white-space:pre-line;text-wrap:pretty}
-button{width:100%;min-height:3rem;margin-top:1.75rem;padding:.625rem 1rem;border:2px solid transparent;border-radius:.625rem;background:var(--accent);color:var(--on-accent);font:inherit;font-weight:600;cursor:pointer;touch-action:manipulation}
-button:hover{filter:brightness(1.1)}
-button:focus-visible{outline:3px solid var(--text);outline-offset:3px}
-`;
+/** What a page offers under its texts. */
+export type Control =
+  { readonly button: string; readonly enctype: string; readonly hint?: string | undefined } | { readonly href: string };
 
-export const NO_FRAMING = "frame-ancestors 'none'";
-
-// There is no form-action: Chromium holds redirects to it too, and would strand a guest whose try is already spent.
-export const PAGE_POLICY = [
-  "default-src 'none'",
-  `style-src 'sha256-${createHash('sha256').update(STYLE).digest('base64')}'`,
-  "base-uri 'none'",
-  NO_FRAMING,
-].join('; ');
+/** It wins over a `Referrer-Policy` header, whoever sets that. */
+export const REFERRER_META = '<meta name="referrer" content="strict-origin">';
 
 const asText = (text: string): string => text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
@@ -52,32 +38,40 @@ export function readTexts<Texts extends PageTexts>(texts: PageTexts, defaults: T
   return { ...defaults, ...Object.fromEntries(given) };
 }
 
-/**
- * The form has no action, so it posts to the address that the guest opened, whatever proxy or sub-path lies between,
- * and the token is nowhere in the page. It has no fields either, and text/plain needs no body parser in any framework.
- */
-export function renderPage({ title = '', message, button, lang = 'en', dir = 'auto' }: ConfirmTexts): string {
-  const described = message ? ' aria-describedby="message"' : '';
-  const content = [
-    `<h1>${asText(title)}</h1>`,
-    message && `<p id="message">${asText(message)}</p>`,
-    button && `<form method="post" enctype="text/plain"><button${described}>${asText(button)}</button></form>`,
+function contentOf({ title = '', message }: PageTexts, control?: Control): (string | undefined)[] {
+  const paragraph = message && `<p id="message">${asText(message)}</p>`;
+  if (control && 'href' in control) return [paragraph, `<a href="${asText(control.href)}">${asText(title)}</a>`];
+  const texts = [`<h1>${asText(title)}</h1>`, paragraph];
+  if (!control) return texts;
+  // The form has no action, so it posts to the address that the guest opened, whatever proxy or sub-path lies between,
+  // and the token is nowhere in the page.
+  return [
+    ...texts,
+    `<form method="post" enctype="${control.enctype}">`,
+    `<button${message ? ' aria-describedby="message"' : ''}>${asText(control.button)}</button><span></span>`,
+    control.hint && `<p>${asText(control.hint)}</p>`,
+    '</form>',
   ];
+}
+
+export function renderPage(texts: PageTexts, control?: Control): string {
+  const { title = '', lang = 'en', dir = 'auto' } = texts;
+  const script = control && 'button' in control ? `<script>${SUBMIT_ONCE}</script>\n` : '';
   return `<!doctype html>
 <html lang="${asText(lang)}">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="robots" content="noindex, nofollow">
-<meta name="referrer" content="strict-origin">
+${REFERRER_META}
 <title>${asText(title)}</title>
 <style>${STYLE}</style>
 </head>
 <body>
 <main dir="${asText(dir)}">
-${content.filter(Boolean).join('\n')}
+${contentOf(texts, control).filter(Boolean).join('\n')}
 </main>
-</body>
+${script}</body>
 </html>
 `;
 }

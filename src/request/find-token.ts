@@ -1,18 +1,24 @@
 import { expectText, flawIn } from '../checks/arguments.js';
-import type { Incoming } from './incoming.js';
+import type { Incoming, Params } from './incoming.js';
 
 /** Every value that one place of a request has under a key. */
 export type Reader = (request: Incoming, key: string) => unknown[] | Promise<unknown[]>;
 
-export const fromParams: Reader = async (request, key) => {
-  const params = await request.params();
-  return Object.hasOwn(params, key) ? [params[key]] : [];
+const isPending = (params: Params | Promise<Params>): params is Promise<Params> => typeof params.then === 'function';
+const paramIn = (params: Params, key: string): unknown[] => (Object.hasOwn(params, key) ? [params[key]] : []);
+
+export const fromParams: Reader = (request, key) => {
+  const params = request.params();
+  return isPending(params) ? params.then((ready) => paramIn(ready, key)) : paramIn(params, key);
 };
+
+export const queryOf = (url: string): string => /\?([^#]*)/.exec(url)?.[1] ?? '';
 
 /** Read from the URL itself, since each framework's parser has its own idea of a repeated or nested name. */
 export const fromQuery: Reader = ({ url }, key) => {
   const values: unknown[] = [];
-  for (const [written, value] of new URLSearchParams(/\?([^#]*)/.exec(url)?.[1])) {
+  const query = queryOf(url);
+  for (const [written, value] of query ? new URLSearchParams(query) : []) {
     // A link copied out of a mail's HTML has &amp; where it had &.
     const name = written.replace(/^(amp;)+/i, '');
     if (name === key) values.push(value);
@@ -28,20 +34,36 @@ export const fromHeader: Reader = (request, key) => {
   return [...new Set([request.header(name), request.header(`x-${name}`)])];
 };
 
-/** The first place that has anything decides: its text, or `null` if that cannot be a token. `undefined` if none has. */
-export async function findToken(
+/** A place's text, `null` if what it has cannot be a token, or `undefined` if it has nothing. */
+type Found = string | null | undefined;
+
+function tokenIn(all: unknown[], limit?: number): Found {
+  const values = all.includes(undefined) ? all.filter((value) => value !== undefined) : all;
+  if (values.every((value) => value === '')) return undefined;
+  const [value] = values;
+  return values.length === 1 && typeof value === 'string' && !flawIn(value, limit) ? value : null;
+}
+
+/** The first place that has anything decides. It makes a promise only if a place has to be waited for. */
+export function searchToken(
   request: Incoming,
   key: string,
   readers: readonly Reader[],
-): Promise<string | null | undefined> {
-  for (const read of readers) {
-    const values = (await read(request, key)).filter((value) => value !== undefined);
-    if (values.every((value) => value === '')) continue;
-    const [value] = values;
-    return values.length === 1 && typeof value === 'string' && !flawIn(value) ? value : null;
+  limit?: number,
+): Found | Promise<Found> {
+  for (const [index, read] of readers.entries()) {
+    const values = read(request, key);
+    if (!Array.isArray(values)) {
+      return values.then((ready) => searchToken(request, key, [() => ready, ...readers.slice(index + 1)], limit));
+    }
+    const found = tokenIn(values, limit);
+    if (found !== undefined) return found;
   }
   return undefined;
 }
+
+export const findToken = async (request: Incoming, key: string, readers: readonly Reader[]): Promise<Found> =>
+  searchToken(request, key, readers);
 
 export function expectKey(key: unknown): string {
   if (/^[\w.~-]+$/.test(expectText(key, 'key'))) return key as string;

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { describe, expect, test, vi } from 'vitest';
-import { FRAMEWORKS } from '../support/frameworks.js';
+import { FRAMEWORKS, OLD_HONO } from '../support/frameworks.js';
 import { BROWSER, formBody, multipartBody, servedTokens, showToken, statusOf } from '../support/requests.js';
 
-describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
+describe.each([...FRAMEWORKS, OLD_HONO])('$name', ({ serve, header }) => {
   async function setUp(confirm = true) {
     const { tokens, triesOf } = servedTokens();
     const handler = vi.fn(showToken);
@@ -26,18 +26,17 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     expect([await left(), await statusOf(open({ headers: BROWSER }))]).toEqual([0, 404]);
   });
 
-  test('the page has no script, asset, address or id, and its policy allows only its own style', async () => {
+  test('the page has no asset, address or id, and its policy allows only its own style and script', async () => {
     const { open, token } = await setUp();
 
     const response = await open();
     const html = await response.text();
-    const digest = createHash('sha256')
-      .update(/<style>(.*)<\/style>/s.exec(html)[1])
-      .digest('base64');
+    const hashOf = (pattern) => `'sha256-${createHash('sha256').update(pattern.exec(html)[1]).digest('base64')}'`;
+    const [style, script] = [/<style>(.*)<\/style>/s, /<script>(.*)<\/script>/s].map(hashOf);
 
-    expect(html).not.toMatch(new RegExp(`<script|src=|href=|action=|url\\(|${token}`));
+    expect(html).not.toMatch(new RegExp(`<script.*<script|src=|href=|action=|url\\(|${token}`, 's'));
     expect(Object.fromEntries(response.headers)).toMatchObject({
-      'content-security-policy': `default-src 'none'; style-src 'sha256-${digest}'; base-uri 'none'; frame-ancestors 'none'`,
+      'content-security-policy': `default-src 'none'; style-src ${style}; script-src ${script}; base-uri 'none'; frame-ancestors 'none'`,
       'x-frame-options': 'DENY',
       'cache-control': 'no-store',
       'referrer-policy': 'strict-origin',
@@ -64,7 +63,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     const html = await (await open({ headers: { 'accept-language': 'de' } })).text();
 
     expect(html).toContain('<html lang="de">');
-    expect(/<main.*/s.exec(html)[0].replace(/(<.*?>|\s)+/g, ' ')).toBe(' Ann lädt ein Zusagen ');
+    expect(/<main.*<\/main>/s.exec(html)[0].replace(/(<.*?>|\s)+/g, ' ')).toBe(' Ann lädt ein Zusagen ');
   });
 
   test('a renderer gives the whole page, which still cannot be framed', async () => {
@@ -82,6 +81,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     { origin: 'https://other.example' },
     { origin: 'http://127.0.0.1:1' },
     { origin: 'null' },
+    { origin: 'http://app.example:8081', 'x-forwarded-host': 'app.example', 'x-forwarded-port': '8080' },
   ])('a POST with %j gets 403 and spends nothing', async (headers) => {
     const { submit, left } = await setUp();
 
@@ -92,6 +92,10 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     ['by its Origin', (origin) => ({ origin })],
     ['behind any proxy, by Sec-Fetch-Site', () => ({ 'sec-fetch-site': 'same-origin', origin: 'https://app.example' })],
     ['by X-Forwarded-Host', () => ({ origin: 'https://app.example', 'x-forwarded-host': 'app.example:443, inner' })],
+    [
+      'by X-Forwarded-Port',
+      () => ({ origin: 'http://app.example:8080', 'x-forwarded-host': 'app.example', 'x-forwarded-port': '8080, 80' }),
+    ],
     ['by Forwarded', () => ({ origin: 'https://app.example', forwarded: 'for=192.0.2.1;host="app.example"' })],
   ])("the page's own POST is known %s", async (_, headersOf) => {
     const { submit, origin } = await setUp();

@@ -10,6 +10,20 @@ test.each([
   ['/rsvp/:invitation.ics', { key: 'invitation' }, '/rsvp/ID.ics'],
   ['/rsvp?list=a%20b&token=old#top', {}, '/rsvp?list=a%20b&token=ID#top'],
   ['/rsvp/:token', { params: { 'from mail': 'a&b' } }, '/rsvp/ID?from%20mail=a%26b'],
+  ['https://example.com/#/reset/:token', {}, 'https://example.com/#/reset/ID'],
+  ['https://example.com/reset?code=:token', {}, 'https://example.com/reset?code=ID'],
+  ['/reset?code=[token]&lang=:lang#:token', { params: { lang: 'a&b' } }, '/reset?code=ID&lang=a%26b#ID'],
+  ['/#/reset?token=:token', { params: { from: 'mail' } }, '/?from=mail#/reset?token=ID'],
+  ['/reset;code=:token/x[token]', {}, '/reset;code=ID/xID'],
+  ['https://[team].example.com/:token', { params: { team: 'red' } }, 'https://red.example.com/ID'],
+  [`/a?${new URLSearchParams({ code: ':token' })}`, {}, '/a?code=ID'],
+  [`/a?${new URLSearchParams({ next: '/:p/:token' })}`, { params: { p: 'a/b' } }, '/a?next=%2Fa%252Fb%2FID'],
+  ['/:p/:token', { params: { p: ':token' } }, '/%3Atoken/ID'],
+  [
+    '/a?at=12:30&q=type:token&user[token]=1&e=:smile#:~:text=a',
+    {},
+    '/a?at=12:30&q=type:token&user[token]=1&e=:smile&token=ID#:~:text=a',
+  ],
 ])('%s with %j is %s', (pattern, options, link) => {
   expect(tokenLink(pattern, 'ID', options)).toBe(link);
 });

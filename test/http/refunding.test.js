@@ -1,6 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import { describe, expect, test } from 'vitest';
-import { FRAMEWORKS } from '../support/frameworks.js';
+import { FRAMEWORKS, OLD_HONO } from '../support/frameworks.js';
 import { catchWarnings } from '../support/observe.js';
 import { jsonBody, servedTokens, statusOf } from '../support/requests.js';
 
@@ -9,7 +9,7 @@ const fail = () => {
 };
 const redirect = () => ({ status: 303, headers: { location: '/next' } });
 
-describe.each(FRAMEWORKS)('$name', ({ serve }) => {
+describe.each([...FRAMEWORKS, OLD_HONO])('$name', ({ serve }) => {
   async function setUp(handler, { onError, ...options } = {}) {
     const served = servedTokens();
     const app = await serve({ '/:token': [['consumeToken', served.tokens, options], handler] }, { onError });

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { FRAMEWORKS } from '../support/frameworks.js';
+import { FRAMEWORKS, OLD_HONO } from '../support/frameworks.js';
 import { catchWarnings } from '../support/observe.js';
 import { BROWSER, jsonOf, servedTokens, showToken, statusOf } from '../support/requests.js';
 
@@ -9,7 +9,7 @@ async function wholeOf(pending) {
   return { status: response.status, headers, body: await response.text() };
 }
 
-describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
+describe.each([...FRAMEWORKS, OLD_HONO])('$name', ({ serve, header }) => {
   async function setUp(options = {}, handler = showToken) {
     const served = servedTokens();
     const { tokens, travel } = served;

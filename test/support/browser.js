@@ -5,8 +5,14 @@ import { findProgram } from './processes.js';
 export function launchBrowser() {
   const executablePath =
     process.env.CHROMIUM_PATH || findProgram('chromium', 'set CHROMIUM_PATH to a Chromium or Chrome');
-  return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+  return chromium.launch({
+    executablePath,
+    args: ['--disable-gpu', '--disable-quic', '--host-resolver-rules=MAP *.test 127.0.0.1'],
+  });
 }
+
+/** A loopback URL under a name of its own. Unlike 127.0.0.1 that is plain HTTP to a browser, with no `Sec-Fetch-` headers. */
+export const named = (url, name = 'app.test') => url.replace('127.0.0.1', name);
 
 /** Opens a URL as a new person with a phone-sized window, for the length of the test. */
 export async function visit(browser, url, options) {

@@ -2,18 +2,24 @@
 //
 //   { '/rsvp/:token': [['consumeToken', tokens, options], …, handler] }
 //
-// A handler gets `{ read(property), body(), native, gone }` and returns `{ status, headers, json, chunks }`.
+// A handler gets `{ read(property), body(), native, gone }` and returns `{ status, headers, json, html, chunks }`.
 
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { Readable } from 'node:stream';
 import formbody from '@fastify/formbody';
+import fastifyHelmet from '@fastify/helmet';
 import multipart from '@fastify/multipart';
 import { getRequestListener } from '@hono/node-server';
 import express5 from 'express';
 import express4 from 'express4';
 import Fastify from 'fastify';
+import helmet from 'helmet';
 import { Hono } from 'hono';
+import { csrf } from 'hono/csrf';
+import { secureHeaders } from 'hono/secure-headers';
+import { Hono as OldHono } from 'hono4.0';
+import { secureHeaders as oldSecureHeaders } from 'hono4.0/secure-headers';
 import multer from 'multer';
 import * as forExpress from 'token-action/express';
 import * as forFastify from 'token-action/fastify';
@@ -37,8 +43,8 @@ export async function listen(serverOrListener) {
 const middlewareOf = (adapter, steps) => steps.map(([name, ...args]) => adapter[name](...args));
 const closing = (response) => new Promise((resolve) => response.on('close', resolve));
 
-function expressServer(express, routes, onError) {
-  const app = express().use(express.json(), express.urlencoded({ extended: true }), multer().none());
+function expressServer(express, routes, onError, security = []) {
+  const app = express().use(...security, express.json(), express.urlencoded({ extended: true }), multer().none());
   const answer = (res, { status = 200, headers = {}, json = {}, chunks }) =>
     chunks ? Readable.from(chunks).pipe(res.status(status).set(headers)) : res.status(status).set(headers).json(json);
   for (const { path, steps, handler } of routes) {
@@ -50,8 +56,11 @@ function expressServer(express, routes, onError) {
   return app.use((error, _req, res, _next) => answer(res, onError(error)));
 }
 
-async function fastifyServer(routes, onError) {
-  const app = Fastify().register(formbody).register(multipart, { attachFieldsToBody: 'keyValues' });
+const PARSERS = [[formbody], [multipart, { attachFieldsToBody: 'keyValues' }]];
+
+async function fastifyServer(routes, onError, plugins = PARSERS) {
+  const app = Fastify();
+  for (const plugin of plugins) await app.register(...plugin);
   const answer = (reply, { status = 200, headers = {}, json = {}, chunks }) =>
     reply
       .code(status)
@@ -83,8 +92,9 @@ const aborting = ({ signal }) => new Promise((resolve) => signal.addEventListene
 // Left to itself, the listener would replace the global Request and Response under the other frameworks' tests.
 const webListener = (handle) => getRequestListener(handle, { overrideGlobalObjects: false });
 
-function honoServer(routes, onError) {
-  const app = new Hono().onError((error) => webResponse(onError(error)));
+function honoServer(App, routes, onError, security = []) {
+  const app = new App().onError((error) => webResponse(onError(error)));
+  for (const middleware of security) app.use('*', middleware);
   for (const { path, steps, handler } of routes) {
     app.all(path, ...middlewareOf(forHono, steps), async (c) => {
       const body = () => webBody(c.req, c.req.header('content-type'));
@@ -118,12 +128,15 @@ function fetchServer(routes, onError) {
 
 const showError = (error) => ({ status: error?.status ?? error?.statusCode ?? 500, json: { thrown: error?.message } });
 
+const withHtml = ({ html, ...answer }) =>
+  html ? { ...answer, headers: { 'content-type': 'text/html', ...answer.headers }, chunks: [html] } : answer;
+
 function framework(name, build, header) {
   const serve = async (table, { onError = showError } = {}) => {
     const routes = Object.entries(table).map(([path, list]) => ({
       path,
       steps: list.slice(0, -1),
-      handler: list.at(-1),
+      handler: async (seen) => withHtml(await list.at(-1)(seen)),
     }));
     return listen(await build(routes, onError));
   };
@@ -132,11 +145,39 @@ function framework(name, build, header) {
 
 const nodeHeader = (request, name) => request.headers[name];
 
+const honoHeader = (c, name) => c.req.header(name);
+
 /** `header(native, name)` reads a header from what that framework gives the app's callbacks. */
 export const FRAMEWORKS = [
   framework('Express 4', (...args) => expressServer(express4, ...args), nodeHeader),
   framework('Express 5', (...args) => expressServer(express5, ...args), nodeHeader),
   framework('Fastify', fastifyServer, nodeHeader),
-  framework('Hono', honoServer, (c, name) => c.req.header(name)),
+  framework('Hono', (...args) => honoServer(Hono, ...args), honoHeader),
   framework('fetch', fetchServer, (request, name) => request.headers.get(name)),
+];
+
+export const OLD_HONO = framework('Hono 4.0', (...args) => honoServer(OldHono, ...args), honoHeader);
+
+export const FORMLESS_FASTIFY = framework(
+  'Fastify with no form parser',
+  (...args) => fastifyServer(...args, []),
+  nodeHeader,
+);
+
+const POLICY = { contentSecurityPolicy: { defaultSrc: ["'self'"], formAction: ["'self'"] } };
+
+/** Each framework under its usual security middleware. */
+export const SECURED = [
+  framework('Express with helmet', (...args) => expressServer(express5, ...args, [helmet()]), nodeHeader),
+  framework('Fastify with helmet', (...args) => fastifyServer(...args, [[fastifyHelmet], ...PARSERS]), nodeHeader),
+  framework(
+    'Hono with secureHeaders and csrf',
+    (...args) => honoServer(Hono, ...args, [secureHeaders(POLICY), csrf()]),
+    honoHeader,
+  ),
+  framework(
+    'Hono 4.0 with secureHeaders',
+    (...args) => honoServer(OldHono, ...args, [oldSecureHeaders(POLICY)]),
+    honoHeader,
+  ),
 ];

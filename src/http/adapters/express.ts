@@ -15,8 +15,9 @@ import {
 } from '../links/options.js';
 import { TokenGate } from '../links/token-gate.js';
 import { runWatched, watchRoutes } from '../node/express-errors.js';
+import { forwardRedirects } from '../node/forward-redirects.js';
 import { type Finds, Passed } from '../node/passed.js';
-import { failing, holdForRefund, setDefaults, watchCalls } from '../node/response.js';
+import { failing, headersOf, holdForRefund, setDefaults, watchCalls } from '../node/response.js';
 
 export { skipSession } from '../guards/skip-session.js';
 export * from './every-adapter.js';
@@ -38,17 +39,17 @@ export type TokenHandler<T, Property extends string = 'token'> = (
 export type Middleware<Found> = Finds<Found> &
   ((req: IncomingMessage, res: ServerResponse, next: NextFunction) => void);
 
-function send(res: Response, { status, headers, defaults, body }: Answer): false {
-  setDefaults(res, defaults);
-  res.status(status).set(headers);
-  res.end(body ?? undefined);
+function send(res: Response, answer: Answer): false {
+  setDefaults(res, answer.defaults);
+  res.status(answer.status).set(headersOf(answer, res));
+  res.end(answer.body ?? undefined);
   return false;
 }
 
 function tokenMiddleware(mode: Mode, tokens: TokenSource, args: unknown[]): Middleware<Token> {
   const [options, handler] = optionsAndHandler<RequestHandler>(args);
   const gate = new TokenGate<Request, OnRefused>(mode, tokens, options);
-  const { property, onRefused } = gate.settings;
+  const { property } = gate.settings;
   const passed = new Passed<Token>(mode);
 
   async function admit(req: Request, res: Response, key?: string): Promise<boolean> {
@@ -56,10 +57,11 @@ function tokenMiddleware(mode: Mode, tokens: TokenSource, args: unknown[]): Midd
     const request = fromNode(req);
     const decision = await gate.decide(request, key);
     if (decision.kind === 'answer') return send(res, decision.answer);
+    if (decision.forward) forwardRedirects(res, decision.forward);
     if (decision.kind === 'refuse') {
       const isAnswering = watchCalls(res, ['end', 'render', 'sendFile']);
       const pipes = res.listenerCount('unpipe');
-      const chosen = await onRefused?.(decision.reason, req, res);
+      const chosen = await gate.onRefused(decision, req, res);
       if (isAnswering() || res.headersSent || res.listenerCount('unpipe') > pipes) return false;
       return send(res, await gate.refusal(request, decision.reason, chosen));
     }

@@ -14,8 +14,10 @@ import {
 } from '../links/options.js';
 import { spendingsOf } from '../links/spending.js';
 import { TokenGate } from '../links/token-gate.js';
+import { watchThrows } from '../node/fastify-errors.js';
+import { forwardRedirects } from '../node/forward-redirects.js';
 import { type Finds, Passed } from '../node/passed.js';
-import { clientOf, failing, holdForRefund, intercept, setDefaults, watchCalls } from '../node/response.js';
+import { clientOf, failing, headersOf, holdForRefund, setDefaults, watchCalls } from '../node/response.js';
 
 export * from './every-adapter.js';
 
@@ -42,12 +44,12 @@ export type RouteHandler = (request: FastifyRequest, reply: FastifyReply) => Pro
 
 type Admit = (request: FastifyRequest, reply: FastifyReply) => Promise<boolean>;
 
-function send(reply: FastifyReply, { status, headers, defaults, body }: Answer): false {
-  setDefaults(reply.raw, defaults);
+function send(reply: FastifyReply, answer: Answer): false {
+  setDefaults(reply.raw, answer.defaults);
   reply
-    .code(status)
-    .headers(headers)
-    .send(body ?? undefined);
+    .code(answer.status)
+    .headers(headersOf(answer, reply))
+    .send(answer.body ?? undefined);
   return false;
 }
 
@@ -75,7 +77,7 @@ function handlerOf(admit: Admit, handler: (request: FastifyRequest, reply: Fasti
 function tokenHook(mode: Mode, tokens: TokenSource, args: unknown[]): Hook<Token> | RouteHandler {
   const [options, handler] = optionsAndHandler<RouteHandler>(args);
   const gate = new TokenGate<FastifyRequest, OnRefused>(mode, tokens, options);
-  const { key, property, onRefused } = gate.settings;
+  const { key, property } = gate.settings;
   const passed = new Passed<Token>(mode);
 
   const admit: Admit = async (request, reply) => {
@@ -84,9 +86,10 @@ function tokenHook(mode: Mode, tokens: TokenSource, args: unknown[]): Hook<Token
     const incoming = fromNode(request);
     const decision = await gate.decide(incoming);
     if (decision.kind === 'answer') return send(reply, decision.answer);
+    if (decision.forward) forwardRedirects(reply.raw, decision.forward);
     if (decision.kind === 'refuse') {
       const isAnswering = watchCalls(reply, ['send', 'hijack', 'callNotFound']);
-      const chosen = await onRefused?.(decision.reason, request, reply);
+      const chosen = await gate.onRefused(decision, request, reply);
       if (isAnswering() || reply.sent) return false;
       return send(reply, await gate.refusal(incoming, decision.reason, chosen));
     }
@@ -95,11 +98,7 @@ function tokenHook(mode: Mode, tokens: TokenSource, args: unknown[]): Hook<Token
     passed.set(request, token);
     if (!spending) return true;
     holdForRefund(reply.raw, spending);
-    // Fastify sends what a handler threw, and its error handler may then answer with any status.
-    intercept(reply, 'send', (call, [payload]) => {
-      if (payload instanceof Error) spending.threw(payload, clientOf(reply.raw));
-      return call();
-    });
+    watchThrows(reply, spending);
     return true;
   };
   return handler ? handlerOf(admit, handler) : hookOf(admit, passed);

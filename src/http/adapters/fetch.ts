@@ -3,7 +3,7 @@ import { expectFunction } from '../../checks/arguments.js';
 import { statusOfReturned } from '../../checks/failure.js';
 import type { Reason, Token } from '../../index.js';
 import { attach, type FetchInput, fromFetch, type Incoming, isWebResponse, requestOf } from '../../request/incoming.js';
-import { type Answer, type HeaderMap, LINK_HEADERS, type Notice } from '../answers.js';
+import { LINK_HEADERS, type Notice } from '../answers.js';
 import { type AbilityRule, type AuthGate, abilitiesGate, answerToError, authGate } from '../guards/auth-gate.js';
 import {
   type Awaitable,
@@ -15,7 +15,8 @@ import {
   type Validating,
 } from '../links/options.js';
 import type { Spending } from '../links/spending.js';
-import { TokenGate } from '../links/token-gate.js';
+import { type Decision, TokenGate } from '../links/token-gate.js';
+import { forwarded, responseOf, withDefaults } from '../web/response.js';
 
 export type { FetchInput } from '../../request/incoming.js';
 export * from './every-adapter.js';
@@ -69,18 +70,6 @@ interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
 type AnyHandler = Handler<FetchInput, unknown[]>;
 type AnyWrapped = Wrapped<FetchInput, unknown[]>;
 
-function withDefaults(response: Response, defaults: HeaderMap): Response {
-  if (!isWebResponse(response) || response.status < 200) return response;
-  // The headers of a redirect, and of what fetch() returns, cannot be changed.
-  const copy = new Response(response.body, response);
-  for (const [name, value] of Object.entries(defaults)) if (!copy.headers.has(name)) copy.headers.set(name, value);
-  return copy;
-}
-
-function responseOf({ method }: Incoming, { status, headers, defaults, body }: Answer): Response {
-  return new Response(method === 'HEAD' ? null : body, { status, headers: { ...defaults, ...headers } });
-}
-
 async function proceed(
   request: Incoming<FetchInput>,
   run: () => Awaitable<Response>,
@@ -105,14 +94,13 @@ function wrap(mode: Mode, tokens: TokenSource, args: unknown[]): AnyWrapped {
   const [options, given] = optionsAndHandler<AnyHandler>(args);
   const gate = new TokenGate<FetchInput, OnRefused<FetchInput>>(mode, tokens, options);
   const handler = expectFunction(given, `The last argument of ${mode}(), the handler,`) as AnyHandler;
-  const { property, onRefused } = gate.settings;
+  const { property } = gate.settings;
 
-  async function respond(input: FetchInput, rest: unknown[]): Promise<Response> {
-    const request = fromFetch(input, rest[0]);
-    const decision = await gate.decide(request);
+  async function respond(request: Incoming<FetchInput>, decision: Decision, rest: unknown[]): Promise<Response> {
+    const input = request.native;
     if (decision.kind === 'answer') return responseOf(request, decision.answer);
     if (decision.kind === 'refuse') {
-      const chosen = await onRefused?.(decision.reason, input);
+      const chosen = await gate.onRefused(decision, input);
       return isWebResponse(chosen) ? chosen : responseOf(request, await gate.refusal(request, decision.reason, chosen));
     }
     const run = () => {
@@ -121,7 +109,13 @@ function wrap(mode: Mode, tokens: TokenSource, args: unknown[]): AnyWrapped {
     };
     return proceed(request, run, decision.spending);
   }
-  return async (input, ...rest) => withDefaults(await respond(input, rest), LINK_HEADERS);
+  return async (input, ...rest) => {
+    const request = fromFetch(input, rest[0]);
+    const decision = await gate.decide(request);
+    const response = await respond(request, decision, rest);
+    if (!isWebResponse(response) || response.status < 200) return response;
+    return withDefaults(decision.forward ? forwarded(response, decision.forward) : response, LINK_HEADERS);
+  };
 }
 
 /**

@@ -1,13 +1,14 @@
 import type { Context, MiddlewareHandler, Next } from 'hono';
-import type { StatusCode } from 'hono/utils/http-status';
 import type { AnyGuard, GuardList, IdentityOf } from '../../auth/guards/guard.js';
 import type { Reason, Token } from '../../index.js';
 import { fromHono, isWebResponse } from '../../request/incoming.js';
-import { type Answer, type HeaderMap, LINK_HEADERS, type Notice } from '../answers.js';
+import { LINK_HEADERS, type Notice } from '../answers.js';
 import { type AbilityRule, type AuthGate, abilitiesGate, answerToError, authGate } from '../guards/auth-gate.js';
 import type { Awaitable, Binding, Consuming, Mode, TokenSource, Validating } from '../links/options.js';
 import type { Spending } from '../links/spending.js';
 import { TokenGate } from '../links/token-gate.js';
+import { forwardRedirects, send, setDefaults } from '../web/hono-response.js';
+import { editable } from '../web/response.js';
 
 export * from './every-adapter.js';
 
@@ -23,17 +24,6 @@ export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consu
 
 /** Middleware after which `c.var[Name]` has its type. */
 export type Sets<Name extends string, Value> = MiddlewareHandler<{ Variables: Record<Name, Value> }>;
-
-function setDefaults(c: Context, defaults: HeaderMap = {}): void {
-  for (const [name, value] of Object.entries(defaults)) if (!c.res.headers.has(name)) c.header(name, value);
-}
-
-function send(c: Context, { status, headers, defaults, body }: Answer): void {
-  // Set on the context, since Hono lets the headers that are already there win over those of a new response.
-  for (const [name, value] of Object.entries(headers)) c.header(name, value);
-  c.res = c.newResponse(body, status as StatusCode);
-  setDefaults(c, defaults);
-}
 
 /** Hono gives an `Error` to `onError` before middleware resumes, and lets anything else that is thrown through. */
 async function proceed(c: Context, next: Next, spending?: Spending): Promise<void> {
@@ -51,7 +41,7 @@ async function proceed(c: Context, next: Next, spending?: Spending): Promise<voi
 
 function tokenMiddleware(mode: Mode, tokens: TokenSource, options: unknown): MiddlewareHandler {
   const gate = new TokenGate<Context, OnRefused>(mode, tokens, options);
-  const { property, onRefused } = gate.settings;
+  const { property } = gate.settings;
 
   return async function middleware(c, next) {
     const request = fromHono(c);
@@ -59,14 +49,16 @@ function tokenMiddleware(mode: Mode, tokens: TokenSource, options: unknown): Mid
     if (decision.kind === 'answer') {
       send(c, decision.answer);
     } else if (decision.kind === 'refuse') {
-      const chosen = await onRefused?.(decision.reason, c);
-      if (isWebResponse(chosen)) c.res = chosen;
+      const chosen = await gate.onRefused(decision, c);
+      if (isWebResponse(chosen)) c.res = editable(chosen);
       else send(c, await gate.refusal(request, decision.reason, chosen));
     } else {
       c.set(property, decision.token);
       await proceed(c, next, decision.spending);
     }
-    if (c.finalized) setDefaults(c, LINK_HEADERS);
+    if (!c.finalized) return;
+    setDefaults(c, LINK_HEADERS);
+    if (decision.forward) forwardRedirects(c, decision.forward);
   };
 }
 

@@ -6,7 +6,7 @@ import {
   expectText,
   kindOf,
 } from '../../checks/arguments.js';
-import type { Party, SpendOptions, Token, Verdict } from '../../index.js';
+import type { Party, Reason, SpendOptions, Token, Verdict } from '../../index.js';
 import {
   expectKey,
   fromBody,
@@ -17,8 +17,9 @@ import {
   readersOf,
 } from '../../request/find-token.js';
 import type { Params } from '../../request/incoming.js';
-import { CONFIRM_TEXTS, type Pages } from '../answers.js';
+import type { Pages } from '../answers.js';
 import { type ConfirmTexts, readTexts } from '../page.js';
+import { CONFIRM_TEXTS } from './confirm-page.js';
 
 export type Awaitable<T> = T | PromiseLike<T>;
 
@@ -41,6 +42,10 @@ export interface Failure {
 
 export type RequestPart = 'params' | 'query' | 'body' | 'header';
 
+type WithoutReason<OnRefused> = OnRefused extends (reason: Reason, ...args: infer Args) => infer Result
+  ? (...args: Args) => Result
+  : unknown;
+
 export interface Binding<Req, OnRefused, Property extends string> {
   /** The parameter's name. Default `'token'`. */
   key?: string | undefined;
@@ -56,6 +61,8 @@ export interface Binding<Req, OnRefused, Property extends string> {
   amount?: PerRequest<number, Req> | undefined;
   /** Gets the reason, to answer otherwise than with the same 404 for all. */
   onRefused?: OnRefused | undefined;
+  /** Answers when `by` or `subject` yields nothing, as with a redirect to log in. It is `onRefused` less the reason. */
+  onSignedOut?: WithoutReason<OnRefused> | undefined;
   /** The texts of the pages that a refused browser gets. */
   pages?: Pages | ((request: Req) => Awaitable<Pages>) | undefined;
 }
@@ -68,6 +75,8 @@ export interface Validating<Req, OnRefused, Property extends string> extends Bin
 export interface Consuming<T, Req, OnRefused, Property extends string> extends Validating<Req, OnRefused, Property> {
   /** GET shows a page with one button, and only its POST spends. A function returns texts, or a whole page as HTML. */
   confirm?: boolean | ConfirmTexts | ((token: T, request: Req) => Awaitable<ConfirmTexts | string>) | undefined;
+  /** With `confirm`, takes a POST from any site, as one-click unsubscribe needs. */
+  allowCrossSite?: boolean | undefined;
   /** Lets a GET spend, though mail scanners fetch links. */
   spendOnGet?: boolean | undefined;
   /** Whether a handler that throws or answers 400 or above gets its try back. Default `true`. */
@@ -84,11 +93,11 @@ export type Settings<Req, OnRefused> = Consuming<Token, Req, OnRefused, string> 
 
 export const PARTIES = ['subject', 'resource', 'by'] as const;
 
-const BINDING = ['key', 'property', ...PARTIES, 'amount', 'onRefused', 'pages'];
+const BINDING = ['key', 'property', ...PARTIES, 'amount', 'onRefused', 'onSignedOut', 'pages'];
 const KNOWN = {
   bindToken: BINDING,
   validateToken: [...BINDING, 'from'],
-  consumeToken: [...BINDING, 'from', 'confirm', 'spendOnGet', 'refund'],
+  consumeToken: [...BINDING, 'from', 'confirm', 'allowCrossSite', 'spendOnGet', 'refund'],
 };
 const READERS = { params: fromParams, query: fromQuery, body: fromBody, header: fromHeader };
 const TAKEN = ['auth', 'body', 'headers', 'method', 'params', 'query', 'raw', 'request', 'url'];
@@ -109,18 +118,27 @@ function expectSpend(options: Binding<never, unknown, string>): void {
     else throw new TypeError(`${name} must be a string, a ref or a function of the request, and is ${kindOf(party)}.`);
   }
   if (options.amount !== undefined && typeof options.amount !== 'function') expectCount(options.amount, 'amount');
+  if (options.onSignedOut === undefined) return;
+  expectFunction(options.onSignedOut, 'onSignedOut');
+  if (typeof options.by === 'function' || typeof options.subject === 'function') return;
+  throw new TypeError('onSignedOut runs when by or subject yields nothing. Give one of them as a function.');
 }
 
 function expectAnswering(options: Consuming<Token, never, unknown, string>): void {
-  const { confirm = false, spendOnGet = false, refund = true, onRefused, pages = {} } = options;
+  const { confirm = false, allowCrossSite = false, spendOnGet = false, refund = true, onRefused, pages = {} } = options;
   if (typeof confirm !== 'boolean' && typeof confirm !== 'function') readTexts(confirm, CONFIRM_TEXTS, 'confirm');
   if (expectBoolean(spendOnGet, 'spendOnGet') && confirm) {
     throw new TypeError('With confirm a GET shows a page, and with spendOnGet it spends. Choose one.');
   }
+  if (expectBoolean(allowCrossSite, 'allowCrossSite') && !confirm) {
+    throw new TypeError(
+      'allowCrossSite goes with confirm. A route without confirm takes a POST from any site already.',
+    );
+  }
   if (typeof refund !== 'boolean') expectFunction(refund, 'refund, if it is not true or false,');
   if (onRefused !== undefined) expectFunction(onRefused, 'onRefused');
   if (typeof pages === 'function') return;
-  expectOptions(pages, ['refused', 'unavailable', 'forbidden'], 'pages');
+  expectOptions(pages, ['refused', 'unavailable', 'forbidden', 'onward'], 'pages');
   for (const [name, texts = {}] of Object.entries(pages)) readTexts(texts, {}, `pages.${name}`);
 }
 

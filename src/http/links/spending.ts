@@ -1,6 +1,5 @@
 // A try that is out with a handler, and whether it comes back.
 
-import { processWide } from '../../checks/copies.js';
 import { isFailure, statusOfThrown } from '../../checks/failure.js';
 import { report } from '../../checks/redact.js';
 import type { SpendOptions, Token } from '../../index.js';
@@ -24,30 +23,34 @@ function comesOfHangUp(error: unknown, client: Client): boolean {
   });
 }
 
-const open = processWide('spendings', () => new WeakMap<object, Set<Spending>>());
+// On the request itself, where every copy of the package finds it. A WeakMap costs the collector dearly under load.
+const OPEN = Symbol.for('token-action.spendings');
+const NONE: readonly Spending[] = [];
+
+type Spender = { [OPEN]?: readonly Spending[] };
 
 /** The spends of a request whose handler has not answered yet. */
-export const spendingsOf = (request: object): Spending[] => [...(open.get(request) ?? [])];
+export const spendingsOf = (request: object): readonly Spending[] => (request as Spender)[OPEN] ?? NONE;
 
 /** The first word on how the handler did is the last: once a success is on its way, nothing earns a refund. */
 export class Spending {
   readonly token: Token;
   readonly spend: SpendOptions;
-  readonly #request: object;
-  readonly #wantsRefund: (failure: Failure) => Awaitable<boolean>;
+  readonly #request: Spender;
+  readonly #wantsRefund: (failure: Failure, request: object) => Awaitable<boolean>;
   #refunding: Promise<void> | undefined;
 
   constructor(
     request: object,
     token: Token,
     spend: SpendOptions,
-    wantsRefund: (failure: Failure) => Awaitable<boolean>,
+    wantsRefund: (failure: Failure, request: object) => Awaitable<boolean>,
   ) {
     this.token = token;
     this.spend = spend;
     this.#request = request;
     this.#wantsRefund = wantsRefund;
-    open.set(request, (open.get(request) ?? new Set()).add(this));
+    this.#request[OPEN] = [...spendingsOf(request), this];
   }
 
   /** Returns the refund that the answer has to wait for, if there is one. It never rejects. */
@@ -61,14 +64,16 @@ export class Spending {
   }
 
   #settle(outcome: Failure | null): Promise<void> | undefined {
-    const isFirst = open.get(this.#request)?.delete(this);
-    if (isFirst && outcome && isFailure(outcome.status)) this.#refunding = this.#refund(outcome);
+    const open = spendingsOf(this.#request);
+    if (!open.includes(this)) return this.#refunding;
+    this.#request[OPEN] = open.length === 1 ? NONE : open.filter((other) => other !== this);
+    if (outcome && isFailure(outcome.status)) this.#refunding = this.#refund(outcome);
     return this.#refunding;
   }
 
   async #refund(failure: Failure): Promise<void> {
     try {
-      if (await this.#wantsRefund(failure)) await this.token.refund();
+      if (await this.#wantsRefund(failure, this.#request)) await this.token.refund();
     } catch (error) {
       report('A handler failed, and its try could not be refunded', error, this.token.id);
     }

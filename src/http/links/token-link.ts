@@ -9,8 +9,12 @@ export interface LinkOptions {
 }
 
 const PARTS = /^((?:[a-z][a-z\d+.-]*:)?\/\/[^/?#]*)?([^?#]*)(?:\?([^#]*))?(#.*)?$/is;
-/** `:name` as routers write it, or `[name]` as folders do. */
+/** `:name` as routers write it, or `[name]` as folders do. In a path it is a mistake to give it no value. */
 const PARAMETER = /(?<=^|[/.-]):([a-z_]\w*)|\[([a-z_]\w*)\]/gi;
+/** Wherever it has a value it is filled, also as `URLSearchParams` escapes it. After a word, `type:token` is text. */
+const IN_PATH = /(?<=^|[^a-z\d]|(%2F|%3D)|(?=\[))(?:(?::|%3A)([a-z_]\w*)|(?:\[|%5B)([a-z_]\w*)(?:\]|%5D))/gi;
+/** Beyond the path, so is `user[token]`. */
+const ELSEWHERE = new RegExp(`(?<![\\w\\]](?=\\[))${IN_PATH.source}`, 'gi');
 
 /** Also escapes the marks that a mail client would take for the end of the link. */
 function encode(text: string): string {
@@ -31,8 +35,18 @@ function textOf(value: unknown, name: string): string {
     : expectText(value, `params.${name}`, 2048);
 }
 
+function expectParameters(path: string, values: ReadonlyMap<string, string>): void {
+  for (const [, colon, bracket] of path.matchAll(PARAMETER)) {
+    const name = (colon ?? bracket) as string;
+    if (values.has(name)) continue;
+    throw new TypeError(
+      `The pattern needs ${name}. Give it in { params }, or pass { key: '${name}' } if it is the token.`,
+    );
+  }
+}
+
 /**
- * The link for a token. It goes where the pattern names it, else into the query.
+ * The link for a token. It goes wherever the pattern names it, else into the query.
  *
  * @example
  * tokenLink('https://example.com/party/:party/rsvp/:token', invite, { params: { party: 420 } });
@@ -50,21 +64,24 @@ export function tokenLink(
 
   const text = expectText(pattern instanceof URL ? pattern.href : pattern, 'The URL or pattern', Infinity);
   const [, origin = '', route = '', search = '', hash = ''] = PARTS.exec(text) ?? [];
+  expectParameters(route, values);
   const rest = new Map(values);
-  const path = route.replace(PARAMETER, (_, colon?: string, bracket?: string) => {
-    const name = (colon ?? bracket) as string;
-    const value = values.get(name);
-    if (value === undefined) {
-      throw new TypeError(
-        `The pattern needs ${name}. Give it in { params }, or pass { key: '${name}' } if it is the token.`,
-      );
-    }
-    if (/^\.\.?$/.test(value)) throw new RangeError(`Browsers drop dots from a path, so put ${name} in the query.`);
-    rest.delete(name);
-    return encode(value);
-  });
+  const fill = (part: string, placeholders: RegExp, isPath = false): string =>
+    part.replace(placeholders, (written, nested: string | undefined, ...names: (string | undefined)[]) => {
+      const name = (names[0] ?? names[1]) as string;
+      const value = values.get(name);
+      if (value === undefined) return written;
+      if (isPath && /^\.\.?$/.test(value)) {
+        throw new RangeError(`Browsers drop dots from a path, so put ${name} in the query.`);
+      }
+      rest.delete(name);
+      // After an escaped / or =, it stands in a URL within the URL.
+      return nested ? encode(encode(value)) : encode(value);
+    });
+  const start = fill(origin, ELSEWHERE) + fill(route, IN_PATH, true);
+  const [pairs, end] = [fill(search, ELSEWHERE).split('&'), fill(hash, ELSEWHERE)];
 
-  const kept = search.split('&').filter((pair) => pair && !rest.has([...new URLSearchParams(pair).keys()][0] ?? ''));
+  const kept = pairs.filter((pair) => pair && !rest.has([...new URLSearchParams(pair).keys()][0] ?? ''));
   const query = [...kept, ...[...rest].map(([name, value]) => `${encode(name)}=${encode(value)}`)].join('&');
-  return origin + path + (query && `?${query}`) + hash;
+  return start + (query && `?${query}`) + end;
 }

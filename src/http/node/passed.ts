@@ -6,7 +6,7 @@ export interface Finds<Found> {
 
 /** Express's and Fastify's types cannot carry anything from middleware to a handler, so the middleware keeps it. */
 export class Passed<Found> {
-  readonly #found = new WeakMap<object, Found>();
+  readonly #key = Symbol('token-action.passed');
   readonly #where: string;
 
   constructor(where: string) {
@@ -14,11 +14,13 @@ export class Passed<Found> {
   }
 
   set(request: object, found: Found): void {
-    this.#found.set(request, found);
+    // In a function, so that logging the request does not print it.
+    (request as Record<symbol, () => Found>)[this.#key] = () => found;
   }
 
   readonly of = (request: object): Found => {
-    if (this.#found.has(request)) return this.#found.get(request) as Found;
+    const read: (() => Found) | undefined = Object(request)[this.#key];
+    if (read) return read();
     throw new TypeError(`This request did not pass this ${this.#where}(). Put it on the route, before the handler.`);
   };
 }

@@ -2,7 +2,7 @@
 
 import type { ServerResponse } from 'node:http';
 import { attach } from '../../request/incoming.js';
-import type { HeaderMap } from '../answers.js';
+import type { Answer, HeaderMap, HeaderReader } from '../answers.js';
 import type { Client, Spending } from '../links/spending.js';
 
 type Method = (...args: unknown[]) => unknown;
@@ -13,8 +13,9 @@ export function intercept(
   name: string,
   wrapper: (call: () => unknown, args: unknown[]) => unknown,
 ): void {
-  const method = Reflect.get(target, name) as Method;
-  attach(target, name, (...args: unknown[]) => wrapper(() => method.apply(target, args), args));
+  const methods = target as Record<string, Method>;
+  const method = methods[name] as Method;
+  methods[name] = (...args) => wrapper(() => method.apply(target, args), args);
 }
 
 /** Tells whether any of these methods is called from now on. A view or a file may be sent long after its call. */
@@ -35,7 +36,16 @@ export function failing(next: (error: Error) => void): (error: unknown) => void 
 }
 
 export function setDefaults(response: ServerResponse, defaults: HeaderMap = {}): void {
-  for (const [name, value] of Object.entries(defaults)) if (!response.hasHeader(name)) response.setHeader(name, value);
+  for (const name in defaults) if (!response.hasHeader(name)) response.setHeader(name, defaults[name] as string);
+}
+
+export function headerReader(response: { getHeader(name: string): unknown }): HeaderReader {
+  return (name) => response.getHeader(name)?.toString();
+}
+
+/** The headers that an answer sets whatever the app has set. */
+export function headersOf({ headers, overrides }: Answer, response: Parameters<typeof headerReader>[0]): HeaderMap {
+  return { ...headers, ...overrides?.(headerReader(response)) };
 }
 
 export function clientOf(response: ServerResponse): Client {
