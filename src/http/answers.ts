@@ -8,6 +8,8 @@ import type { Incoming } from '../request/incoming.js';
 import { type Control, type PageTexts, readTexts, renderPage } from './page.js';
 import { PAGE_POLICY } from './page-assets.js';
 
+type Asking = Pick<Incoming, 'header'>;
+
 export type HeaderMap = Readonly<Record<string, string>>;
 
 /** Reads a header of the response. */
@@ -85,12 +87,12 @@ export function json(status: number, body: object, headers?: HeaderMap): Answer 
 export const empty = (status: number, headers: HeaderMap = {}): Answer => ({ status, headers, body: null });
 
 /** A browser shows an error in place of a page with an opener policy, if a sandboxed mail view opened its tab. */
-export function allowSandbox(request: Incoming, header: HeaderReader): HeaderMap {
+export function allowSandbox(request: Asking, header: HeaderReader): HeaderMap {
   const isAtRisk = request.header('sec-fetch-site') === 'cross-site' && header('cross-origin-opener-policy');
   return isAtRisk ? { 'cross-origin-opener-policy': 'unsafe-none' } : {};
 }
 
-export function page(request: Incoming, status: number, texts: PageTexts, control?: Control): Answer {
+export function page(request: Asking, status: number, texts: PageTexts, control?: Control): Answer {
   const policy = { 'content-security-policy': PAGE_POLICY };
   return {
     status,
@@ -100,7 +102,7 @@ export function page(request: Incoming, status: number, texts: PageTexts, contro
   };
 }
 
-export function problem(request: Incoming, name: keyof typeof PROBLEMS, pages: Pages = {}): Answer {
+export function problem(request: Asking, name: keyof typeof PROBLEMS, pages: Pages = {}): Answer {
   const { status, texts, json: body } = PROBLEMS[name];
   if (!wantsPage(request)) return json(status, body);
   return page(request, status, readTexts(pages[name] ?? {}, texts, `pages.${name}`));
@@ -122,7 +124,7 @@ const WARNING_INTERVAL = 60_000;
 let warnedAt = -Infinity;
 
 /** No error handler hears of an outage that is answered here, so it is reported, though not for every request. */
-export function outage(request: Incoming, error: TokenStoreError, pages?: Pages): Answer {
+export function outage(request: Asking, error: TokenStoreError, pages?: Pages): Answer {
   if (performance.now() - warnedAt >= WARNING_INTERVAL) {
     warnedAt = performance.now();
     report('Requests are being answered with 503', error);

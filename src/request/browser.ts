@@ -13,7 +13,7 @@ export function isPrefetch(request: Incoming): boolean {
   return false;
 }
 
-export function wantsPage(request: Incoming): boolean {
+export function wantsPage(request: Pick<Incoming, 'header'>): boolean {
   return /(^|,)\s*text\/html\s*(?!\s*;\s*q=0(\.0*)?\s*(,|$))(;|,|$)/i.test(request.header('accept') ?? '');
 }
 

@@ -1,4 +1,5 @@
 import { expectText, flawIn } from '../checks/arguments.js';
+import { BodyTooLargeError } from './body-too-large.js';
 import type { Incoming, Params } from './incoming.js';
 
 /** Every value that one place of a request has under a key. */
@@ -44,6 +45,22 @@ function tokenIn(all: unknown[], limit?: number): Found {
   return values.length === 1 && typeof value === 'string' && !flawIn(value, limit) ? value : null;
 }
 
+async function searchAfter(
+  pending: Promise<unknown[]>,
+  searchOn: () => Found | Promise<Found>,
+  limit?: number,
+): Promise<Found> {
+  let found: Found;
+  try {
+    found = tokenIn(await pending, limit);
+  } catch (error) {
+    // A large upload is no fault where the token is in a later place.
+    if (error instanceof BodyTooLargeError) found = await searchOn();
+    if (found === undefined) throw error;
+  }
+  return found === undefined ? searchOn() : found;
+}
+
 /** The first place that has anything decides. It makes a promise only if a place has to be waited for. */
 export function searchToken(
   request: Incoming,
@@ -54,7 +71,7 @@ export function searchToken(
   for (const [index, read] of readers.entries()) {
     const values = read(request, key);
     if (!Array.isArray(values)) {
-      return values.then((ready) => searchToken(request, key, [() => ready, ...readers.slice(index + 1)], limit));
+      return searchAfter(values, () => searchToken(request, key, readers.slice(index + 1), limit), limit);
     }
     const found = tokenIn(values, limit);
     if (found !== undefined) return found;

@@ -41,8 +41,16 @@ test('a body above 8 MiB is not searched, and is whole for a token in the query'
   const { id } = await tokens.create();
   const large = formBody({ token: id, file: 'x'.repeat(8 * 1024 * 1024) });
 
-  expect(await statusOf(handle(post('', large)))).toBe(404);
+  expect(await statusOf(handle(post('', large)))).toBe(413);
   expect(await jsonOf(handle(post(`?token=${id}`, large)))).toBe(8 * 1024 * 1024);
+});
+
+test('a body above 8 MiB is no fault where the token is in a later place', async () => {
+  const { tokens } = servedTokens();
+  const handle = consumeToken(tokens, { from: ['body', 'header'] }, () => new Response());
+  const large = formBody({ file: 'x'.repeat(8 * 1024 * 1024) });
+
+  expect(await statusOf(handle(post('', { ...large, headers: { token: (await tokens.create()).id } })))).toBe(200);
 });
 
 test('a refused rotate() behind a guard is a 401', async () => {

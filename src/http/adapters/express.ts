@@ -132,6 +132,7 @@ function authMiddleware<Found>(where: string, gate: AuthGate<Request>): Middlewa
   async function admit(req: Request, res: Response): Promise<boolean> {
     const admission = await gate(fromNode(req));
     if (admission.answer) return send(res, admission.answer);
+    setDefaults(res, admission.defaults);
     attach(req, 'auth', admission.identity);
     passed.set(req, admission.identity);
     return true;
@@ -162,6 +163,6 @@ export function requireAuth<Guards extends AnyGuard<Request>[]>(
  * @example
  * app.post('/posts', requireAuth(tokenGuard(auth)), requireAbilities({ all: ['posts:write'] }), createPost);
  */
-export function requireAbilities(rule: AbilityRule): Middleware<Identity> {
-  return authMiddleware('requireAbilities', abilitiesGate(rule));
+export function requireAbilities(rule: AbilityRule, ...none: never[]): Middleware<Identity> {
+  return authMiddleware('requireAbilities', abilitiesGate(rule, ...none));
 }

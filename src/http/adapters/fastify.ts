@@ -158,6 +158,7 @@ function authHook<Found>(where: string, gate: AuthGate<FastifyRequest>): Hook<Fo
   return hookOf(async (request, reply) => {
     const admission = await gate(fromNode(request));
     if (admission.answer) return send(reply, admission.answer);
+    setDefaults(reply.raw, admission.defaults);
     attach(request, 'auth', admission.identity);
     passed.set(request, admission.identity);
     return true;
@@ -183,6 +184,6 @@ export function requireAuth<Guards extends AnyGuard<FastifyRequest>[]>(
  * @example
  * app.post('/posts', { preHandler: [signedIn, requireAbilities({ all: ['posts:write'] })] }, createPost);
  */
-export function requireAbilities(rule: AbilityRule): Hook<Identity> {
-  return authHook('requireAbilities', abilitiesGate(rule));
+export function requireAbilities(rule: AbilityRule, ...none: never[]): Hook<Identity> {
+  return authHook('requireAbilities', abilitiesGate(rule, ...none));
 }

@@ -1,6 +1,6 @@
 import type { AnyGuard, IdentityOf } from '../../auth/guards/guard.js';
 import { expectFunction } from '../../checks/arguments.js';
-import { statusOfReturned } from '../../checks/failure.js';
+import { statusOfHandled } from '../../checks/failure.js';
 import type { Reason, Token } from '../../index.js';
 import { attach, type FetchInput, fromFetch, type Incoming, isWebResponse, requestOf } from '../../request/incoming.js';
 import { LINK_HEADERS, type Notice } from '../answers.js';
@@ -70,6 +70,9 @@ interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
 type AnyHandler = Handler<FetchInput, unknown[]>;
 type AnyWrapped = Wrapped<FetchInput, unknown[]>;
 
+/** Remix lets a handler return plain data, and neither `Response.error()` nor a 101 can be copied. */
+const isSendable = (response: unknown): boolean => isWebResponse(response) && response.status >= 200;
+
 async function proceed(
   request: Incoming<FetchInput>,
   run: () => Awaitable<Response>,
@@ -77,10 +80,7 @@ async function proceed(
 ): Promise<Response> {
   try {
     const response = await run();
-    // Remix lets a handler return plain data. No answer at all, like Response.error(), is a failure.
-    await spending?.answered(
-      isWebResponse(response) ? response.status || 500 : response === undefined ? 500 : statusOfReturned(response),
-    );
+    await spending?.answered(statusOfHandled(response));
     return response;
   } catch (error) {
     await spending?.threw(error, requestOf(request.native).signal);
@@ -113,7 +113,7 @@ function wrap(mode: Mode, tokens: TokenSource, args: unknown[]): AnyWrapped {
     const request = fromFetch(input, rest[0]);
     const decision = await gate.decide(request);
     const response = await respond(request, decision, rest);
-    if (!isWebResponse(response) || response.status < 200) return response;
+    if (!isSendable(response)) return response;
     return withDefaults(decision.forward ? forwarded(response, decision.forward) : response, LINK_HEADERS);
   };
 }
@@ -152,7 +152,8 @@ function guarded(where: string, gate: AuthGate<FetchInput>, last: unknown): AnyW
     const admission = await gate(request);
     if (admission.answer) return responseOf(request, admission.answer);
     attach(input, 'auth', admission.identity);
-    return proceed(request, () => handler(input, ...rest));
+    const response = await proceed(request, () => handler(input, ...rest));
+    return admission.defaults && isSendable(response) ? withDefaults(response, admission.defaults) : response;
   };
 }
 
@@ -185,6 +186,7 @@ export function requireAuth<
 export function requireAbilities<In extends FetchInput = Request, Rest extends unknown[] = []>(
   rule: AbilityRule,
   handler: Handler<In, Rest>,
+  ...none: never[]
 ): Wrapped<In, Rest> {
-  return guarded('requireAbilities', abilitiesGate(rule), handler);
+  return guarded('requireAbilities', abilitiesGate(rule, ...none), handler);
 }

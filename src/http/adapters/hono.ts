@@ -107,6 +107,7 @@ function authMiddleware(gate: AuthGate<Context>): MiddlewareHandler {
     if (admission.answer) return send(c, admission.answer);
     c.set('auth', admission.identity);
     await proceed(c, next);
+    if (admission.defaults && c.finalized) setDefaults(c, admission.defaults);
   };
 }
 
@@ -128,6 +129,6 @@ export function requireAuth<Guards extends AnyGuard<Context>[]>(
  * @example
  * app.post('/posts', requireAuth(tokenGuard(auth)), requireAbilities({ all: ['posts:write'] }), createPost);
  */
-export function requireAbilities(rule: AbilityRule): Sets<never, never> {
-  return authMiddleware(abilitiesGate(rule));
+export function requireAbilities(rule: AbilityRule, ...none: never[]): Sets<never, never> {
+  return authMiddleware(abilitiesGate(rule, ...none));
 }
