@@ -3,16 +3,19 @@ export type { Store } from '../stores/contract/store.js';
 export { type Reason, type StoreErrorCode, TokenError, TokenStoreError } from './checks/errors.js';
 export type { Builder } from './core/builder.js';
 export type {
+  ListFilter,
   Match,
   PartitionOptions,
   PurposeOptions,
+  RefundOptions,
   RevokeFilter,
   RuleOptions,
   SpendOptions,
   TokensOptions,
+  UpdateOptions,
   UseOptions,
 } from './core/config/options.js';
-export type { TokenDescription } from './core/description.js';
+export type { TokenDescription, TokenStatus } from './core/description.js';
 export { type Duration, toMilliseconds } from './core/expiry/duration.js';
 export type { When } from './core/expiry/until.js';
 export { type IdGenerator, randomIds } from './core/ids/generators.js';

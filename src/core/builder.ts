@@ -1,4 +1,5 @@
 import { expectNoMore, expectText } from '../checks/arguments.js';
+import { refuseExtraArguments } from '../checks/arity.js';
 import { expectTries, type Settings } from './config/settings.js';
 import { FOREVER, parseUntil, type When } from './expiry/until.js';
 import type { Party } from './models.js';
@@ -15,6 +16,10 @@ type Chosen<Payload, Given> = unknown extends Payload ? Given : Payload;
  * `Input` is what `with()` accepts, and `Payload` what the token then holds.
  */
 export class Steps<Payload = unknown, Input = Payload> {
+  static {
+    refuseExtraArguments(Steps, { until: 1, forever: 0, tries: 1, with: 1, as: 1, for: 1, about: 1, replacing: 0 });
+  }
+
   readonly #settings: Settings;
   readonly #draft: Draft;
 

@@ -1,13 +1,22 @@
 import type { Reason } from '../checks/errors.js';
 import type { Emitter } from '../events/emitter.js';
 
+interface TriesEvent<Token> {
+  readonly token: Token;
+  /** The actor, if the spend named one. */
+  readonly by: string | null;
+  readonly amount: number;
+  readonly reason?: undefined;
+}
+
 /** The events, for any type of token and of description. */
 export interface EventsAbout<Token, Description> {
   created: { readonly token: Token; readonly reason?: undefined };
   /** `find` or `check` found a token good. */
   verified: { readonly token: Token; readonly reason?: undefined };
-  consumed: { readonly token: Token; readonly reason?: undefined };
-  refunded: { readonly token: Token; readonly reason?: undefined };
+  consumed: TriesEvent<Token>;
+  /** After a refund by a row of `list`, which knows no id, `token.id` is empty. */
+  refunded: TriesEvent<Token>;
   /** A description, since `revokeAll` and `replacing` know no ids. */
   revoked: { readonly token: Description; readonly reason: 'revoked' };
   /** An expired token was presented. */

@@ -3,6 +3,11 @@ import { brand } from '../checks/copies.js';
 
 export type ModelKey = string | number | bigint;
 
+/** A MongoDB id, which is kept as its hex text. */
+interface ObjectId {
+  toHexString(): string;
+}
+
 /** A model's type and key. Make one with `ref()`. */
 export class Ref<Type extends string = string> {
   static {
@@ -37,8 +42,11 @@ export class Ref<Type extends string = string> {
  * @example
  * await tokens.until('1d').for(ref('user', 1)).with({ party: ref('party', 420) });
  */
-export function ref<const Type extends string>(type: Type, key: ModelKey): Ref<Type> {
-  return new Ref(type, key);
+export function ref<const Type extends string>(type: Type, key: ModelKey | ObjectId): Ref<Type> {
+  return new Ref(
+    type,
+    typeof Object(key).toHexString === 'function' ? (key as ObjectId).toHexString() : (key as ModelKey),
+  );
 }
 
 /** How to load one type of the app's objects. */
@@ -48,7 +56,7 @@ export interface Model<Value = unknown> {
   /** Recognises such an object, so that it can be passed without `ref()`. */
   is?(value: object): boolean;
   /** Its key. The default is its `id` property. */
-  id?(value: object): ModelKey | null | undefined;
+  id?(value: object): ModelKey | ObjectId | null | undefined;
 }
 
 export type Models = Readonly<Record<string, Model>>;

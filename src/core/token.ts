@@ -2,13 +2,14 @@ import type { Call } from '../../stores/contract/call.js';
 import { death } from '../../stores/contract/lifecycle.js';
 import type { Refund, TokenRecord } from '../../stores/contract/store.js';
 import { expectCount } from '../checks/arguments.js';
+import { refuseExtraArguments } from '../checks/arity.js';
 import { brand } from '../checks/copies.js';
 import { TokenStoreError } from '../checks/errors.js';
 import type { Emitter } from '../events/emitter.js';
 import { TokenDescription } from './description.js';
 import { announceRefusal, type EventsAbout } from './events.js';
 import { callStore, type StoreSettings } from './store/call-store.js';
-import { ANY_SPEND, destroyRecord, spendRecord } from './store/record-calls.js';
+import { ANY_SPEND, destroyRecord, type Sighting, spendRecord } from './store/record-calls.js';
 
 export interface TokenEvents<Payload = unknown> extends EventsAbout<Token<Payload>, TokenDescription<Payload>> {}
 
@@ -22,6 +23,7 @@ export interface TokenSettings extends StoreSettings {
 export class Token<Payload = unknown> extends TokenDescription<Payload> {
   static {
     brand(Token, 'Token');
+    refuseExtraArguments(Token, { consume: 1, refund: 0, delete: 0 });
   }
 
   readonly #settings: TokenSettings;
@@ -31,8 +33,8 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
   #refunds: Refund[];
 
   /** @internal */
-  constructor(settings: TokenSettings, id: string, record: TokenRecord, payload: Payload, refund?: Refund) {
-    super(record, payload, settings.purpose);
+  constructor(settings: TokenSettings, id: string, { record, now, refund }: Sighting, payload: Payload) {
+    super(record, payload, settings.purpose, now);
     this.#settings = settings;
     this.#id = id;
     this.#key = record.key;
@@ -50,14 +52,14 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
   /** Asks the store for `amount` tries of this very token, and says whether it got them. */
   async consume(amount = 1): Promise<boolean> {
     const spend = { ...ANY_SPEND, amount: expectCount(amount, 'amount'), handle: this.handle };
-    const { reason, record, refund } = await spendRecord(this.#settings, this.#id, this.#key, spend);
-    if (record) this.#update(record);
+    const { reason, record, now, refund } = await spendRecord(this.#settings, this.#id, this.#key, spend);
+    if (record) this.#update(record, now);
     if (reason) {
       announceRefusal(this.#settings.events, reason, record && this);
       return false;
     }
     this.#refunds.push(refund as Refund);
-    this.#settings.events.emit('consumed', { token: this }, this.#id);
+    this.#settings.events.emit('consumed', { token: this, by: null, amount }, this.#id);
     return true;
   }
 
@@ -71,10 +73,16 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
     const pending = this.#refunds;
     const refunds = pending.splice(0);
     let record: TokenRecord | null = null;
+    let by: string | null = null;
+    let amount = 0;
     for (const [index, refund] of refunds.entries()) {
       try {
         const give = (call: Call) => settings.store.refund(this.#key, refund, call);
-        record = (await callStore(settings, settings.clock(), [this.#id], give)) ?? record;
+        const refunded = await callStore(settings, settings.clock(), [this.#id], give);
+        if (!refunded) continue;
+        record = refunded;
+        by ??= refund.actor;
+        amount += refund.amount;
       } catch (error) {
         // A refund that may have been applied is never tried again: twice would grant a try too many.
         const isSafeToRepeat = error instanceof TokenStoreError && error.outcome === 'not_applied';
@@ -82,9 +90,10 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
         throw error;
       }
     }
-    if (!record || death(record, settings.clock())) return false;
-    this.#update(record);
-    settings.events.emit('refunded', { token: this }, this.#id);
+    const now = settings.clock();
+    if (!record || death(record, now)) return false;
+    this.#update(record, now);
+    settings.events.emit('refunded', { token: this, by, amount }, this.#id);
     return true;
   }
 
@@ -104,11 +113,11 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
   }
 
   /** Destroys this very token. */
-  delete(): Promise<boolean> {
+  async delete(): Promise<boolean> {
     return destroyRecord(this.#settings, this.#id, { key: this.#key, handle: this.handle });
   }
 
-  #update({ tries }: TokenRecord): void {
-    (this as { tries: number }).tries = tries;
+  #update(record: TokenRecord, now: number): void {
+    Object.assign(this, new TokenDescription(record, this.payload, this.purpose, now));
   }
 }

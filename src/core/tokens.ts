@@ -1,18 +1,13 @@
-import type { Cursor, Store } from '../../stores/contract/store.js';
-import { nextTurn } from '../../stores/contract/timers.js';
-import { expectNoMore, expectText } from '../checks/arguments.js';
-import { Steps } from './builder.js';
+import type { Store } from '../../stores/contract/store.js';
+import { expectNoMore } from '../checks/arguments.js';
+import { refuseExtraArguments } from '../checks/arity.js';
 import type * as Options from './config/options.js';
 import { partitionSettings, purposeSettings, rootSettings, type Settings } from './config/settings.js';
-import type { TokenDescription } from './description.js';
-import { parseUntil, type When } from './expiry/until.js';
 import type { Hashing } from './ids/keys.js';
+import { Managing } from './managing.js';
 import type { Models, Party, Ref } from './models.js';
-import { checkToken, lookUp } from './operations/check.js';
-import { listTokens } from './operations/list.js';
-import { candidatesOf } from './operations/locate.js';
-import { readQuery, readSpend } from './operations/read-options.js';
-import { revokeAllTokens, revokeTargets } from './operations/revoke.js';
+import { checkToken } from './operations/check.js';
+import { readSpend } from './operations/read-options.js';
 import { spendToken } from './operations/spend.js';
 import { useToken } from './operations/use.js';
 import { orFail, type Verdict } from './operations/verdict.js';
@@ -20,7 +15,6 @@ import type { StandardSchema } from './payload/standard-schema.js';
 import type { NoModels, Snapshot } from './payload/types.js';
 import { createRule, type Rule } from './rule.js';
 import { callStore } from './store/call-store.js';
-import { ANY_SPEND, destroyRecord, extendRecord } from './store/record-calls.js';
 import type { Token, TokenEvents } from './token.js';
 
 const ONE_OPTIONS_OBJECT = 'A spend takes an id and one more argument. Write { amount: 2, subject: … }.';
@@ -31,7 +25,21 @@ type Found<Payload, M> = Token<Snapshot<Payload, M>>;
  * Creates and uses tokens: the root that `createTokens()` returns, or one of its purposes.
  * An id may be any value, straight from a request: what cannot be one is `not_found`.
  */
-export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends Steps<Payload, Input> {
+export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends Managing<Payload, M, Input> {
+  static {
+    refuseExtraArguments(Tokens, {
+      check: 2,
+      find: 2,
+      findOrFail: 2,
+      use: 3,
+      rule: 1,
+      on: 2,
+      purpose: 2,
+      partition: 2,
+      store: 1,
+    });
+  }
+
   readonly #settings: Settings;
   /** What this object's partitions take their options from. */
   readonly #root: Settings;
@@ -86,65 +94,12 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends St
    * @example
    * await invites.use(id, (invite) => addGuest(invite.payload.party));
    */
-  use<Result>(
+  async use<Result>(
     id: unknown,
     action: (token: Found<Payload, M>) => Result | PromiseLike<Result>,
     options?: Options.UseOptions<Snapshot<Payload, M>>,
   ): Promise<Result> {
     return useToken(this.#settings, id, action as (token: Token) => Result, options as Options.UseOptions);
-  }
-
-  /** Moves a live token's expiry later, never earlier. Says whether the token is alive. */
-  async extend(id: unknown, when: When): Promise<boolean> {
-    const settings = this.#settings;
-    const expiresAt = parseUntil(when)(settings.clock(), settings.zone) as number;
-    const found = await lookUp(settings, id, ANY_SPEND);
-    if (!found || found.ruling.reason) return false;
-    return (await extendRecord(settings, found.id, found.ruling.record, expiresAt)) !== null;
-  }
-
-  /** Kills the token, which is then remembered as revoked. Says whether it was alive. */
-  async revoke(id: unknown): Promise<boolean> {
-    const candidates = candidatesOf(this.#settings, id);
-    const targets = candidates.map(({ key }) => ({ key, handle: null }));
-    return (await revokeTargets(this.#settings, targets, candidates.at(-1)?.id)) > 0;
-  }
-
-  /** Removes the record at once. Says whether there was one. */
-  async destroy(id: unknown): Promise<boolean> {
-    for (const candidate of candidatesOf(this.#settings, id)) {
-      if (await destroyRecord(this.#settings, candidate.id, { key: candidate.key, handle: null })) return true;
-    }
-    return false;
-  }
-
-  /** The live tokens of a subject or a resource, newest first, without their ids. */
-  async list(match: Options.Match): Promise<TokenDescription<Snapshot<Payload, M>>[]> {
-    const found = await listTokens(this.#settings, readQuery(this.#settings, match, 'list()'));
-    return found as TokenDescription<Snapshot<Payload, M>>[];
-  }
-
-  /** Revokes the tokens of a subject or a resource, and says how many were alive. */
-  async revokeAll(filter: Options.RevokeFilter): Promise<number> {
-    const query = readQuery(this.#settings, filter, 'revokeAll()', ['handle']);
-    return revokeAllTokens(this.#settings, query, 'handle' in filter ? expectText(filter.handle, 'handle') : null);
-  }
-
-  /** Removes all that is past retention under this prefix, in small steps, and says how many records went. */
-  async prune(): Promise<number> {
-    const settings = this.#settings;
-    let removed = 0;
-    let cursor: Cursor;
-    do {
-      const step = await callStore(settings, settings.clock(), [], (call) =>
-        settings.store.prune(settings.prefix, cursor, call),
-      );
-      removed += step.removed;
-      cursor = step.cursor;
-      // A store that answers at once would otherwise hold the event loop to the end.
-      if (cursor !== undefined) await nextTurn();
-    } while (cursor !== undefined);
-    return removed;
   }
 
   /** A Standard Schema that checks a form's field without spending. */

@@ -36,6 +36,7 @@ export class Emitter<Events extends object> {
 
   /** `secret` is cleared from the report of a listener's failure. */
   emit<Name extends keyof Events>(name: Name, event: Events[Name], secret?: string): void {
+    if (!this.hears(name)) return;
     for (const { listener } of this.#listeners.get(name) ?? []) {
       (async () => listener(event as never))().catch((error) => {
         report(`A listener for '${String(name)}' failed`, error, secret);

@@ -5,6 +5,7 @@ import type { Rules, TestContext } from './conformance/context.js';
 import { FAILURES, OUTAGE } from './conformance/failures.js';
 import { FINDING } from './conformance/finding.js';
 import { KEEPING } from './conformance/keeping.js';
+import { OPTIONAL } from './conformance/managing.js';
 import { REFUNDING } from './conformance/refunding.js';
 import { SPENDING } from './conformance/spending.js';
 
@@ -50,5 +51,13 @@ export function testStore(
     for (const [name, rule] of Object.entries(rules)) test(name, async () => rule(contextOn(await make(), timeout)));
   };
   register({ ...KEEPING, ...SPENDING, ...REFUNDING, ...FINDING, ...FAILURES }, makeStore, '30s');
+  for (const [operation, rules] of OPTIONAL) {
+    for (const [name, rule] of Object.entries(rules)) {
+      test(`if it has ${operation}(), ${name}`, async () => {
+        const store = await makeStore();
+        if (store[operation]) await rule(contextOn(store, '30s'));
+      });
+    }
+  }
   if (options.makeBrokenStore) register(OUTAGE, options.makeBrokenStore, '200ms');
 }

@@ -4,11 +4,13 @@ export {
   afterRefund,
   afterRevoke,
   afterSpend,
+  afterUpdate,
   type Death,
   death,
   forgetAt,
   hasHandle,
   isForgotten,
+  isOwed,
   isRevocable,
   matchesQuery,
   prefixOf,
@@ -16,6 +18,7 @@ export {
   refusal,
 } from './lifecycle.js';
 export type {
+  ActorPage,
   Answer,
   Binding,
   Conditions,
@@ -30,4 +33,5 @@ export type {
   Store,
   Target,
   TokenRecord,
+  Update,
 } from './store.js';

@@ -1,6 +1,6 @@
 // The rules of a token's life. The Lua scripts and the SQL statements mirror them.
 
-import type { Conditions, Query, Reading, Refund, Spend, TokenRecord } from './store.js';
+import type { Conditions, Query, Reading, Refund, Spend, TokenRecord, Update } from './store.js';
 
 export type Death = 'consumed' | 'revoked' | 'expired';
 export type Refusal = Death | 'not_found' | 'already_used' | 'insufficient_tries';
@@ -55,6 +55,14 @@ export function afterSpend(record: TokenRecord, amount: number, now: number): To
   return { ...record, tries, consumedAt: tries === 0 ? now : null };
 }
 
+/**
+ * Whether a refund has a spend to undo. `noted` is the receipt kept with its actor: `''` if none was kept, and
+ * `undefined` if the actor has not spent. An actor who was refunded and has spent again has another receipt.
+ */
+export function isOwed({ actor, receipt }: Refund, noted: string | undefined): boolean {
+  return actor === null || (noted !== undefined && (!noted || !receipt || noted === receipt));
+}
+
 /** Undoes a spend. A token that was revoked or expired meanwhile stays dead, and now gives that as its reason. */
 export function afterRefund(record: TokenRecord, refund: Refund, now: number): TokenRecord | null {
   if (record.handle !== refund.handle || isForgotten(record, now)) return null;
@@ -71,6 +79,17 @@ export function afterRevoke(record: TokenRecord, handle: string | null, now: num
 export function afterExtend(record: TokenRecord, handle: string, expiresAt: number, now: number): TokenRecord | null {
   if (record.handle !== handle || death(record, now) !== null) return null;
   return { ...record, expiresAt: record.expiresAt === null ? null : Math.max(record.expiresAt, expiresAt) };
+}
+
+/** Brings a used-up token back if it adds tries, and never a revoked or expired one. */
+export function afterUpdate(record: TokenRecord, handle: string, update: Update, now: number): TokenRecord | null {
+  if (record.handle !== handle || !isRevocable(record, now)) return null;
+  return {
+    ...record,
+    tries: record.tries + update.addTries,
+    consumedAt: update.addTries > 0 ? null : record.consumedAt,
+    expiresAt: update.expiresAt ?? record.expiresAt,
+  };
 }
 
 export function prefixOf(key: string): string {

@@ -51,6 +51,14 @@ export interface Refund {
   readonly receipt?: string | undefined;
 }
 
+/** A change to a token that is alive or only used up. */
+export interface Update {
+  /** 0 or more. */
+  readonly addTries: number;
+  /** `null` leaves the expiry as it is. */
+  readonly expiresAt: number | null;
+}
+
 /** A key, and a handle where only that very token is meant. */
 export interface Target {
   readonly key: string;
@@ -73,7 +81,7 @@ export interface Reading {
 export interface Spending extends Reading {
   /** If true, `record` is as the spend left it. If not, it is the state that refused the spend. */
   readonly granted: boolean;
-  /** From a store whose spends can be rolled back. The refund brings it along, and is void if that spend is gone. */
+  /** Names this spend. Its refund brings it along, and is void if the spend was rolled back or refunded already. */
   readonly receipt?: string | undefined;
 }
 
@@ -82,6 +90,11 @@ export type Cursor = unknown;
 
 export interface Page {
   readonly records: readonly TokenRecord[];
+  readonly cursor?: Cursor;
+}
+
+export interface ActorPage {
+  readonly actors: readonly string[];
   readonly cursor?: Cursor;
 }
 
@@ -120,6 +133,20 @@ export interface Store {
   prune(prefix: string, cursor: Cursor, call: Call): Answer<Pruned>;
   /** Names the backend's settings that could lose or revive a token, a sentence each. */
   diagnose?(call: Call): Answer<readonly string[]>;
+
+  // The rest is for managing tokens. On a store that lacks one of these, the call that needs it is a TypeError.
+
+  /** Applies `afterUpdate()` to a record that was just read. Returns the new record, or `null` if nothing changed. */
+  update?(record: TokenRecord, update: Update, call: Call): Answer<TokenRecord | null>;
+  /** One page of those who have spent on a record that was just read. */
+  actors?(record: TokenRecord, cursor: Cursor, call: Call): Answer<ActorPage>;
+  /**
+   * As `refund()`, for an actor and with no receipt. A store that has this refunds an actor, here and in `refund()`,
+   * only where `isOwed()` says so.
+   */
+  refundActor?(key: string, refund: Refund, call: Call): Answer<TokenRecord | null>;
+  /** As `list()`, but it gives each record that stayed unrevoked and remembered, expired ones included. */
+  listAll?(query: Query, cursor: Cursor, call: Call): Answer<Page>;
 }
 
 /** A store whose connection the library opened, and so must close. */

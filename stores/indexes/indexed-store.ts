@@ -12,7 +12,9 @@ import { queriesOf, queryName } from './queries.js';
 const ORPHAN_AGE = 3_600_000;
 const INDEX_MARK = '#index/';
 
-export interface Records extends Pick<Store, 'create' | 'read' | 'spend' | 'refund' | 'extend' | 'destroy'> {
+type OnOneKey = 'create' | 'read' | 'spend' | 'refund' | 'refundActor' | 'extend' | 'update' | 'actors' | 'destroy';
+
+export interface Records extends Required<Pick<Store, OnOneKey>> {
   /** `null` if no record was changed. */
   revoke(target: Target, call: Call): Promise<{ record: TokenRecord; wasAlive: boolean } | null>;
 }
@@ -93,16 +95,27 @@ export function indexedStore(
     return created;
   }
 
+  const list: Store['list'] = (query, cursor, call) => readPage(indexKey(query), cursor, call);
+
   return {
     read: records.read,
     spend: records.spend,
     refund: records.refund,
+    refundActor: records.refundActor,
+    actors: records.actors,
     create: (record, call) => (record.binding ? createBound(record, call) : records.create(record, call)),
-    list: (query, cursor, call) => readPage(indexKey(query), cursor, call),
+    list,
+    listAll: list,
 
     async extend(record, expiresAt, call) {
       if (record.expiresAt !== null) await enter({ ...record, expiresAt }, call);
       return records.extend(record, expiresAt, call);
+    },
+
+    async update(record, update, call) {
+      // Kept as for a live token, as tries that are added or refunded can bring a used-up one back.
+      if (update.expiresAt !== null) await enter({ ...record, expiresAt: update.expiresAt, consumedAt: null }, call);
+      return records.update(record, update, call);
     },
 
     async revoke(targets, call) {

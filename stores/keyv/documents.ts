@@ -7,6 +7,8 @@ import type { TokenRecord } from '../contract/store.js';
 export interface TokenDocument {
   readonly record: TokenRecord;
   readonly actors: readonly string[];
+  /** Pairs of actor and receipt. They are kept from the first `refundActor()` on, as none is needed before. */
+  readonly receipts?: readonly (readonly [actor: string, receipt: string])[] | undefined;
 }
 
 /** Each entry, with the time until which it is kept. */
@@ -40,12 +42,16 @@ function open(key: string, stored: unknown): Record<string, unknown> {
 
 export const TOKENS: Codec<TokenDocument> = {
   read(key, stored) {
-    const { tokenAction: _, actors, ...fields } = open(key, stored);
-    if (!Array.isArray(actors)) throw new UnreadableRecord();
-    return { record: expectSound({ ...fields, tries: unpack(fields.tries as number) } as TokenRecord), actors };
+    const { tokenAction: _, actors, receipts, ...fields } = open(key, stored);
+    if (!Array.isArray(actors) || !(receipts === undefined || Array.isArray(receipts))) throw new UnreadableRecord();
+    return {
+      record: expectSound({ ...fields, tries: unpack(fields.tries as number) } as TokenRecord),
+      actors,
+      receipts,
+    };
   },
-  write: (_, { record, actors }) =>
-    JSON.stringify({ tokenAction: FORMAT, ...record, tries: pack(record.tries), actors }),
+  write: (_, { record, actors, receipts }) =>
+    JSON.stringify({ tokenAction: FORMAT, ...record, tries: pack(record.tries), actors, receipts }),
   keepUntil: ({ record }) => forgetAt(record),
 };
 

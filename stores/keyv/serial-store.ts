@@ -1,83 +1,16 @@
 import { Call } from '../contract/call.js';
 import { isDamage } from '../contract/format.js';
 import * as rules from '../contract/lifecycle.js';
-import type { Store, TokenRecord } from '../contract/store.js';
-import {
-  type Indexes,
-  indexedStore,
-  isIndexKey,
-  type KeyWalk,
-  probeKey,
-  type Records,
-} from '../indexes/indexed-store.js';
+import type { Store } from '../contract/store.js';
+import { type Indexes, indexedStore, isIndexKey, type KeyWalk, probeKey } from '../indexes/indexed-store.js';
 import { queuesOf } from '../scheduling/queues.js';
 import { type Change, Collection, type Lock } from './collection.js';
 import { fieldsOf, INDEXES, type IndexDocument, TOKENS, type TokenDocument } from './documents.js';
 import type { KeyvLike } from './keyv-like.js';
+import { keyvRecords } from './records.js';
 import { StrictKeyv } from './strict-keyv.js';
 
 const PAGE = 200;
-const NOTHING = { result: null };
-
-const hasSpent = ({ actors }: TokenDocument, actor: string | null): boolean => actor !== null && actors.includes(actor);
-
-function replaced(record: TokenRecord | null, actors: readonly string[]): Change<TokenDocument, TokenRecord | null> {
-  return record ? { result: record, next: { record, actors } } : NOTHING;
-}
-
-function keyvRecords(collection: Collection<TokenDocument>): Records {
-  const change = <T>(key: string, call: Call, decide: (found: TokenDocument) => Change<TokenDocument, T | null>) =>
-    collection.update<T | null>(key, call, (found) => (found ? decide(found) : NOTHING));
-
-  return {
-    create: (record, call) =>
-      collection.update(record.key, call, (found) =>
-        found && !rules.isForgotten(found.record, call.now)
-          ? { result: false }
-          : { result: true, next: { record, actors: [] } },
-      ),
-
-    read: (key, actor, call) =>
-      change(key, call, (found) => ({ result: { record: found.record, used: hasSpent(found, actor) } })),
-
-    spend: (key, spend, call) =>
-      change(key, call, (found) => {
-        const refused = { granted: false, record: found.record, used: hasSpent(found, spend.actor) };
-        if (rules.refusal(refused, spend, call.now)) return { result: refused };
-        const record = rules.afterSpend(found.record, spend.amount, call.now);
-        const actors = spend.actor === null ? found.actors : [...found.actors, spend.actor];
-        return { result: { granted: true, record, used: false }, next: { record, actors } };
-      }),
-
-    refund: (key, refund, call) =>
-      change(key, call, ({ record, actors }) =>
-        replaced(
-          rules.afterRefund(record, refund, call.now),
-          actors.filter((actor) => actor !== refund.actor),
-        ),
-      ),
-
-    extend: ({ key, handle }, expiresAt, call) =>
-      change(key, call, ({ record, actors }) =>
-        replaced(rules.afterExtend(record, handle, expiresAt, call.now), actors),
-      ),
-
-    revoke: ({ key, handle }, call) =>
-      change(key, call, (found) => {
-        const record = rules.afterRevoke(found.record, handle, call.now);
-        if (!record) return NOTHING;
-        return { result: { record, wasAlive: !rules.death(found.record, call.now) }, next: { ...found, record } };
-      }),
-
-    destroy: ({ key, handle }, call) =>
-      collection.update<TokenRecord | null>(
-        key,
-        call,
-        (found) => (found && rules.hasHandle(found.record, handle) ? { result: found.record, next: null } : NOTHING),
-        handle === null ? { result: null, next: null } : undefined,
-      ),
-  };
-}
 
 function keyvIndexes(collection: Collection<IndexDocument>): Indexes {
   const edit = (key: string, call: Call, apply: (index: Map<string, number>) => unknown): Promise<null> =>

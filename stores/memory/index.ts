@@ -3,14 +3,18 @@ import {
   afterRefund,
   afterRevoke,
   afterSpend,
+  afterUpdate,
   death,
   hasHandle,
   isForgotten,
+  isOwed,
   prefixOf,
   refusal,
 } from '../contract/lifecycle.js';
 import type { Store, TokenRecord } from '../contract/store.js';
-import { MemoryTable } from './table.js';
+import { MemoryTable, type Row } from './table.js';
+
+const ACTORS_PAGE = 1000;
 
 /**
  * Keeps tokens in this process, and loses them with it. Dead records are freed in the background.
@@ -20,6 +24,24 @@ import { MemoryTable } from './table.js';
  */
 export function memoryStore(): Store {
   const table = new MemoryTable();
+  let spends = 0;
+
+  const list: Store['list'] = (query, _, { now }) => ({ records: table.find(query, now) });
+
+  function change(key: string, rule: (row: Row) => TokenRecord | null): TokenRecord | null {
+    const row = table.get(key);
+    const record = row ? rule(row) : null;
+    if (row && record) row.record = record;
+    return record;
+  }
+
+  const refund: Store['refund'] = (key, refund, { now }) =>
+    change(key, ({ record, actors }) => {
+      const actor = refund.actor as string;
+      const refunded = isOwed(refund, actors?.get(actor)) ? afterRefund(record, refund, now) : null;
+      if (refunded) actors?.delete(actor);
+      return refunded;
+    });
 
   return {
     create(record, { now, clock }) {
@@ -42,26 +64,18 @@ export function memoryStore(): Store {
       const refused = { granted: false, record: row.record, used };
       if (refusal(refused, spend, now)) return refused;
       row.record = afterSpend(row.record, spend.amount, now);
-      if (spend.actor !== null) row.actors = (row.actors ?? new Set<string>()).add(spend.actor);
-      return { granted: true, record: row.record, used };
+      if (spend.actor === null) return { granted: true, record: row.record, used };
+      const receipt = String(++spends);
+      row.actors = (row.actors ?? new Map<string, string>()).set(spend.actor, receipt);
+      return { granted: true, record: row.record, used, receipt };
     },
 
-    refund(key, refund, { now }) {
-      const row = table.get(key);
-      const record = row && afterRefund(row.record, refund, now);
-      if (!record) return null;
-      if (refund.actor !== null) row.actors?.delete(refund.actor);
-      row.record = record;
-      return record;
-    },
+    refund,
+    refundActor: refund,
 
-    extend({ key, handle }, expiresAt, { now }) {
-      const row = table.get(key);
-      const record = row && afterExtend(row.record, handle, expiresAt, now);
-      if (!record) return null;
-      row.record = record;
-      return record;
-    },
+    extend: ({ key, handle }, expiresAt, { now }) =>
+      change(key, (row) => afterExtend(row.record, handle, expiresAt, now)),
+    update: ({ key, handle }, update, { now }) => change(key, (row) => afterUpdate(row.record, handle, update, now)),
 
     revoke(targets, { now }) {
       const killed: TokenRecord[] = [];
@@ -83,7 +97,17 @@ export function memoryStore(): Store {
       return row.record;
     },
 
-    list: (query, _, { now }) => ({ records: table.find(query, now) }),
+    list,
+    listAll: list,
+
+    actors({ key, handle }, cursor) {
+      const row = table.get(key);
+      if (!row?.actors || row.record.handle !== handle) return { actors: [] };
+      const rest = (cursor as IterableIterator<string> | undefined) ?? row.actors.keys();
+      const actors: string[] = [];
+      for (const actor of rest) if (actors.push(actor) === ACTORS_PAGE) return { actors, cursor: rest };
+      return { actors };
+    },
 
     prune: (prefix, cursor, { now }) =>
       table.sweep(cursor, ({ record }) => isForgotten(record, now) && prefixOf(record.key) === prefix),

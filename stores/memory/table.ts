@@ -7,7 +7,8 @@ const SWEEP_STEP = 5000;
 
 export interface Row {
   record: TokenRecord;
-  actors: Set<string> | null;
+  /** Each with the receipt of their spend. */
+  actors: Map<string, string> | null;
   /** Its creator's clock: apps with different clocks may share one store. */
   readonly clock: () => number;
 }

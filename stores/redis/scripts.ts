@@ -18,6 +18,8 @@ export const SCRIPTS = {
   spend: script([LUA.record, LUA.receipts, LUA.spend]),
   refund: script([LUA.record, LUA.receipts, LUA.refund]),
   extend: script([LUA.record, LUA.extend]),
+  update: script([LUA.record, LUA.receipts, LUA.update]),
+  actors: script([LUA.record, LUA.actors], false),
   revoke: script([LUA.record, LUA.receipts, LUA.revoke]),
   destroy: script([LUA.record, LUA.destroy]),
   index: script([LUA.index]),

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Call } from '../contract/call.js';
 import { isDamage } from '../contract/format.js';
 import { forgetAt, prefixOf } from '../contract/lifecycle.js';
@@ -35,10 +36,17 @@ function readRemoved(key: string, reply: Reply): TokenRecord | null {
   }
 }
 
+function readScan(reply: Reply): { entries: string[]; cursor: string | undefined } {
+  const [cursor, ...entries] = reply as string[];
+  return { entries, cursor: cursor === '0' ? undefined : cursor };
+}
+
 function redisRecords(dispatcher: Dispatcher): Records {
   const run = (script: Script, key: string, args: string, call: Call): Promise<Spending | null> =>
     dispatcher.run(script, key, args, call, (reply) => readReply(key, reply));
   const recordOf = (reply: Spending | null): TokenRecord | null => reply?.record ?? null;
+  const refund: Store['refund'] = (key, { amount, handle, receipt = '', actor }, call) =>
+    run(SCRIPTS.refund, key, `${call.now}\t${amount}\t${handle}\t${receipt}\t${actor ?? ''}`, call).then(recordOf);
 
   return {
     create(record, call) {
@@ -48,11 +56,20 @@ function redisRecords(dispatcher: Dispatcher): Records {
     },
     read: (key, actor, call) => run(SCRIPTS.read, key, actor ?? '', call),
     spend(key, { amount, handle, subject, resource, actor }, call) {
-      const args = `${call.now}\t${amount}\t${handle ?? ''}\t${quoted(subject)}\t${quoted(resource)}\t${actor ?? ''}`;
-      return run(SCRIPTS.spend, key, args, call);
+      const asked = `${call.now}\t${amount}\t${handle ?? ''}\t${quoted(subject)}\t${quoted(resource)}`;
+      if (actor === null) return run(SCRIPTS.spend, key, `${asked}\t\t`, call);
+      const receipt = randomUUID();
+      const spending = run(SCRIPTS.spend, key, `${asked}\t${receipt}\t${actor}`, call);
+      return spending.then((reply) => reply && { ...reply, receipt });
     },
-    refund: (key, { amount, handle, actor }, call) =>
-      run(SCRIPTS.refund, key, `${call.now}\t${amount}\t${handle}\t${actor ?? ''}`, call).then(recordOf),
+    refund,
+    refundActor: refund,
+    update: ({ key, handle }, { addTries, expiresAt }, call) =>
+      run(SCRIPTS.update, key, `${call.now}\t${addTries}\t${expiresAt ?? ''}\t${handle}`, call).then(recordOf),
+    async actors({ key, handle }, from, call) {
+      const { entries, cursor } = await dispatcher.run(SCRIPTS.actors, key, `${handle}\t${from ?? 0}`, call, readScan);
+      return { actors: entries, cursor };
+    },
     extend: ({ key, handle }, expiresAt, call) =>
       run(SCRIPTS.extend, key, `${call.now}\t${expiresAt}\t${handle}`, call).then(recordOf),
     destroy: ({ key, handle }, call) =>
@@ -72,10 +89,7 @@ function redisIndexes(dispatcher: Dispatcher): Indexes {
     add: (index, entry, until, call) => change(index, `add\t${entry}\t${until === Infinity ? '+inf' : until}`, call),
     remove: (index, entry, call) => change(index, `remove\t${entry}\t`, call),
     scan: (index, from, call) =>
-      dispatcher.run(SCRIPTS.scan, index, `${call.now}\tscan\t${from ?? 0}\t`, call, (reply) => {
-        const [cursor, ...entries] = reply as string[];
-        return { entries, cursor: cursor === '0' ? undefined : cursor };
-      }),
+      dispatcher.run(SCRIPTS.scan, index, `${call.now}\tscan\t${from ?? 0}\t`, call, readScan),
   };
 }
 

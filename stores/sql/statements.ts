@@ -1,7 +1,7 @@
 // The statements that SQLite and Postgres share. They mirror lifecycle.ts.
 
 import { FORMAT } from '../contract/format.js';
-import type { Query, Refund, Spend, Target, TokenRecord } from '../contract/store.js';
+import type { Query, Refund, Spend, Target, TokenRecord, Update } from '../contract/store.js';
 import { type Fragment, join, NOTHING, raw, sql } from './fragment.js';
 import { toRow } from './rows.js';
 import { EXPIRY, type Tables } from './schema.js';
@@ -28,6 +28,9 @@ export interface Locking {
 }
 
 const READABLE = raw(`format = ${FORMAT}`);
+
+/** A spend with no actor leaves its receipt in the actor's place. */
+const IS_ACTOR = raw('(receipt IS NULL OR receipt <> actor)');
 
 const equals = (column: string, value: string | null): Fragment =>
   value === null ? NOTHING : sql` AND ${raw(column)} = ${value}`;
@@ -93,7 +96,8 @@ export class Statements {
     if (noted === undefined) return this.#update(key, change, allowed);
 
     // The token's row is locked before the actor's, as in a spend, so that the two cannot deadlock.
-    const forget = sql`DELETE FROM ${this.#actors} WHERE actor = ${noted}${equals('receipt', receipt ?? null)}
+    const forget = sql`DELETE FROM ${this.#actors} WHERE actor = ${noted}
+      AND ${receipt === undefined ? IS_ACTOR : sql`receipt = ${receipt}`}
       AND key = (SELECT key FROM ${this.#tokens} WHERE key = ${key} AND ${allowed} ${this.#locking.lock})`;
     return [forget, this.#update(key, change, this.#locking.firstChanged)];
   }
@@ -102,6 +106,22 @@ export class Statements {
     const later = sql`CASE WHEN expires_at < ${expiresAt} THEN ${expiresAt} ELSE expires_at END`;
     const allowed = sql`${READABLE} AND handle = ${handle} AND ${isUnrevokedAndUnexpired(now)} AND consumed_at IS NULL`;
     return this.#update(key, sql`expires_at = ${later}, forget_at = retention + ${later}`, allowed);
+  }
+
+  update({ key, handle }: TokenRecord, { addTries, expiresAt }: Update, now: number): Statement {
+    const expiry = expiresAt === null ? raw('expires_at') : sql`CAST(${expiresAt} AS BIGINT)`;
+    const consumed = raw(addTries > 0 ? 'CAST(NULL AS BIGINT)' : 'consumed_at');
+    const change = sql`tries = tries + ${addTries}, consumed_at = ${consumed}, expires_at = ${expiry},
+      forget_at = retention + CASE WHEN ${consumed} IS NULL OR ${expiry} < ${consumed} THEN ${expiry} ELSE ${consumed} END`;
+    const allowed = sql`${READABLE} AND handle = ${handle} AND ${isUnrevokedAndUnexpired(now)} AND ${isRemembered(now)}`;
+    return this.#update(key, change, allowed);
+  }
+
+  /** Receipts come too, with no name, so that a page is bounded however many there are. */
+  actors({ key, handle }: TokenRecord, after: string): Statement {
+    return sql`SELECT actor, CASE WHEN ${IS_ACTOR} THEN actor END AS name FROM ${this.#actors}
+      WHERE key = ${key} AND actor > ${after} AND EXISTS (SELECT 1 FROM ${this.#tokens} WHERE key = ${key} AND handle = ${handle})
+      ORDER BY actor LIMIT ${raw(String(PAGE))}`;
   }
 
   revoke(targets: readonly Target[], now: number): Statement {

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Call } from '../contract/call.js';
 import { death, refusal } from '../contract/lifecycle.js';
-import type { Reading, Store, TokenRecord } from '../contract/store.js';
+import type { Page, Query, Reading, Store, TokenRecord } from '../contract/store.js';
 import { type Row, toRecord, toRecords } from './rows.js';
 import { NEVER } from './schema.js';
 import { type Bookmark, PAGE, type Statement, type Statements } from './statements.js';
@@ -37,9 +37,21 @@ export function sqlStore(statements: Statements, run: Run, joinsTransactions: bo
     return row ? { record: toRecord(row), used: Boolean(row.used) } : null;
   }
 
+  async function list(query: Query, after: unknown, call: Call): Promise<Page> {
+    const rows = await run(statements.list(query, after as Bookmark), call);
+    const last = rows[PAGE - 1];
+    return { records: toRecords(rows), cursor: last && [Number(last.expires_at ?? NEVER), last.key] };
+  }
+
+  const refund: Store['refund'] = (key, refund, call) => one(statements.refund(key, refund, call.now), call);
+
   return {
     read,
-    refund: (key, refund, call) => one(statements.refund(key, refund, call.now), call),
+    refund,
+    refundActor: refund,
+    list: (query, after, call) => list(query, after ?? [call.now, ''], call),
+    listAll: (query, after, call) => list(query, after ?? [0, ''], call),
+    update: (record, update, call) => one(statements.update(record, update, call.now), call),
     extend: (record, expiresAt, call) => one(statements.extend(record, expiresAt, call.now), call),
     destroy: async (target, call) => toRecords(await run(statements.destroy(target), call))[0] ?? null,
 
@@ -51,7 +63,7 @@ export function sqlStore(statements: Statements, run: Run, joinsTransactions: bo
     },
 
     async spend(key, spend, call) {
-      const receipt = joinsTransactions ? randomUUID() : undefined;
+      const receipt = joinsTransactions || spend.actor !== null ? randomUUID() : undefined;
       for (let attempt = 0; attempt < SPEND_ATTEMPTS; attempt++) {
         const record = await one(statements.spend(key, spend, call.now, receipt), call);
         const wasNoted = spend.actor !== null || record?.tries !== Infinity;
@@ -67,10 +79,12 @@ export function sqlStore(statements: Statements, run: Run, joinsTransactions: bo
       return revoked.filter((record) => !death({ ...record, revokedAt: null }, call.now));
     },
 
-    async list(query, after, call) {
-      const rows = await run(statements.list(query, (after ?? [call.now, '']) as Bookmark), call);
-      const last = rows[PAGE - 1];
-      return { records: toRecords(rows), cursor: last && [Number(last.expires_at ?? NEVER), last.key] };
+    async actors(record, after = '', call) {
+      const rows = await run(statements.actors(record, after as string), call);
+      return {
+        actors: rows.flatMap(({ name }) => (name === null ? [] : [name as string])),
+        cursor: rows[PAGE - 1]?.actor,
+      };
     },
 
     async prune(prefix, _, call) {

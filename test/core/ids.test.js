@@ -21,6 +21,8 @@ test('ids are ULIDs whose random part is fresh, also within one millisecond', as
   for (let place = 10; place < 26; place++) expect(new Set(ids.map((id) => id[place])).size).toBe(32);
 });
 
+const inside = (mark) => (id) => id.slice(0, 13) + mark + id.slice(13);
+
 const MANGLINGS = [
   (id) => id.toLowerCase(),
   (id) => ` \t${id}\r\n`,
@@ -31,6 +33,29 @@ const MANGLINGS = [
   (id) => `${id}\u200b`,
   (id) => id.replaceAll('0', 'O').replaceAll('1', 'I'),
   (id) => id.replaceAll('0', 'o').replaceAll('1', 'l'),
+  ...[
+    ' ',
+    '\u200b',
+    '\u00ad',
+    '\u00a0',
+    '=',
+    '=\r\n',
+    '\r\n> > ',
+    '!\n ',
+    '-\n',
+    '+',
+    '%20',
+    '%0D%0A',
+    '%E2%80%8B',
+  ].map(inside),
+  ...['=20', '=0D=0A', '=E2=80=8B', '<wbr>', '<br />', '&shy;', '&#8203;'].map(inside),
+  (id) => `3D${id}`,
+  (id) => `3D${inside('=\n')(id)}=20`,
+  (id) => `${id}?utm_source=mail`,
+  (id) => `${id}&amp;utm_source=mail#top`,
+  (id) => `${id}?utm_source=mail&visitor=${'x'.repeat(400)}`,
+  (id) => `%3C${id}%3E`,
+  (id) => id.replace('_', '\\_'),
 ];
 
 test.each([
@@ -52,8 +77,27 @@ test('an id with a character too many, too few or foreign is not found', async (
     generator: Object.assign(() => 'SS0', { normalize: randomIds({ length: 3 }).normalize }),
   });
   await tokens.create();
-  for (const wrong of ['SS', 'SS00', 'xSS0', 'ß0', 'ſS0', 'S S0']) expect(await tokens.find(wrong), wrong).toBeNull();
+  for (const wrong of ['SS', 'SS00', 'xSS0', 'ß0', 'ſS0', 'S.S0', 'S_S0', '3DS', 'SS?0', 'SS0 x'])
+    expect(await tokens.find(wrong), wrong).toBeNull();
   expect(await tokens.find('sso')).not.toBeNull();
+});
+
+test('a line that breaks anywhere in an id is mended with two lookups, and a wrong id stays wrong', async () => {
+  const { store, calls } = watchedStore();
+  const id = '3D20A0D0AE2808B3D3D2020C2A';
+  const tokens = on(store, { generator: Object.assign(() => id, { normalize: randomIds({ length: 26 }).normalize }) });
+  await tokens.create();
+
+  for (let at = 0; at <= id.length; at++) {
+    for (const mark of ['=', ' ', '=\r\n', '\u200b']) {
+      const [head, rest] = [id.slice(0, at), id.slice(at)];
+      calls.length = 0;
+      expect((await tokens.find(`3D${head}${mark}${rest}?a=b`))?.id).toBe(id);
+      expect(calls).toHaveLength(2);
+      expect(await tokens.find(`${head}${mark}Z${rest}`)).toBeNull();
+      if (rest) expect(await tokens.find(`${head}${mark}${rest.slice(1)}`)).toBeNull();
+    }
+  }
 });
 
 test('a custom id matches exactly, even one that looks like a mangled ULID', async () => {
@@ -61,7 +105,15 @@ test('a custom id matches exactly, even one that looks like a mangled ULID', asy
   const lookalike = '01arz3ndektsv4rrffq69g5fav';
   await Promise.all([tokens.as('Welcome-10'), tokens.as(lookalike)]);
 
-  for (const wrong of ['welcome-10', ' Welcome-10', 'Welcome-1O', lookalike.toUpperCase()]) {
+  for (const wrong of [
+    'welcome-10',
+    ' Welcome-10',
+    'Welcome-1O',
+    'Wel come-10',
+    '3DWelcome-10',
+    'Welcome-10?a=b',
+    lookalike.toUpperCase(),
+  ]) {
     expect(await tokens.find(wrong)).toBeNull();
   }
   expect((await tokens.find(lookalike)).id).toBe(lookalike);

@@ -65,6 +65,35 @@ class Model {
     return token.deaths.length === 0;
   }
 
+  refundActor({ id, subject }) {
+    const token = this.#remembered(id);
+    const pick = this.spends.findIndex((spend) => spend.token === token && spend.by === subject && !spend.refunded);
+    if (pick < 0) return false;
+    this.spends[pick].amount = 1;
+    return this.refund({ pick });
+  }
+
+  update({ id, change: { addTries = 0, until } }) {
+    const token = this.#remembered(id);
+    if (!token || token.deaths.some(({ cause }) => cause !== 'consumed')) return null;
+    token.tries += addTries;
+    if (addTries > 0) token.deaths = [];
+    if (until) token.expiresAt = this.now + until;
+    return token.tries;
+  }
+
+  actors({ id }) {
+    return [...(this.#remembered(id)?.actors ?? [])].sort();
+  }
+
+  listAll({ subject }) {
+    return [...this.tokens.values()]
+      .filter((token) => token.subject === subject && this.#remembered(token.id))
+      .filter(({ deaths }) => !deaths.some(({ cause }) => cause === 'revoked'))
+      .map(({ id, deaths }) => `${id} ${deaths[0]?.cause ?? 'active'}`)
+      .sort();
+  }
+
   revoke({ id }) {
     const token = this.#remembered(id);
     return token?.deaths.push({ cause: 'revoked', at: this.now }) === 1;
@@ -80,7 +109,8 @@ class Model {
   }
 
   revokeAll({ subject }) {
-    return [...this.tokens.values()].filter((token) => token.subject === subject && this.revoke(token)).length;
+    const unexpired = [...this.tokens.values()].filter((token) => token.expiresAt >= this.now);
+    return unexpired.filter((token) => token.subject === subject && this.revoke(token)).length;
   }
 
   prune() {}
@@ -108,6 +138,15 @@ function library(store) {
     consume: ({ id, options }) =>
       triesOf(tokens.consumeOrFail(id, options).then((token) => spends.push(token) && token)),
     refund: ({ pick }) => spends[pick % spends.length]?.refund() ?? false,
+    refundActor: ({ id, subject }) => tokens.refund(id, { by: subject }),
+    update: async ({ id, change }) => (await tokens.update(id, change))?.tries ?? null,
+    async actors({ id }) {
+      const actors = [];
+      for await (const actor of tokens.actors(id)) actors.push(actor);
+      return actors.sort();
+    },
+    listAll: async ({ subject }) =>
+      (await tokens.list({ subject, status: 'all' })).map(({ payload, status }) => `${payload} ${status}`).sort(),
     revoke: ({ id }) => tokens.revoke(id),
     destroy: ({ id }) => tokens.destroy(id),
     list: async ({ subject }) =>
@@ -121,6 +160,10 @@ const WEIGHTS = {
   create: 4,
   consume: 8,
   refund: 4,
+  refundActor: 3,
+  update: 3,
+  actors: 1,
+  listAll: 1,
   check: 3,
   travel: 6,
   list: 2,
@@ -138,6 +181,7 @@ const step = fc.record({
   subject: person,
   replacing: fc.boolean(),
   pick: fc.nat(9),
+  change: fc.constantFrom({ addTries: 1 }, { until: 1 }, { until: 9 }, { addTries: 2, until: 2 }),
   options: fc.record({ amount: fc.constantFrom(1, 2), by: person, subject: person }, { requiredKeys: [] }),
 });
 
@@ -156,7 +200,13 @@ describeEach(MAIN_BACKENDS, (backend) => {
 
     const reasons = ['not_found', 'expired', 'consumed', 'revoked', 'insufficient_tries', 'already_used'];
     expect([...answers]).toEqual(
-      expect.arrayContaining([...reasons.map((reason) => `consume ${reason}`), 'refund true']),
+      expect.arrayContaining([
+        ...reasons.map((reason) => `consume ${reason}`),
+        'refund true',
+        'refundActor true',
+        'update 2',
+        'update null',
+      ]),
     );
   });
 });

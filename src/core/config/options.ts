@@ -76,3 +76,22 @@ export interface RevokeFilter extends Match {
   /** Narrows it to the one token with this handle. */
   handle?: string;
 }
+
+export interface ListFilter extends RevokeFilter {
+  /** `'all'` adds the used-up and expired tokens that are still remembered. Default `'active'`. */
+  status?: 'active' | 'all' | undefined;
+}
+
+export interface UpdateOptions {
+  /** Adds tries, also to a used-up token that is still remembered. */
+  addTries?: number | undefined;
+  /** The new expiry, earlier or later. */
+  until?: When | undefined;
+}
+
+export interface RefundOptions {
+  /** The actor whose spend is undone. */
+  by: Party;
+  /** How many tries they had spent. Default 1. */
+  amount?: number | undefined;
+}

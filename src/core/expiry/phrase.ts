@@ -14,6 +14,8 @@ export interface Phrase {
   weekday?: { day: number; step: number };
   /** Set by "this week" and "next week": a weekday is then one of that week, Monday by default. */
   inWeek?: true;
+  /** Set by "end of": the phrase then means the midnight that ends its day, which is today after a bare "end of day". */
+  endOf?: 'day' | 'what follows';
   monthEdge?: 'first' | 'last';
   zone?: Zone;
 }
@@ -42,7 +44,8 @@ const indexIn = (words: readonly string[], word = ''): number => words.findIndex
 const optional = (digits: string | undefined): number | undefined => (digits ? Number(digits) : undefined);
 
 function note<Key extends keyof Phrase>(phrase: Phrase, key: Key, value: Phrase[Key]): void {
-  if (phrase[key] !== undefined) throw new RangeError(`It gives more than one ${key === 'monthEdge' ? 'day' : key}.`);
+  if (phrase[key] !== undefined)
+    throw new RangeError(`It gives more than one ${key === 'monthEdge' || key === 'endOf' ? 'day' : key}.`);
   phrase[key] = value;
 }
 
@@ -82,7 +85,13 @@ const ITEMS: readonly Item[] = [
   [`(\\d{4})-${MONTH}-(\\d{1,2})(?!\\d)`, (p, [y, m, d]) => noteDate(p, y, m, d)],
   [`${DAY_OF_MONTH}(?: of)?[ .-]{0,2}${MONTH}${YEAR}`, (p, [d, m, y]) => noteDate(p, y, m, d)],
   [`${MONTH}[ -]?${DAY_OF_MONTH}${YEAR}`, (p, [m, d, y]) => noteDate(p, y, m, d)],
-  [`${MONTH}${YEAR}`, (p, [m, y]) => noteDate(p, y, m, y && '1')],
+  [
+    `${MONTH}${YEAR}`,
+    (p, [m, y]) => {
+      noteDate(p, y, m, y && '1');
+      if (p.endOf) p.monthEdge ??= 'last';
+    },
+  ],
   ['(?:at )?(\\d{1,2})(?:[:.](\\d\\d)(?:[:.](\\d\\d))?)?() ?([ap])\\.?m\\b\\.?', noteTime],
   [AMOUNT, (p, parts) => addAmount(p.span, parts)],
   ['(?:at )?(\\d{1,2})[:.](\\d\\d)(?:[:.](\\d\\d)(?:[.,](\\d+))?)?(?!\\d)', noteTime],
@@ -95,6 +104,7 @@ const ITEMS: readonly Item[] = [
       p.wholeDay = true;
     },
   ],
+  ['(?:the )?end of ((?:the )?day\\b(?: on\\b)?)?', (p, [day]) => note(p, 'endOf', day ? 'day' : 'what follows')],
   ['(first|last) day of (?=\\S)', (p, [edge]) => note(p, 'monthEdge', edge as 'first' | 'last')],
   [
     `(?:${STEP} )?${anyOf(WEEKDAYS)}\\.?`,
@@ -139,5 +149,11 @@ export function parsePhrase(text: string): Phrase {
     item.take(phrase, item.match.slice(1));
     rest = rest.slice(item.match[0].length);
   } while (rest !== '');
+  const namesDay = phrase.endOf === 'day' || phrase.wholeDay || phrase.monthEdge;
+  if (phrase.endOf && (!namesDay || phrase.time !== undefined)) {
+    throw new RangeError(
+      "'end of' takes a day or a date, with no time: 'end of day', 'end of friday', 'end of 2027-04-03'.",
+    );
+  }
   return phrase;
 }

@@ -32,8 +32,8 @@ function daysToWeekday({ weekday, inWeek }: Phrase, from: number): number {
 
 /** The instant that a phrase names, seen from `now` in a zone. */
 export function resolvePhrase(phrase: Phrase, now: number, zone: Zone): number {
-  const { span, time, wholeDay, monthEdge } = phrase;
-  const onCalendar = span.months || span.days || wholeDay || monthEdge || phrase.inWeek || time !== undefined;
+  const { span, time, wholeDay, monthEdge, endOf } = phrase;
+  const onCalendar = span.months || span.days || wholeDay || monthEdge || endOf || phrase.inWeek || time !== undefined;
   if (!onCalendar) return now + span.ms;
 
   const wallNow = now + zone(now);
@@ -43,7 +43,7 @@ export function resolvePhrase(phrase: Phrase, now: number, zone: Zone): number {
   let day = midnight(year, month, start.getUTCDate() + daysToWeekday(phrase, start.getUTCDay()) + span.days);
   if (monthEdge) day = monthEdge === 'first' ? midnight(year, month, 1) : midnight(year, month + 1, 0);
 
-  const wall = day.getTime() + (time ?? (wholeDay ? 0 : wallNow % DAY));
+  const wall = day.getTime() + (endOf ? DAY : (time ?? (wholeDay ? 0 : wallNow % DAY)));
   // Beyond what Date and Intl can hold. The caller refuses it as too far off.
   if (!(Math.abs(wall) < 8e15)) return Infinity;
   return instantOf(wall, phrase.zone ?? zone) + span.ms;

@@ -1,6 +1,7 @@
 import { randomFillSync } from 'node:crypto';
 import { ulid } from 'ulid';
 import { expectCount, expectOptions, flawIn } from '../../checks/arguments.js';
+import { ALPHABET, normalizer, withoutTail } from './mending.js';
 
 /** Makes ids. One with `normalize` also mends them as they arrive; without it they match exactly. */
 export interface IdGenerator {
@@ -8,9 +9,6 @@ export interface IdGenerator {
   /** The id that a mangled text stands for, or `null` if it is none of this format. */
   normalize?(text: string): string | null;
 }
-
-/** Crockford's base 32: no letter case, and no two characters that look alike. */
-const ALPHABET = '0123456789ABCDEFGHJKMNPQRSTVWXYZ';
 
 const pool = Buffer.alloc(4096);
 let drawn = pool.length;
@@ -30,22 +28,6 @@ export function randomText(length: number): string {
   let text = '';
   while (text.length < length) text += ALPHABET[randomByte() % 32];
   return text;
-}
-
-/** Reads `prefix` and `length` characters of the alphabet out of what mail and chat made of them. */
-function normalizer(prefix: string, length: number): (text: string) => string | null {
-  const literal = prefix.replace(/[^\w]/g, '\\$&');
-  const exact = new RegExp(`^${literal}[${ALPHABET}]{${length}}$`);
-  const wrapping = '[^\\p{L}\\p{N}]*';
-  const mangled = new RegExp(`^${wrapping}([\\w.~-]{${prefix.length}})([0-9A-Za-z]{${length}})${wrapping}$`, 'u');
-
-  return (text) => {
-    if (exact.test(text)) return text;
-    const [, head, body] = mangled.exec(text) ?? [];
-    if (body === undefined || head?.toLowerCase() !== prefix.toLowerCase()) return null;
-    const id = prefix + body.toUpperCase().replaceAll('O', '0').replace(/[IL]/g, '1');
-    return exact.test(id) ? id : null;
-  };
 }
 
 /** The default ids: 48 bits of time, then 80 fresh random bits. */
@@ -71,7 +53,13 @@ export function randomIds(options: { prefix?: string; length?: number } = {}): R
 
 /** The ids that a presented value may stand for, likeliest first. None for what cannot be an id. */
 export function readId(value: unknown, generator: IdGenerator): string[] {
-  if (typeof value !== 'string' || flawIn(value)) return [];
+  if (typeof value !== 'string') return [];
+  if (flawIn(value)) {
+    // What a tracker glues on can make the whole longer than any id.
+    const head = withoutTail(value);
+    const mended = flawIn(head) ? null : generator.normalize?.(head);
+    return mended ? [mended] : [];
+  }
   const mended = generator.normalize?.(value) ?? value;
   // As written comes first: it may be a custom id that only looks like a mangled one.
   return mended === value ? [value] : [value, mended];

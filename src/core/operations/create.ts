@@ -74,7 +74,7 @@ export async function createToken(settings: Settings, draft: Draft): Promise<Tok
   if (draft.replacing) await revokeOutranked(settings, record).catch((error) => Promise.reject(partlyApplied(error)));
 
   const payload = snapshot ?? decodePayload(text, given ? (target) => given.get(String(target)) : undefined);
-  const token = new Token(settings, id, record, payload);
-  if (settings.events.hears('created')) settings.events.emit('created', { token }, id);
+  const token = new Token(settings, id, { record, now }, payload);
+  settings.events.emit('created', { token }, id);
   return token;
 }

@@ -1,6 +1,6 @@
 import type { Query, Spend } from '../../../stores/contract/store.js';
-import { expectCount, expectOptions } from '../../checks/arguments.js';
-import type { Match, SpendOptions } from '../config/options.js';
+import { expectCount, expectOptions, expectText } from '../../checks/arguments.js';
+import type { ListFilter, Match, RevokeFilter, SpendOptions } from '../config/options.js';
 import type { Settings } from '../config/settings.js';
 import { ANY_SPEND } from '../store/record-calls.js';
 
@@ -38,4 +38,22 @@ export function readQuery(settings: Settings, match: Match, where: string, ownOp
   const [subject, resource] = [partyIn(settings, match, 'subject'), partyIn(settings, match, 'resource')];
   if (subject !== null || resource !== null) return { scope: scopeOf(settings), subject, resource };
   throw new TypeError(`${where} needs a subject or a resource, as in { subject: 'user:1' }.`);
+}
+
+/** One that is present but `undefined` throws: it must not pass for "all of them". */
+export const readHandle = (filter: RevokeFilter): string | null =>
+  'handle' in filter ? expectText(filter.handle, 'handle') : null;
+
+export interface Listing {
+  readonly query: Query;
+  readonly handle: string | null;
+  /** Whether used-up and expired tokens count. */
+  readonly all: boolean;
+}
+
+export function readListing(settings: Settings, filter: ListFilter, where: string): Listing {
+  const query = readQuery(settings, filter, where, ['status', 'handle']);
+  const { status = 'active' } = filter;
+  if (status !== 'active' && status !== 'all') throw new TypeError(`${where} takes the status 'active' or 'all'.`);
+  return { query, handle: readHandle(filter), all: status === 'all' };
 }

@@ -10,7 +10,7 @@ import { nothingFound, toVerdict, type Verdict } from './verdict.js';
 
 /** Loads first, so that a model that is gone, or a `load` that throws, costs no try. */
 async function loadThenSpend(settings: Settings, input: unknown, spend: Spend): Promise<Verdict<Token>> {
-  const found = await lookUp(settings, input, spend);
+  const found = await lookUp(settings, candidatesOf(settings, input), spend);
   if (!found) return nothingFound(settings);
   const { id, ruling, payload } = found;
   if (ruling.reason) return toVerdict(settings, id, ruling, payload);

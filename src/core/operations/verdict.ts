@@ -16,14 +16,14 @@ export function toVerdict(settings: Settings, id: string, ruling: Ruling, payloa
     announceRefusal(settings.events, 'not_found', undefined);
     return { ok: false, reason: 'not_found' };
   }
-  const { reason, record, refund } = ruling;
-  const token = new Token(settings, id, record, payload, refund);
+  const { reason, refund } = ruling;
+  const token = new Token(settings, id, ruling, payload);
   if (reason) {
     announceRefusal(settings.events, reason, token);
     return { ok: false, reason, token };
   }
-  const event = refund ? 'consumed' : 'verified';
-  if (settings.events.hears(event)) settings.events.emit(event, { token }, id);
+  if (refund) settings.events.emit('consumed', { token, by: refund.actor, amount: refund.amount }, id);
+  else settings.events.emit('verified', { token }, id);
   return { ok: true, token };
 }
 

@@ -70,3 +70,13 @@ export function callStore<T>(
     }, fail);
   });
 }
+
+/** The store, for a call that needs an operation which a store may lack. */
+export function storeWith<Name extends keyof Store>(
+  { store }: StoreSettings,
+  name: Name,
+  call: string,
+): Required<Pick<Store, Name>> {
+  if (typeof store[name] === 'function') return store as never;
+  throw new TypeError(`This store cannot serve ${call}, as it has no ${name}(). See "Writing a store" in the manual.`);
+}

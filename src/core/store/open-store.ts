@@ -3,6 +3,7 @@ import type { OpenedStore, Store } from '../../../stores/contract/store.js';
 import { memoryStore } from '../../../stores/memory/index.js';
 
 const OPERATIONS = ['create', 'read', 'spend', 'refund', 'extend', 'revoke', 'destroy', 'list', 'prune'] as const;
+const OPTIONAL = ['diagnose', 'update', 'actors', 'refundActor', 'listAll'] as const;
 
 export const STORE_URLS = "redis://…, rediss://…, postgres://…, postgresql://…, sqlite:path or 'memory'";
 
@@ -39,7 +40,7 @@ function lazily(open: () => Promise<OpenedStore>): OpenedStore {
     };
 
   return {
-    store: Object.fromEntries([...OPERATIONS, 'diagnose' as const].map((name) => [name, forward(name)])) as never,
+    store: Object.fromEntries([...OPERATIONS, ...OPTIONAL].map((name) => [name, forward(name)])) as never,
     close() {
       opened = undefined;
       closing ??= (async () => (await opening?.catch(() => undefined))?.close())();

@@ -1,18 +1,21 @@
 // Single store calls on one key, each with the answer put to the rules of a token's life.
 
 import { isForgotten, type Refusal, refusal } from '../../../stores/contract/lifecycle.js';
-import type { Answer, Refund, Spend, Spending, Target, TokenRecord } from '../../../stores/contract/store.js';
+import type { Refund, Spend, Spending, Target, TokenRecord } from '../../../stores/contract/store.js';
 import { TokenStoreError } from '../../checks/errors.js';
 import { callStore, type StoreSettings } from './call-store.js';
 
+/** A record as the store had it at one time. */
+export interface Sighting {
+  readonly record: TokenRecord;
+  readonly now: number;
+  /** What undoes the spend, where one was made. */
+  readonly refund?: Refund;
+}
+
 export type Ruling =
-  | { readonly reason: 'not_found'; readonly record?: undefined; readonly refund?: undefined }
-  | {
-      readonly reason: Exclude<Refusal, 'not_found'> | null;
-      readonly record: TokenRecord;
-      /** What undoes the spend, where one was made. */
-      readonly refund?: Refund;
-    };
+  | { readonly reason: 'not_found'; readonly record?: undefined; readonly now?: undefined; readonly refund?: undefined }
+  | (Sighting & { readonly reason: Exclude<Refusal, 'not_found'> | null });
 
 export const NOT_FOUND: Ruling = { reason: 'not_found' };
 
@@ -25,16 +28,16 @@ export async function readRecord(settings: StoreSettings, id: string, key: strin
   const reading = await callStore(settings, now, [id], (call) => settings.store.read(key, spend.actor, call));
   if (!reading) return NOT_FOUND;
   const reason = refusal(reading, spend, now);
-  return reason === 'not_found' ? NOT_FOUND : { reason, record: reading.record };
+  return reason === 'not_found' ? NOT_FOUND : { reason, record: reading.record, now };
 }
 
 function ruleOn(spending: Spending | null, spend: Spend, now: number): Ruling {
   if (!spending) return NOT_FOUND;
   const { granted, record, receipt } = spending;
   const { amount, actor } = spend;
-  if (granted) return { reason: null, record, refund: { handle: record.handle, amount, actor, receipt } };
+  if (granted) return { reason: null, record, now, refund: { handle: record.handle, amount, actor, receipt } };
   const reason = refusal(spending, spend, now);
-  if (reason) return reason === 'not_found' ? NOT_FOUND : { reason, record };
+  if (reason) return reason === 'not_found' ? NOT_FOUND : { reason, record, now };
   throw new TokenStoreError('The token store refused a spend that its own record allows.', {
     code: 'ERR_TOKEN_STORE',
     outcome: 'not_applied',
@@ -50,13 +53,4 @@ export async function destroyRecord(settings: StoreSettings, id: string, target:
   const now = settings.clock();
   const record = await callStore(settings, now, [id], (call) => settings.store.destroy(target, call));
   return record !== null && !isForgotten(record, now);
-}
-
-export function extendRecord(
-  settings: StoreSettings,
-  id: string,
-  record: TokenRecord,
-  expiresAt: number,
-): Answer<TokenRecord | null> {
-  return callStore(settings, settings.clock(), [id], (call) => settings.store.extend(record, expiresAt, call));
 }

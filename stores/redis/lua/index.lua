@@ -7,7 +7,8 @@ local function tidy(key, now)
   local stale = call('ZRANGEBYSCORE', key, '-inf', now, 'LIMIT', 0, 16)
   if #stale > 0 then call('ZREM', key, unpack(stale)) end
   local last = call('ZRANGE', key, -1, -1, 'WITHSCORES')[2]
-  if last == 'inf' then
+  -- Redis gives a score as text, and Dragonfly as a number.
+  if last == 'inf' or last == math.huge then
     call('PERSIST', key)
   elseif last then
     call('PEXPIRE', key, digits(math.max(last - now, 1)))

@@ -8,6 +8,9 @@
 local HEAD = '^1\t([^\t]*)\t(%-?%d+)\t(%d*)\t(%d*)\t(%d*)\t()(%d+)\t%w+\t'
 local UNLIMITED = '-1'
 local NEVER = math.huge
+-- A field that says that an actor was refunded by name. Only from then on can a spend be mistaken for an earlier one of
+-- the same actor, so only then is its receipt kept as the value of the actor's field.
+local REFUNDED = 'refunded'
 
 local r = {
   key = '', isHash = false, text = '', fixedAt = 0,
@@ -63,6 +66,11 @@ local function hasSpent(actor)
   return actor ~= '' and r.isHash and call('HEXISTS', r.key, '@' .. actor) == 1
 end
 
+local function addTries(amount)
+  if r.tries ~= UNLIMITED then r.tries = digits(r.tries + amount) end
+  r.consumed = ''
+end
+
 -- What DUMP gives for a hash with an empty field "record", in a version that every later Redis reads.
 local BLANK_HASH = '\4\1\6record\0\9\0\163\95\231\90\230\67\20\172'
 
@@ -81,12 +89,12 @@ local function timeToLive(now)
 end
 
 -- Writes the record, and a new actor if there is one.
-local function save(ttl, actor)
+local function save(ttl, actor, receipt)
   local key, text = r.key, textWith(r.receipts)
   if actor or r.isHash then
     if not r.isHash then makeHash(key) end
     call('HSET', key, 'record', text)
-    if actor then call('HSET', key, '@' .. actor, '') end
+    if actor then call('HSET', key, '@' .. actor, call('HEXISTS', key, REFUNDED) == 1 and receipt or '') end
     if ttl then call('PEXPIRE', key, ttl) else call('PERSIST', key) end
   elseif ttl then
     call('PSETEX', key, ttl, text)

@@ -1,8 +1,8 @@
--- Arguments  now, amount, then handle, subject, resource and actor (each '' for none)
+-- Arguments  now, amount, then handle, subject, resource, receipt and actor (each '' for none)
 -- Replies    the record as the spend left it; or the record that refused it, led by -, or by = if the actor has spent
 
 -- Neighbours in a batch mostly have the same arguments.
-local parsed, nowText, now, amount, handle, subject, resource, actor
+local parsed, nowText, now, amount, handle, subject, resource, receipt, actor
 
 local function isBoundAsAsked()
   if subject == '' and resource == '' then return true end
@@ -12,8 +12,8 @@ end
 
 return each(function(key, arguments)
   if arguments ~= parsed then
-    nowText, amount, handle, subject, resource, actor =
-      match(arguments, '^(%d+)\t(%d+)\t(%w*)\t([^\t]*)\t([^\t]*)\t(.*)$')
+    nowText, amount, handle, subject, resource, receipt, actor =
+      match(arguments, '^(%d+)\t(%d+)\t(%w*)\t([^\t]*)\t([^\t]*)\t([^\t]*)\t(.*)$')
     parsed, now, amount = arguments, tonumber(nowText), tonumber(amount)
   end
 
@@ -32,5 +32,5 @@ return each(function(key, arguments)
   end
   addReceipt(now)
   -- A token that dies now is remembered for just its retention, which needs no sum.
-  return save(left == 0 and r.retention ~= '0' and r.retention or timeToLive(now), actor ~= '' and actor)
+  return save(left == 0 and r.retention ~= '0' and r.retention or timeToLive(now), actor ~= '' and actor, receipt)
 end)
