@@ -1,10 +1,13 @@
 import { types } from 'node:util';
 import type { Store } from '../contract/store.js';
 import { linkedStore } from '../redis/store.js';
+import { withDiagnosis } from '../wrapping/warnings.js';
 import type { Lock } from './collection.js';
+import { hasEncryptionOption, hasOpaqueSerializer } from './encryption.js';
 import { backendOf, type KeyvLike } from './keyv-like.js';
+import { isMemcached, MEMCACHED_WARNING } from './memcached.js';
 import { isKeyvPostgres, keyvPostgresStore } from './postgres.js';
-import { isKeyvRedis, keyvRedisLink } from './redis-link.js';
+import { isKeyvRedis, isKeyvValkey, keyvRedisLink, keyvValkeyLink } from './redis.js';
 import { serialStore } from './serial-store.js';
 
 export type { KeyvLike, Lock };
@@ -16,12 +19,26 @@ export interface KeyvStoreOptions {
   lock?: Lock | undefined;
 }
 
+function nativeStore(backend: object, namespace: string | undefined): Store | undefined {
+  if (isKeyvRedis(backend)) return linkedStore(keyvRedisLink(backend, namespace));
+  return isKeyvPostgres(backend) ? keyvPostgresStore(backend, namespace) : undefined;
+}
+
+function refusal(encrypts: boolean): TypeError {
+  return new TypeError(
+    `${encrypts ? 'A Keyv that encrypts, or whose serializer may,' : 'This Keyv adapter'} has no atomic operation, so ` +
+      'two processes could spend the same try. Pass { singleProcess: true } if only one process uses it, pass ' +
+      '{ lock: (key, work) => … } to lock across processes, or use @keyv/redis, @keyv/valkey or @keyv/postgres ' +
+      'without encryption.',
+  );
+}
+
 /**
- * Keeps tokens in a Keyv. On `@keyv/redis` and `@keyv/postgres` it uses the native client, and is exact across
- * processes. Any other shared adapter needs `singleProcess` or `lock`, as Keyv itself has no atomic operation.
+ * Keeps tokens in a Keyv. On `@keyv/redis`, `@keyv/valkey` and `@keyv/postgres` it uses the native client, and is
+ * exact across processes. Any other shared adapter needs `singleProcess` or `lock`, as Keyv has no atomic operation.
  *
  * @example
- * const tokens = createTokens({ store: keyvStore(new Keyv(new KeyvRedis(url))) });
+ * const tokens = createTokens({ store: keyvStore(new Keyv(new KeyvRedis(url), { namespace: 'tokens' })) });
  */
 export function keyvStore(keyv: KeyvLike, options: KeyvStoreOptions = {}): Store {
   if (typeof keyv?.get !== 'function' || typeof keyv.store !== 'object') {
@@ -34,14 +51,15 @@ export function keyvStore(keyv: KeyvLike, options: KeyvStoreOptions = {}): Store
 
   const backend = backendOf(keyv);
   // A native client would go round the Keyv's encryption, and store payloads in the clear.
-  const encrypts = Boolean(Reflect.get(keyv, 'encryption'));
-  if (!encrypts && isKeyvRedis(backend)) return linkedStore(keyvRedisLink(backend, keyv.namespace));
-  if (!encrypts && isKeyvPostgres(backend)) return keyvPostgresStore(backend, keyv.namespace);
-  if (singleProcess || lock || types.isMap(backend)) return serialStore(keyv, backend, lock);
+  const encrypts = hasEncryptionOption(keyv) || hasOpaqueSerializer(keyv);
+  const native = hasEncryptionOption(keyv) ? undefined : nativeStore(backend, keyv.namespace);
+  if (native && !encrypts) return native;
 
-  throw new TypeError(
-    `${encrypts ? 'A Keyv that encrypts' : 'This Keyv adapter'} has no atomic operation, so two processes could spend ` +
-      'the same try. Pass { singleProcess: true } if only one process uses it, pass { lock: (key, work) => … } to ' +
-      'lock across processes, or use @keyv/redis or @keyv/postgres without encryption.',
-  );
+  if (singleProcess || lock || types.isMap(backend)) {
+    const serial = serialStore(keyv, backend, lock);
+    return isMemcached(backend) ? withDiagnosis(serial, [MEMCACHED_WARNING]) : serial;
+  }
+  // Only with neither option: under one, version 0.1 has stored tokens through the adapter.
+  if (!encrypts && isKeyvValkey(backend)) return linkedStore(keyvValkeyLink(backend, keyv.namespace));
+  throw refusal(encrypts);
 }

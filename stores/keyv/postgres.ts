@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Store } from '../contract/store.js';
+import { type Ask, chosenOnFirstUse, hasTable } from '../postgres/placement.js';
 import { type Session, send } from '../postgres/session.js';
 import { postgresStoreOn } from '../postgres/store.js';
 import { queuesOf } from '../scheduling/queues.js';
@@ -49,10 +50,27 @@ function sessionOn(adapter: KeyvPostgres): Session {
 
 const sessions = new WeakMap<KeyvPostgres, Session>();
 
+/** A name as Postgres reads it when it is written into SQL as it is. */
+function unquoted(name: string): string {
+  const [, quoted] = /^"(.+)"$/s.exec(name) ?? [];
+  return quoted?.replaceAll('""', '"') ?? name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+}
+
 /** The Postgres store on the adapter's connections, with tables of its own for each namespace. */
 export function keyvPostgresStore(adapter: KeyvPostgres, namespace = 'keyv'): Store {
   const lead = /^[\w-]{1,24}$/.test(namespace) ? namespace : `#${hash('sha256', namespace).slice(0, 24)}`;
   const session = sessions.get(adapter) ?? sessionOn(adapter);
   sessions.set(adapter, session);
-  return postgresStoreOn(session, { table: `${lead}_token_action`, schema: adapter.opts?.schema ?? adapter.schema });
+  const table = `${lead}_token_action`;
+  const schema = adapter.opts?.schema ?? adapter.schema;
+  const store = postgresStoreOn(session, { table, schema });
+  if (schema === undefined || unquoted(schema) === schema) return store;
+
+  // @keyv/postgres 2 does not quote its schema, so 'myApp' is myapp. Tables under the exact name stay where they are.
+  const isExact = async (ask: Ask): Promise<boolean> =>
+    (await hasTable(ask, schema, table)) ||
+    (await ask('SELECT 1 AS one FROM pg_namespace WHERE nspname = $1', unquoted(schema))).length === 0;
+  return chosenOnFirstUse(session, store, async (ask) =>
+    (await isExact(ask)) ? store : postgresStoreOn(session, { table, schema: unquoted(schema) }),
+  );
 }

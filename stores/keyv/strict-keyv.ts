@@ -1,4 +1,6 @@
 import type { KeyvLike } from './keyv-like.js';
+import { isMemcached, mayBeTooLarge, memcachedTtl } from './memcached.js';
+import { storedValues } from './stored-values.js';
 
 interface Watched {
   failures: number;
@@ -22,7 +24,8 @@ function watch(backend: { on?(name: 'error', listener: (error: unknown) => void)
 
 /** A Keyv on which a failing backend is an error. By itself Keyv turns that into "not found", or into a success. */
 export class StrictKeyv {
-  readonly #view: KeyvLike & { iterator?(): AsyncIterable<[string, unknown]> };
+  readonly #view: KeyvLike;
+  readonly #backend: object;
   readonly #watched: Watched;
 
   constructor(keyv: KeyvLike, backend: object) {
@@ -35,6 +38,7 @@ export class StrictKeyv {
         },
       },
     });
+    this.#backend = backend;
     this.#watched = watch(backend);
   }
 
@@ -43,25 +47,39 @@ export class StrictKeyv {
   }
 
   async set(key: string, value: string, ttl: number): Promise<void> {
-    // A time to live of 0 means none, and overrides the Keyv's default.
-    const stored = await this.#checked(() =>
-      this.#view.set(this.#name(key), value, ttl === Infinity ? 0 : Math.max(ttl, 1)),
-    );
-    if (stored === false) throw new Error('Keyv did not store the record.');
+    if (!isMemcached(this.#backend)) return this.#set(key, value, ttl);
+    const lifetime = memcachedTtl(ttl, this.#backend);
+    // When Memcached refuses a value as too large it drops the old one, which may be all of a subject's index.
+    const before = mayBeTooLarge(value) ? await this.get(key) : undefined;
+    try {
+      await this.#set(key, value, lifetime);
+    } catch (error) {
+      const isDropped = typeof before === 'string' && /too large/i.test((error as Error).message);
+      if (isDropped) await this.#set(key, before, lifetime);
+      throw error;
+    }
   }
 
   async delete(key: string): Promise<void> {
     await this.#checked(() => this.#view.delete(this.#name(key)));
   }
 
-  /** Every value, where the adapter can list them. Keyv frees the expired ones that it passes. */
+  /** Every value, expired or not, where the adapter can list them. */
   async *values(): AsyncGenerator<unknown> {
-    const entries = this.#view.iterator?.()[Symbol.asyncIterator]();
-    while (entries) {
-      const next = await this.#checked(() => entries.next());
+    const values = storedValues(this.#view);
+    for (;;) {
+      const next = await this.#checked(() => values.next());
       if (next.done) return;
-      yield next.value[1];
+      yield next.value;
     }
+  }
+
+  async #set(key: string, value: string, ttl: number): Promise<void> {
+    // A time to live of 0 means none, and overrides the Keyv's default.
+    const stored = await this.#checked(() =>
+      this.#view.set(this.#name(key), value, ttl === Infinity ? 0 : Math.max(ttl, 1)),
+    );
+    if (stored === false) throw new Error('Keyv did not store the record.');
   }
 
   /** Keyv 5 does not add its namespace to a key that starts with it, so `ns:a` and `a` would be one key. */

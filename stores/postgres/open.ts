@@ -1,19 +1,38 @@
-import type { OpenedStore } from '../contract/store.js';
-import { optionalDriver } from '../drivers/optional-driver.js';
-import { type PostgresPool, postgresStore } from './index.js';
+import type { OpenedStore, Store } from '../contract/store.js';
+import { loadPgPool } from '../drivers/pg.js';
+import type { Opener } from '../urls/opener.js';
+import { withAdvice } from '../wrapping/advice.js';
+import { intercept, operationsOf } from '../wrapping/intercept.js';
+import { withWarnings } from '../wrapping/warnings.js';
+import { type PostgresPool, sessionOn } from './session.js';
+import { postgresStoreOn } from './store.js';
+import { adviceOnConnecting, readPostgresUrl } from './url.js';
+import { storeInUrlSchema } from './url-schema.js';
 
-interface Driver {
-  Pool: new (
-    config: object,
-  ) => PostgresPool & { on(name: 'error', listener: () => void): unknown; end(): Promise<void> };
+type Driver = new (
+  config: object,
+) => PostgresPool & { on(name: 'error', listener: () => void): unknown; end(): Promise<void> };
+
+function explain(error: unknown): never {
+  const advice = adviceOnConnecting(error);
+  throw advice ? withAdvice(error, advice) : error;
 }
 
-export async function openPostgres(url: string): Promise<OpenedStore> {
-  const pg = await optionalDriver<Driver>('pg');
-  if (!pg) throw new Error('The Postgres store needs its driver: npm install pg');
+const explaining = (store: Store): Store =>
+  intercept(operationsOf(store), (invoke) => Promise.resolve(invoke(store)).catch(explain));
+
+function open(Pool: Driver, url: string): OpenedStore {
+  const { config, schema, warnings } = readPostgresUrl(url);
   // With no limit, attempts to reach a silent server would fill the pool, and keep close() waiting.
-  const pool = new pg.Pool({ connectionString: url, connectionTimeoutMillis: 5000 });
+  const pool = new Pool({ ...config, connectionTimeoutMillis: 5000 });
   // The pool drops an idle connection that breaks. With no listener, that would end the process.
   pool.on('error', () => {});
-  return { store: postgresStore(pool), close: () => pool.end() };
+  const session = sessionOn(pool);
+  const store = schema === undefined ? postgresStoreOn(session, {}) : storeInUrlSchema(session, schema);
+  return { store: withWarnings(explaining(store), warnings), close: () => pool.end() };
+}
+
+export async function postgresOpener(): Promise<Opener> {
+  const Pool = await loadPgPool<Driver>();
+  return (url) => open(Pool, url);
 }

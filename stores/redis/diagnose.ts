@@ -1,7 +1,15 @@
 import type { Link, Server } from './link.js';
 
+/** By an ACL, or by a provider that has taken the command away. Any other failure is an outage. */
+const isRefusal = ({ message }: Error): boolean => /^(NOPERM|ERR)\b/.test(message);
+
+const UNSEEN =
+  'Redis does not let this user run INFO, so its settings were not checked. See that it has appendonly yes, ' +
+  'appendfsync always and maxmemory-policy noeviction, or allow +info.';
+
 async function warningsOf(server: Server): Promise<string[]> {
-  const info = String(await server('INFO'));
+  const info = await server('INFO').then(String, (error) => (isRefusal(error) ? null : Promise.reject(error)));
+  if (info === null) return [UNSEEN];
   const field = (name: string): string | undefined => new RegExp(`^${name}:(.*?)\\r?$`, 'm').exec(info)?.[1];
   // Hosted servers often refuse CONFIG.
   const fsync = JSON.stringify(await server('CONFIG', 'GET', 'appendfsync').catch(() => null));

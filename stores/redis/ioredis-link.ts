@@ -1,4 +1,6 @@
+import { type Emitter, lastFailureOf } from './connection-failures.js';
 import type { Link } from './link.js';
+import { expectConfirmed, type Replication } from './replication.js';
 import { slotOf } from './slot.js';
 
 /** An ioredis 5 or 6 client: a `Redis`, with or without Sentinel, or a `Cluster`. */
@@ -16,7 +18,7 @@ interface Stream {
 }
 
 /** The rest of a client. It is left out of `RedisClient` so that the types of any ioredis version fit that. */
-interface FullClient extends RedisClient {
+interface FullClient extends RedisClient, Emitter {
   readonly options: RedisClient['options'] & {
     enableAutoPipelining?: boolean;
     autoResendUnfulfilledCommands?: boolean;
@@ -28,21 +30,19 @@ interface FullClient extends RedisClient {
   pipeline(commands: unknown[][]): { exec(): Promise<[Error | null, unknown][]> };
 }
 
-export interface Replication {
-  readonly replicas: number;
-  /** How long `WAIT` may hold the connection, in milliseconds. */
-  readonly replicaTimeout: number;
+export function isIoredis(client: unknown): client is RedisClient {
+  const { evalsha, status } = Object(client);
+  return typeof evalsha === 'function' && typeof status === 'string';
 }
 
-/** `WAIT` vouches only for what its own connection wrote, so it goes in one pipeline with the script. */
-async function replicated(client: FullClient, command: unknown[], { replicas, replicaTimeout }: Replication) {
+/** `WAIT` goes in one pipeline with the script, so that both take the same connection. */
+async function replicated(client: FullClient, command: unknown[], wanted: Replication) {
   const stream = client.stream;
-  const replies = await client.pipeline([command, ['wait', replicas, replicaTimeout]]).exec();
+  const replies = await client.pipeline([command, ['wait', wanted.replicas, wanted.replicaTimeout]]).exec();
   const [[error, reply] = [], [, confirmed] = []] = replies;
   if (error) throw error;
-  if (client.stream !== stream) throw new Error('The connection broke before the replicas had confirmed the change.');
-  if (Number(confirmed) >= replicas) return reply;
-  throw new Error(`${confirmed ?? 0} of ${replicas} replicas confirmed the change within ${replicaTimeout} ms.`);
+  expectConfirmed(confirmed, client.stream === stream, wanted);
+  return reply;
 }
 
 const unanswered = new WeakMap<Stream, Set<(error: Error) => void>>();
@@ -74,9 +74,10 @@ function sendAlone({ options }: FullClient, send: () => Promise<unknown>): Promi
   }
 }
 
-export function ioredisLink(given: RedisClient, replication: Replication, lastError?: () => Error | undefined): Link {
+export function ioredisLink(given: RedisClient, replication: Replication): Link {
   const client = given as FullClient;
   const keyPrefix = client.options.keyPrefix ?? '';
+  const lastFailure = lastFailureOf(client);
   return {
     isCluster: client.isCluster,
     keyPrefix,
@@ -85,7 +86,7 @@ export function ioredisLink(given: RedisClient, replication: Replication, lastEr
       if (client.status === 'ready') return null;
       // Its failure shows at the deadline, and in the client's own 'error' event.
       if (client.status === 'wait') client.connect().catch(() => {});
-      return lastError?.() ?? new Error(`Redis is not connected: the client's status is '${client.status}'.`);
+      return lastFailure() ?? new Error(`Redis is not connected: the client's status is '${client.status}'.`);
     },
 
     // A Cluster resends to other nodes with no sign of it, so it never counts as the same connection.

@@ -1,38 +1,38 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { OpenedStore } from '../contract/store.js';
-import { optionalDriver } from '../drivers/optional-driver.js';
+import { sleep } from '../contract/timers.js';
+import { loadSqlite } from '../drivers/sqlite.js';
+import type { Opener } from '../urls/opener.js';
+import { withWarnings } from '../wrapping/warnings.js';
 import { isBusy, type SqliteDatabase } from './database.js';
 import { sqliteStore } from './index.js';
+import { readSqliteUrl, type SqliteUrl } from './url.js';
 
 type Driver = new (path: string) => SqliteDatabase & { close(): unknown };
 
 // SQLite's own wait blocks the event loop, so it is short. The store then tries again until the deadline.
 const SETTINGS = 'PRAGMA busy_timeout = 25; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL';
+const READ_ONLY = 'PRAGMA busy_timeout = 25; PRAGMA query_only = ON';
 const OPEN_ATTEMPTS = 100;
 
-async function findDriver(): Promise<Driver> {
-  const driver =
-    (await optionalDriver<{ DatabaseSync: Driver }>('node:sqlite'))?.DatabaseSync ??
-    (await optionalDriver<Driver>('better-sqlite3')) ??
-    (await optionalDriver<Driver>('libsql'));
-  if (driver) return driver;
-  throw new Error('This version of Node has no SQLite of its own. Install a driver: npm install libsql');
-}
-
-export async function openSqlite(path: string): Promise<OpenedStore> {
-  const Database = await findDriver();
+function expectPlace({ path, mode }: SqliteUrl): void {
   if (!existsSync(dirname(path))) throw new Error(`The folder ${dirname(path)} for the SQLite file does not exist.`);
   if (existsSync(path) && statSync(path).isDirectory()) {
     throw new Error(`${path} is a folder. Name a file, as in sqlite:${join(path, 'tokens.db')}.`);
   }
-  const database = new Database(path);
+  if (mode !== 'rwc' && !existsSync(path)) throw new Error(`${path} does not exist, and mode=${mode} makes no file.`);
+}
+
+async function open(Database: Driver, url: string): Promise<OpenedStore> {
+  const place = readSqliteUrl(url);
+  expectPlace(place);
+  const database = new Database(place.path);
 
   // Of several processes that turn WAL on at once, all but one are refused with no wait.
   for (let attempt = 1; ; attempt++) {
     try {
-      database.exec(SETTINGS);
+      database.exec(place.mode === 'ro' ? READ_ONLY : SETTINGS);
       break;
     } catch (error) {
       if (!isBusy(error) || attempt === OPEN_ATTEMPTS) {
@@ -42,5 +42,10 @@ export async function openSqlite(path: string): Promise<OpenedStore> {
       await sleep(Math.random() * 20);
     }
   }
-  return { store: sqliteStore(database), close: async () => void database.close() };
+  return { store: withWarnings(sqliteStore(database), place.warnings), close: async () => void database.close() };
+}
+
+export async function sqliteOpener(): Promise<Opener> {
+  const Database = await loadSqlite<Driver>();
+  return (url) => open(Database, url);
 }

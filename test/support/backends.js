@@ -4,22 +4,26 @@ import { rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { setImmediate as tick } from 'node:timers/promises';
+import KeyvMemcache from '@keyv/memcache';
 import KeyvPostgres from '@keyv/postgres';
 import KeyvRedis from '@keyv/redis';
+import KeyvValkey from '@keyv/valkey';
 import { Redis } from 'ioredis';
 import { Redis as Redis5 } from 'ioredis5';
 import { Keyv } from 'keyv';
 import { Keyv as Keyv6, KeyvRedis as KeyvRedis6 } from 'keyv6';
 import Libsql from 'libsql';
+import { createClient, RESP_TYPES } from 'redis';
 import { keyvStore } from 'token-action/stores/keyv';
 import { memoryStore } from 'token-action/stores/memory';
 import { postgresStore } from 'token-action/stores/postgres';
 import { redisStore } from 'token-action/stores/redis';
 import { sqliteStore } from 'token-action/stores/sqlite';
 import { afterAll, beforeAll, describe } from 'vitest';
-import { anyPostgres, quietPool } from './postgres-server.js';
-import { freePort, temporaryFolder } from './processes.js';
-import { anyRedis } from './redis-server.js';
+import { startMemcached } from './memcached-server.js';
+import { anyPostgres, quietPool, startPostgres } from './postgres-server.js';
+import { temporaryFolder } from './processes.js';
+import { anyRedis, startRedis } from './redis-server.js';
 
 const quiet = (emitter) => {
   emitter.on('error', () => {});
@@ -47,14 +51,20 @@ const failingAdapter = () => {
   return { get: fail, set: fail, delete: fail, clear: fail };
 };
 
-/** `connect(url)` gives `{ store, close }`. The broken store is the same on a port where nothing listens. */
-const onServer = (start, scheme, connect) => async () => {
-  const server = await start();
+const REDIS = { any: anyRedis, own: startRedis };
+const POSTGRES = { any: anyPostgres, own: startPostgres };
+const MEMCACHED = { any: startMemcached, own: startMemcached };
+
+/** `connect(url)` gives `{ store, close }`. The broken store is the same on a server that has been stopped. */
+const onServer = (kind, connect) => async () => {
+  const server = await kind.any();
   const opened = [connect(server.url)];
   return {
     store: opened[0].store,
     async makeBrokenStore() {
-      opened.push(connect(`${scheme}://127.0.0.1:${await freePort()}`));
+      const stopped = await kind.own();
+      await stopped.stop();
+      opened.push(connect(stopped.url));
       return opened.at(-1).store;
     },
     async close() {
@@ -64,14 +74,21 @@ const onServer = (start, scheme, connect) => async () => {
   };
 };
 
+const onNodeRedis = (options) =>
+  onServer(REDIS, (url) => {
+    const client = quiet(createClient({ url, ...options }));
+    client.connect().catch(() => {});
+    return { store: redisStore(client), close: () => client.destroy() };
+  });
+
 const onIoredis = (Client, options) =>
-  onServer(anyRedis, 'redis', (url) => {
+  onServer(REDIS, (url) => {
     const client = quiet(new Client(url, options));
     return { store: redisStore(client), close: () => client.disconnect() };
   });
 
 const onKeyvRedis = (Cache, Adapter) =>
-  onServer(anyRedis, 'redis', (url) => {
+  onServer(REDIS, (url) => {
     const adapter = new Adapter(url);
     return {
       store: keyvStore(quiet(new Cache(adapter))),
@@ -118,7 +135,7 @@ export const MAIN_BACKENDS = {
   Redis: onIoredis(Redis),
   'Keyv 5 on a slow adapter': onKeyv(Keyv, slowAdapter, { singleProcess: true }),
   'SQLite through libsql': onSqlite(Libsql),
-  Postgres: onServer(anyPostgres, 'postgres', (url) => {
+  Postgres: onServer(POSTGRES, (url) => {
     const pool = quietPool({ connectionString: url });
     return { store: postgresStore(pool), close: () => pool.end() };
   }),
@@ -131,12 +148,25 @@ export const ALL_BACKENDS = {
   'Redis with keyPrefix, stringNumbers and auto-pipelining': onIoredis(Redis, ODD_OPTIONS),
   'Redis through ioredis 5': onIoredis(Redis5),
   'Redis through ioredis 5 with keyPrefix, stringNumbers and auto-pipelining': onIoredis(Redis5, ODD_OPTIONS),
+  'Redis through node-redis': onNodeRedis(),
+  'Redis through node-redis with RESP 3 and Buffers for replies': onNodeRedis({
+    RESP: 3,
+    commandOptions: { typeMapping: { [RESP_TYPES.BLOB_STRING]: Buffer } },
+  }),
   'Keyv 5 on a Map': onKeyv(Keyv, () => new Map()),
   'Keyv 6 on a Map': onKeyv(Keyv6, () => new Map()),
   'Keyv 6 on a slow adapter': onKeyv(Keyv6, slowAdapter, { singleProcess: true }),
   'Keyv 5 on Redis': onKeyvRedis(Keyv, KeyvRedis),
   'Keyv 6 on Redis': onKeyvRedis(Keyv6, KeyvRedis6),
-  'Keyv 5 on Postgres': onServer(anyPostgres, 'postgres', (uri) => {
+  'Keyv 5 on @keyv/valkey': onServer(REDIS, (url) => {
+    const adapter = new KeyvValkey(url);
+    return { store: keyvStore(quiet(new Keyv(adapter))), close: () => adapter.disconnect() };
+  }),
+  'Keyv 5 on Memcached': onServer(MEMCACHED, (url) => {
+    const adapter = new KeyvMemcache(url, { timeout: 30, conntimeout: 30, logger: { log() {} } });
+    return { store: keyvStore(quiet(new Keyv(adapter)), { singleProcess: true }), close: () => adapter.client.close() };
+  }),
+  'Keyv 5 on Postgres': onServer(POSTGRES, (uri) => {
     // The adapter takes no listener for its pool, so its connections are let go as soon as they are idle.
     const adapter = new KeyvPostgres({ uri, idleTimeoutMillis: 50 });
     return { store: keyvStore(quiet(new Keyv(adapter))), close: () => new Promise((done) => setTimeout(done, 200)) };

@@ -14,6 +14,8 @@ function programFolders() {
     .reverse();
 }
 
+const installed = (name) => findProgram(name, 'install Postgres 13 or later yourself', programFolders());
+
 /** Postgres refuses to run as root. Gives the folder to another user then, and returns the options to spawn as them. */
 export async function unprivileged(folder) {
   if (process.getuid?.() !== 0) return { cwd: folder };
@@ -25,8 +27,7 @@ export async function unprivileged(folder) {
 }
 
 /** A Postgres of the test's own on a free loopback port. `kill()` and `start()` keep its port and its files. */
-export async function startPostgres(settings = { fsync: 'off' }) {
-  const program = (name) => findProgram(name, 'install Postgres 13 or later yourself', programFolders());
+export async function startPostgres(settings = { fsync: 'off' }, program = installed) {
   const [port, folder] = [await freePort(), temporaryFolder()];
   const options = await unprivileged(folder);
   await run(

@@ -1,9 +1,10 @@
 import { rmSync } from 'node:fs';
 import { findProgram, freePort, startDaemon, temporaryFolder } from './processes.js';
 
+const ADVICE = 'install Redis 6.2 or later yourself';
+
 /** A redis-server of the test's own on a free loopback port. `kill()` and `start()` keep its port and its files. */
-export async function startRedis(settings = []) {
-  const program = findProgram('redis-server', 'install Redis 6.2 or later yourself');
+export async function startRedis(settings = [], program = findProgram('redis-server', ADVICE)) {
   const [port, folder] = [await freePort(), temporaryFolder()];
   const args = ['--port', String(port), '--bind', '127.0.0.1', '--dir', folder, '--save', '', ...settings];
   let daemon;

@@ -1,19 +1,39 @@
 import type { Call } from '../../../stores/contract/call.js';
 import type { OpenedStore, Store } from '../../../stores/contract/store.js';
+import { monotonicTime } from '../../../stores/contract/timers.js';
 import { memoryStore } from '../../../stores/memory/index.js';
+import type { Opener } from '../../../stores/urls/opener.js';
+import { intercept } from '../../../stores/wrapping/intercept.js';
 
 const OPERATIONS = ['create', 'read', 'spend', 'refund', 'extend', 'revoke', 'destroy', 'list', 'prune'] as const;
-const OPTIONAL = ['diagnose', 'update', 'actors', 'refundActor', 'listAll'] as const;
+/** What every store that a URL names has besides. */
+const OPTIONAL = ['update', 'actors', 'refundActor', 'listAll', 'diagnose'] as const;
 
-export const STORE_URLS = "redis://…, rediss://…, postgres://…, postgresql://…, sqlite:path or 'memory'";
+/** How long a driver may take to load before that time counts against a call. */
+const LOADING_LIMIT = 30_000;
+
+export const STORE_URLS =
+  "redis://…, rediss://…, valkey://…, valkeys://…, postgres://…, postgresql://…, sqlite:path or 'memory'";
 
 /** The first operation that an object lacks to be a store, if any. */
 export function missingOperation(store: unknown): string | undefined {
   return OPERATIONS.find((name) => typeof Object(store)[name] !== 'function');
 }
 
+/** Time spent on loading code says nothing of the backend, and so is not the call's. */
+async function offTheClock<T>(call: Call, loading: Promise<T>): Promise<T> {
+  const start = monotonicTime();
+  call.postpone(LOADING_LIMIT);
+  try {
+    return await loading;
+  } finally {
+    call.postpone(Math.min(monotonicTime() - start - LOADING_LIMIT, 0));
+  }
+}
+
 /** Loads the driver and connects on first use, so that importing the library loads no driver. */
-function lazily(open: () => Promise<OpenedStore>): OpenedStore {
+function lazily(url: string, load: () => Promise<Opener>): OpenedStore {
+  let loading: Promise<Opener> | undefined;
   let opening: Promise<OpenedStore> | undefined;
   let opened: Store | undefined;
   let closing: Promise<void> | undefined;
@@ -21,26 +41,22 @@ function lazily(open: () => Promise<OpenedStore>): OpenedStore {
   async function ready(call: Call): Promise<Store> {
     call.hold();
     if (closing) throw new Error('The store was closed by close().');
-    opening ??= open();
+    loading ??= load();
+    opening ??= loading.then((open) => open(url));
     try {
-      const { store } = await opening;
+      const [{ store }] = await Promise.all([opening, offTheClock(call, loading)]);
       if (!closing) opened = store;
       return store;
     } catch (error) {
-      opening = undefined;
+      loading = opening = undefined;
       throw error;
     }
   }
 
-  const forward =
-    (name: keyof Store) =>
-    (...args: unknown[]): unknown => {
-      const run = (store: Store): unknown => Reflect.apply(store[name] as () => unknown, store, args);
-      return opened ? run(opened) : ready(args.at(-1) as Call).then(run);
-    };
-
   return {
-    store: Object.fromEntries([...OPERATIONS, ...OPTIONAL].map((name) => [name, forward(name)])) as never,
+    store: intercept([...OPERATIONS, ...OPTIONAL], (invoke, call) =>
+      opened ? invoke(opened) : ready(call).then(invoke),
+    ),
     close() {
       opened = undefined;
       closing ??= (async () => (await opening?.catch(() => undefined))?.close())();
@@ -53,14 +69,13 @@ function lazily(open: () => Promise<OpenedStore>): OpenedStore {
 export function openStore(url: string): OpenedStore | null {
   if (url === 'memory') return { store: memoryStore(), close: async () => {} };
   if (/^sqlite:(\/\/)?(?!\/\/$)./i.test(url)) {
-    const path = url.replace(/^sqlite:(\/\/)?/i, '');
-    return lazily(async () => (await import('../../../stores/sqlite/open.js')).openSqlite(path));
+    return lazily(url, async () => (await import('../../../stores/sqlite/open.js')).sqliteOpener());
   }
   if (/^postgres(ql)?:\/\//i.test(url)) {
-    return lazily(async () => (await import('../../../stores/postgres/open.js')).openPostgres(url));
+    return lazily(url, async () => (await import('../../../stores/postgres/open.js')).postgresOpener());
   }
-  if (/^rediss?:\/\//i.test(url) && URL.canParse(url)) {
-    return lazily(async () => (await import('../../../stores/redis/open.js')).openRedis(url));
+  if (/^(rediss?|valkeys?):\/\//i.test(url) && URL.canParse(url)) {
+    return lazily(url, async () => (await import('../../../stores/redis/open.js')).redisOpener());
   }
   return null;
 }

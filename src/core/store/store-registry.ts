@@ -1,4 +1,5 @@
 import type { OpenedStore, Store } from '../../../stores/contract/store.js';
+import { hasRawPassword } from '../../../stores/urls/syntax.js';
 import { expectOptions, kindOf } from '../../checks/arguments.js';
 import { missingOperation, openStore, STORE_URLS } from './open-store.js';
 
@@ -30,6 +31,11 @@ export class StoreRegistry {
       throw new TypeError(
         `${what} is ${kindOf(store)}, which has no ${missing}() and so is not a store. ` +
           'Wrap a client, as in redisStore(client), postgresStore(pool), sqliteStore(database) or keyvStore(keyv), or give a URL.',
+      );
+    }
+    if (hasRawPassword(store)) {
+      throw new RangeError(
+        `${what} is a URL with a /, ? or # before its @. In a password, write them as %2F, %3F and %23.`,
       );
     }
     const opened = this.#opened.get(slot) ?? openStore(store);

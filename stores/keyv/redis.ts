@@ -1,0 +1,84 @@
+// The adapters whose own client can run the Redis store.
+
+import { ioredisLink, isIoredis, type RedisClient } from '../redis/ioredis-link.js';
+import type { Link } from '../redis/link.js';
+import { type NodeRedisClient, nodeRedisLink } from '../redis/node-redis-link.js';
+import { UNREPLICATED } from '../redis/replication.js';
+
+/** `@keyv/redis` 5 or 6. */
+export interface KeyvRedis {
+  readonly client: NodeRedisClient;
+  getClient(): Promise<unknown>;
+  createKeyPrefix(key: string, namespace?: string): string;
+}
+
+/** `@keyv/valkey`, whose client is a fork of ioredis. */
+export interface KeyvValkey {
+  readonly redis: RedisClient;
+}
+
+export function isKeyvRedis(backend: object): backend is KeyvRedis {
+  return ['getClient', 'getMasterNodes', 'createKeyPrefix'].every((name) => name in backend);
+}
+
+export const isKeyvValkey = (backend: object): backend is KeyvValkey => isIoredis(Reflect.get(backend, 'redis'));
+
+/** `current` is asked at each use, as an adapter can be given another client. */
+function prefixed(current: () => Link, prefix: string): Link {
+  return {
+    ...current(),
+    keyPrefix: current().keyPrefix + prefix,
+    obstacle: () => current().obstacle(),
+    connection: () => current().connection(),
+    nodeOf: (key) => current().nodeOf(prefix + key),
+    evaluate: (script, load, keys, args) =>
+      current().evaluate(
+        script,
+        load,
+        keys.map((key) => prefix + key),
+        args,
+      ),
+    masters: () => current().masters(),
+  };
+}
+
+export function keyvRedisLink(adapter: KeyvRedis, namespace: string | undefined): Link {
+  let { client } = adapter;
+  let link = nodeRedisLink(client, UNREPLICATED);
+  let connecting = false;
+  let lastError: Error | undefined;
+
+  function current(): Link {
+    if (client !== adapter.client) {
+      client = adapter.client;
+      link = nodeRedisLink(client, UNREPLICATED);
+    }
+    return link;
+  }
+
+  async function connect(): Promise<void> {
+    connecting = true;
+    lastError = await adapter.getClient().then(
+      () => undefined,
+      (error: Error) => error,
+    );
+    connecting = false;
+  }
+
+  return {
+    ...prefixed(current, adapter.createKeyPrefix('', namespace)),
+    obstacle() {
+      if (!adapter.client.isOpen && !connecting) void connect();
+      const obstacle = current().obstacle();
+      if (obstacle) return 'isFinal' in obstacle ? obstacle : (lastError ?? obstacle);
+      // A pool or a cluster is open from the moment that it starts to connect.
+      return connecting && !('isReady' in adapter.client) ? new Error('Redis is not connected.') : null;
+    },
+  };
+}
+
+/** The `#` keeps tokens out of the patterns by which the adapter lists and clears its namespace. */
+export function keyvValkeyLink({ redis }: KeyvValkey, namespace = 'keyv'): Link {
+  const link = ioredisLink(redis, UNREPLICATED);
+  return prefixed(() => link, `${namespace}#`);
+}
