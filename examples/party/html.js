@@ -23,9 +23,12 @@ export function page(title, content) {
     </html>`);
 }
 
-/** A real app would mail the link, and take its origin from its settings. */
+/** A real app takes the origin from its settings, and never from the Host header, which the asker chooses. */
+export const linkTo = (req, pattern, token) => tokenLink(`http://127.0.0.1:${req.socket.localPort}${pattern}`, token);
+
+/** A real app would mail the link. */
 export function showLink(req, pattern, token) {
-  const link = tokenLink(`http://127.0.0.1:${req.socket.localPort}${pattern}`, token);
+  const link = linkTo(req, pattern, token);
   return html`<a class="link" href="${link}">${link}</a>`;
 }
 

@@ -1,20 +1,9 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
-import { headingOf, launchBrowser, press, visit } from '../support/browser.js';
-import { freePort, ROOT, startDaemon } from '../support/processes.js';
+import { afterAll, expect, test } from 'vitest';
+import { headingOf, press, visit } from '../support/browser.js';
+import { startParty } from './start-party.js';
 
-let origin;
-let server;
-let browser;
-
-beforeAll(async () => {
-  const PORT = await freePort();
-  origin = `http://127.0.0.1:${PORT}`;
-  const options = { cwd: ROOT, env: { ...process.env, PORT } };
-  server = await startDaemon(process.execPath, ['examples/party/server.js'], /The party is at/, options);
-  browser = await launchBrowser();
-});
-
-afterAll(() => Promise.all([browser?.close(), server?.kill()]));
+const { origin, browser, stop } = await startParty();
+afterAll(stop);
 
 /** Sends a form of the home page, and gives the link on the page that follows. */
 async function host(button, fields = {}) {

@@ -1,0 +1,26 @@
+import { expect, test } from 'vitest';
+import { runGuide } from '../support/guides.js';
+import { times } from './setup.js';
+
+test('a recovery code works once, for its owner, as it is typed from paper', async () => {
+  const { newRecoveryCodes, useRecoveryCode, recoveryCodesLeft, tokens } = await runGuide('recovery-codes');
+  const codes = await newRecoveryCodes('user:1');
+  const sloppy = ` ${codes[1].toLowerCase().replaceAll('0', 'o').replaceAll('1', 'l').replaceAll('-', ' – ')}\n`;
+
+  expect(codes).toEqual(Array(10).fill(expect.stringMatching(/^(\w{4}-){5}\w{4}$/)));
+  expect([await useRecoveryCode('user:2', codes[0]), await useRecoveryCode('user:1', [codes[0]])]).toEqual([
+    false,
+    false,
+  ]);
+  expect((await times(5, () => useRecoveryCode('user:1', codes[0]))).filter(Boolean)).toHaveLength(1);
+  expect([await useRecoveryCode('user:1', sloppy), await recoveryCodesLeft('user:1')]).toEqual([true, 8]);
+  expect(await tokens.list({ subject: 'user:1' })).toMatchObject(Array(8).fill({ expiresAt: null }));
+});
+
+test('a new set of recovery codes ends the earlier one', async () => {
+  const { newRecoveryCodes, useRecoveryCode, recoveryCodesLeft } = await runGuide('recovery-codes');
+  const [earlier] = await newRecoveryCodes('user:1');
+  await newRecoveryCodes('user:1');
+
+  expect([await useRecoveryCode('user:1', earlier), await recoveryCodesLeft('user:1')]).toEqual([false, 10]);
+});
