@@ -2,20 +2,29 @@ import { brand, processWide } from '../checks/copies.js';
 import type { Ref, TokenDescription } from '../index.js';
 import { allows } from './abilities.js';
 
-/** The payload of every authentication token. */
-export interface Grant {
+export interface Details {
   /** The subject as it was given, so that a model's key keeps its type. */
   readonly party: Ref | string;
   readonly name: string | null;
   readonly abilities: readonly string[];
-  readonly login: Login | null;
 }
+
+/** The payload of every authentication token. */
+export interface Grant extends Details {
+  readonly login: Login | null;
+  /** In a refresh token: the access token of its pair. */
+  readonly access?: { readonly sealed: Uint8Array; readonly expiresAt: number };
+}
+
+export type LoginGrant = Grant & { readonly login: Login };
 
 export interface Login {
   readonly group: string;
   readonly startedAt: number;
   /** How many rotations came before this token. */
   readonly generation: number;
+  /** Its refresh tokens' lifetime in milliseconds, if it has one of its own. */
+  readonly refresh?: number;
 }
 
 const hidden = processWide(
@@ -40,9 +49,15 @@ export class AuthToken {
   readonly expiresAt: Date | null;
   /** Safe to log, and what `revoke()` takes. All tokens of a login share one, so that it outlasts a rotation. */
   readonly handle: string;
+  /** In rows of `list()`, with the `trackUse` option. `null` if it has not been used. */
+  declare readonly lastUsedAt?: Date | null;
 
   /** @internal */
-  constructor(token: TokenDescription<Grant>, type: string, plain: string | null = null) {
+  constructor(
+    token: Pick<TokenDescription<Grant>, 'payload' | 'handle' | 'createdAt' | 'expiresAt'>,
+    type: string,
+    plain: string | null = null,
+  ) {
     const { party, name, abilities, login } = token.payload;
     this.subject = String(party);
     this.type = type;

@@ -1,15 +1,22 @@
-import { expectBoolean, expectOptions, expectText, expectTokens } from '../checks/arguments.js';
+import { expectBoolean, expectNoMore, expectOptions, expectText, expectTokens } from '../checks/arguments.js';
+import { refuseExtraArguments } from '../checks/arity.js';
 import { Emitter } from '../events/emitter.js';
-import type { Party, TokenDescription, Tokens, Verdict } from '../index.js';
+import type { Party, Ref, Tokens, Verdict, When } from '../index.js';
 import { readAbilities } from './abilities.js';
-import { AuthToken, type Grant, partyOf, plainOf } from './auth-token.js';
-import { Logins, type Pair, refused } from './logins.js';
-import { type AuthOptions, type IssueOptions, type PairOptions, type RotateOptions, readLifetimes } from './options.js';
-import { type Lifetimes, Storage } from './storage.js';
+import { AuthToken, type Details, partyOf, plainOf } from './auth-token.js';
+import { Holdings } from './holdings.js';
+import { LastUses } from './last-use.js';
+import { Logins } from './logins.js';
+import type { AuthOptions, GrantOptions, IssueOptions, PairOptions, RotateOptions, Settings } from './options.js';
+import { readLifetime, readName, readSettings } from './options.js';
+import type { Pair } from './pair.js';
+import { Rotation } from './rotation/rotation.js';
+import { refused } from './steps.js';
+import { Storage } from './storage.js';
 
 export interface AuthEvents {
   authenticated: { readonly token: AuthToken };
-  /** A replaced refresh token came back after its grace. Its login has been ended. */
+  /** A refresh token showed that two parties hold its login, which has been ended. It fires once for a login. */
   reused: { readonly token: AuthToken; readonly reason: 'reused' };
 }
 
@@ -17,39 +24,57 @@ type Core = Pick<Tokens, 'partition' | 'refer' | 'load'>;
 
 /** Issues and checks access, refresh and API tokens. */
 export class Auth {
+  static {
+    refuseExtraArguments(Auth, {
+      ...{ issuePair: 2, rotate: 2, issue: 2, check: 2, authenticate: 2, userOf: 1, on: 2 },
+      ...{ list: 1, revoke: 2, revokeGroup: 1, revokeAll: 2, expire: 3 },
+    });
+  }
+
   readonly #core: Core;
-  readonly #lifetimes: Lifetimes;
-  readonly #keepAccessTokens: boolean;
+  readonly #settings: Settings;
   readonly #storage: Storage;
   readonly #logins: Logins;
+  readonly #rotation: Rotation;
+  readonly #uses: LastUses | null;
+  readonly #holdings: Holdings;
   readonly #events = new Emitter<AuthEvents>(['authenticated', 'reused']);
 
   /** @internal */
-  constructor(core: Core, options: AuthOptions) {
+  constructor(core: Core, settings: Settings) {
+    const storage = new Storage(core, settings);
     this.#core = core;
-    this.#lifetimes = readLifetimes(options);
-    this.#keepAccessTokens = expectBoolean(options.keepAccessTokens ?? false, 'keepAccessTokens');
-    this.#storage = new Storage(core, this.#lifetimes);
-    this.#logins = new Logins(this.#storage, this.#lifetimes, (token) =>
+    this.#settings = settings;
+    this.#storage = storage;
+    this.#logins = new Logins(storage, settings);
+    this.#rotation = new Rotation(storage, this.#logins, settings, (token) =>
       this.#events.emit('reused', { token: new AuthToken(token, 'refresh'), reason: 'reused' }, token.id),
     );
+    this.#uses = settings.trackUse === null ? null : new LastUses(storage.uses, settings.trackUse);
+    this.#holdings = new Holdings(storage, this.#logins, this.#uses);
   }
 
   /** Starts a login. */
   async issuePair(subject: Party, options: PairOptions = {}): Promise<Pair> {
-    expectOptions(options, ['name', 'abilities'], 'issuePair()');
-    return this.#logins.start(this.#details(subject, options));
+    expectOptions(options, ['name', 'abilities', 'refresh'], 'issuePair()');
+    const refresh = options.refresh === undefined ? undefined : readLifetime(options.refresh, 'refresh');
+    return this.#logins.start(this.#details(subject, options), refresh);
   }
 
   /** Trades a refresh token for the next pair, or throws `TokenError` with status 401. */
   async rotate(refreshToken: unknown, options: RotateOptions = {}): Promise<Pair> {
-    expectOptions(options, ['keepAccessTokens'], 'rotate()');
-    const keep = expectBoolean(options.keepAccessTokens ?? this.#keepAccessTokens, 'keepAccessTokens');
-    const id = this.#storage
-      .of('refresh')
-      .format.read(refreshToken instanceof AuthToken ? plainOf(refreshToken) : refreshToken);
+    expectOptions(options, ['keepAccessTokens', 'abilities'], 'rotate()');
+    const changes = {
+      keepAccessTokens: expectBoolean(options.keepAccessTokens ?? this.#settings.keepAccessTokens, 'keepAccessTokens'),
+      abilities: options.abilities === undefined ? undefined : readAbilities(options.abilities),
+    };
+    const { format } = this.#storage.of('refresh');
+    const id = format.read(refreshToken instanceof AuthToken ? plainOf(refreshToken) : refreshToken);
     if (id === null) throw refused('not_found');
-    return this.#logins.rotate(id, keep);
+
+    const presented = await this.#rotation.detector.present(id);
+    if ((await this.#core.load(presented.token.payload.party)) === null) throw refused('not_found');
+    return this.#rotation.rotate(presented, changes);
   }
 
   /** A token that stands alone, such as an API token. It is returned this once. */
@@ -57,7 +82,7 @@ export class Auth {
     expectOptions(options, ['type', 'name', 'abilities', 'until', 'replacing'], 'issue()');
     const { type = 'api', replacing = false } = options;
     if (type === 'refresh') throw new TypeError('A refresh token belongs to a login. Call issuePair().');
-    const { until = type === 'access' ? `${this.#lifetimes.access}ms` : undefined } = options;
+    const { until = type === 'access' ? `${this.#settings.access}ms` : undefined } = options;
 
     const grant = { ...this.#details(subject, options), login: null };
     const described = this.#storage.of(type).tokens.for(grant.party).with(grant);
@@ -73,14 +98,16 @@ export class Auth {
     const id = format.read(presented);
     if (id === null) return { ok: false, reason: 'not_found' };
 
-    const verdict = await (type === 'refresh' ? this.#logins.check(id) : tokens.check(id));
+    const verdict = await (type === 'refresh' ? this.#rotation.detector.check(id) : tokens.check(id));
     if (!verdict.ok) return { ok: false, reason: verdict.reason };
     const token = new AuthToken(verdict.token, type, id);
+    const { access, refresh } = this.#settings;
+    this.#uses?.note(token, Math.max(access, verdict.token.payload.login?.refresh ?? refresh));
     this.#events.emit('authenticated', { token }, id);
     return { ok: true, token };
   }
 
-  /** One read of the store for a live token, and none for junk. */
+  /** One read of the store for a live token, and none for junk. It does not load the user: `userOf()` does. */
   async authenticate(presented: unknown, options?: { type?: string | undefined }): Promise<AuthToken | null> {
     return (await this.check(presented, options)).token ?? null;
   }
@@ -92,22 +119,12 @@ export class Auth {
 
   /** A row for each live login, of type `'refresh'`, and one for each token that stands alone. Newest first. */
   async list(subject: Party): Promise<AuthToken[]> {
-    const match = { subject: this.#core.refer(subject, 'The subject') };
-    const [logins, alone] = await Promise.all([this.#storage.logins.list(match), this.#standingAlone(match)]);
-    const rows = [
-      ...logins.map((login) => new AuthToken(login, 'refresh')),
-      ...alone.map((token) => new AuthToken(token, token.purpose as string)),
-    ];
-    return rows.sort((a, b) => b.createdAt.getTime() - a.createdAt.getTime());
+    return this.#holdings.list(this.#refer(subject));
   }
 
   /** Ends one row of `list(subject)`. Another subject's handle does nothing. */
   async revoke(subject: Party, handle: string): Promise<boolean> {
-    const match = { subject: this.#core.refer(subject, 'The subject') };
-    // A dead login counts too, so that a logout which an outage cut short can be repeated.
-    const { token: login } = await this.#storage.logins.check(expectText(handle, 'handle'), match);
-    if (login) return this.#logins.end(login.id);
-    return (await this.#storage.all.revokeAll({ ...match, handle })) > 0;
+    return this.#holdings.revoke(this.#refer(subject), expectText(handle, 'handle'));
   }
 
   /** Logs out: ends every token of one login. Says whether the login was alive. */
@@ -115,13 +132,24 @@ export class Auth {
     return this.#logins.end(expectText(group, 'group'));
   }
 
-  /** Logs out everywhere, and ends API tokens too. Says how many rows of `list(subject)` that ended. */
-  async revokeAll(subject: Party): Promise<number> {
-    const match = { subject: this.#core.refer(subject, 'The subject') };
-    const logins = await this.#storage.logins.revokeAll(match);
-    const alone = await this.#standingAlone(match);
-    await this.#storage.all.revokeAll(match);
-    return logins + alone.length;
+  /**
+   * Logs out everywhere, and ends API tokens too, but for the row whose handle is `except`. Says how many rows of
+   * `list(subject)` that ended.
+   */
+  async revokeAll(subject: Party, options: { except?: string | undefined } = {}): Promise<number> {
+    expectOptions(options, ['except'], 'revokeAll()');
+    if (options.except === undefined) return this.#holdings.revokeAll(this.#refer(subject));
+    return this.#holdings.revokeAllBut(this.#refer(subject), expectText(options.except, 'except, a handle,'));
+  }
+
+  /**
+   * Lets a token that stands alone run out at this time, unless it would do so sooner. Says whether it is alive.
+   *
+   * @example
+   * await auth.expire('client:billing', oldKey.handle, '24h');
+   */
+  async expire(subject: Party, handle: string, when: When): Promise<boolean> {
+    return this.#holdings.expire(this.#refer(subject), expectText(handle, 'handle'), when);
   }
 
   /** Returns a function that unsubscribes. */
@@ -129,27 +157,23 @@ export class Auth {
     return this.#events.on(name, listener);
   }
 
-  #details(subject: Party, { name, abilities }: PairOptions): Omit<Grant, 'login'> {
-    return {
-      party: this.#core.refer(subject, 'The subject'),
-      name: name === undefined ? null : expectText(name, 'name'),
-      abilities: readAbilities(abilities),
-    };
+  #refer(subject: Party): Ref | string {
+    return this.#core.refer(subject, 'The subject');
   }
 
-  async #standingAlone(match: { subject: Party }): Promise<TokenDescription<Grant>[]> {
-    const tokens = (await this.#storage.all.list(match)) as TokenDescription<Grant>[];
-    return tokens.filter((token) => token.payload.login === null);
+  #details(subject: Party, { name, abilities }: GrantOptions): Details {
+    return { party: this.#refer(subject), name: readName(name), abilities: readAbilities(abilities) };
   }
 }
 
 /**
  * @example
- * const auth = createAuth(tokens, { access: '10m', refresh: '7d' });
+ * const auth = createAuth(tokens, { rotation: 'forgiving' });
  * const pair = await auth.issuePair('user:1', { name: 'laptop', abilities: ['posts:read'] });
  * const who = await auth.authenticate(pair.accessToken);
  */
-export function createAuth(tokens: Core, options: AuthOptions = {}): Auth {
+export function createAuth(tokens: Core, options: AuthOptions = {}, ...none: never[]): Auth {
   expectTokens(tokens, 'createAuth()');
-  return new Auth(tokens, options);
+  expectNoMore(none, 'createAuth() takes tokens and one object of options.');
+  return new Auth(tokens, readSettings(options));
 }

@@ -6,5 +6,5 @@ export { type Guard, type Identity, identify } from './guards/guard.js';
 export { sessionGuard } from './guards/session-guard.js';
 export { newApiToken, type TableGuardOptions, tableGuard } from './guards/table-guard.js';
 export { type TokenGuardOptions, type TokenIdentity, tokenGuard } from './guards/token-guard.js';
-export type { Pair } from './logins.js';
 export type { AuthOptions, IssueOptions, PairOptions, RotateOptions } from './options.js';
+export type { Pair } from './pair.js';

@@ -39,15 +39,15 @@ const PRIVATE: HeaderMap = { 'cache-control': 'private' };
 const admitted = processWide('identities', () => new WeakMap<object, Identity>());
 
 /** JSON whatever the client accepts, since the page speaks of a link. */
-function unavailable(request: Incoming, error: TokenStoreError): Answer {
-  const answer = outage(Object.create(request, { header: { value: () => undefined } }), error);
+function unavailable(error: TokenStoreError): Answer {
+  const answer = outage({ header: () => undefined }, error);
   return { ...answer, headers: { ...answer.headers, 'cache-control': 'no-store' } };
 }
 
 /** For frameworks that would make a 500 of the library's errors, such as one from `auth.rotate()` in a handler. */
 export function answerToError(request: Incoming, error: unknown): Answer | null {
   if (error instanceof TokenStoreError) {
-    return (admitted.has(request.native as object) ? unavailable : outage)(request, error);
+    return admitted.has(request.native as object) ? unavailable(error) : outage(request, error);
   }
   if (error instanceof BodyTooLargeError) return tooLarge(error);
   if (error instanceof TokenError) return error.status === 401 ? REFUSALS.invalid : problem(request, 'refused');
@@ -65,7 +65,7 @@ export function authGate<Req extends object>(guards: readonly AnyGuard<Req>[]): 
       return isExposedToCaches(found) ? { identity: found, defaults: PRIVATE } : { identity: found };
     } catch (error) {
       // Never a 401, which would make a client throw away a token that is still good.
-      if (error instanceof TokenStoreError) return { answer: unavailable(request, error) };
+      if (error instanceof TokenStoreError) return { answer: unavailable(error) };
       throw error;
     }
   };

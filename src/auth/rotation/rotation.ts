@@ -1,0 +1,139 @@
+// Trading a refresh token for the next pair. Every step can be run again, by a racer or by a retry, to the same end.
+
+import { type Reason, type Token, TokenError, TokenStoreError } from '../../index.js';
+import type { Grant, LoginGrant } from '../auth-token.js';
+import type { Logins } from '../logins.js';
+import type { Settings } from '../options.js';
+import { endOf, ownPairOf, type Pair, type Plan, toPair } from '../pair.js';
+import { refused, together } from '../steps.js';
+import { MARGIN, type Storage } from '../storage.js';
+import { Handovers } from './handover.js';
+import { Progress } from './progress.js';
+import { type Outcome, Retries } from './retries.js';
+import { type Presented, ReuseDetector } from './reuse.js';
+
+type RefreshToken = Token<LoginGrant>;
+
+export interface Changes {
+  readonly keepAccessTokens: boolean;
+  readonly abilities: readonly string[] | undefined;
+}
+
+const areSame = (a: readonly string[], b: readonly string[]): boolean =>
+  a.length === b.length && a.every((ability) => b.includes(ability));
+
+function reasonOf(error: unknown): Reason {
+  if (error instanceof TokenError) return error.reason;
+  throw error;
+}
+
+export class Rotation {
+  readonly detector: ReuseDetector;
+  readonly #storage: Storage;
+  readonly #logins: Logins;
+  readonly #settings: Settings;
+  readonly #handovers: Handovers;
+  readonly #progress: Progress;
+  readonly #retries: Retries;
+
+  constructor(storage: Storage, logins: Logins, settings: Settings, onReuse: (token: Token<Grant>) => void) {
+    this.#storage = storage;
+    this.#logins = logins;
+    this.#settings = settings;
+    this.#handovers = new Handovers(storage.handovers, settings.grace);
+    this.#progress = new Progress(storage.progress);
+    this.#retries = new Retries(storage, this.#progress, settings.isForgiving);
+    this.detector = new ReuseDetector({ storage, logins, handovers: this.#handovers, retries: this.#retries, onReuse });
+  }
+
+  /** The old pair dies before the new one is stored, so that no failure leaves two alive. */
+  async rotate({ token, plan: agreed, retry }: Presented, { keepAccessTokens, abilities }: Changes): Promise<Pair> {
+    const { party, name, login } = token.payload;
+    const ownPair = !agreed && retry === 0 && this.#pairIfYoung(token, abilities);
+    if (ownPair) return this.#logins.expectAlive(login).then(() => ownPair);
+
+    const plan = agreed ?? (await this.#agree(token, { ...this.#logins.plan(login), abilities, retry }));
+    // Or a retry within the grace could find that the login ran out with the old token.
+    const retriesEnd = this.#storage.logins.now() + this.#settings.grace + MARGIN;
+    if (Number(token.expiresAt) < retriesEnd) await this.#logins.prolong(login, Math.min(retriesEnd, endOf(plan)));
+
+    const outcome = await (plan.retry ? this.#retries.takeOver(login, plan) : this.#spend(token, plan));
+    if (outcome !== 'granted') throw await this.#errorFor(outcome, token);
+    await together(
+      // Revoking takes it out of the indexes, which so stay small. Its reason remains 'consumed'.
+      this.#storage.of('refresh').tokens.revoke(token.id),
+      this.#progress.closePrevious(login),
+      keepAccessTokens || this.#endAccessTokens(token),
+    );
+
+    const next = { ...login, generation: login.generation + 1 };
+    const grant = { party, name, abilities: plan.abilities ?? token.payload.abilities, login: next };
+    await this.#logins.store(grant, plan, !keepAccessTokens);
+    if (!(await this.#finish(token, plan))) throw await this.#errorFor('overtaken', token);
+    return toPair(grant, plan);
+  }
+
+  /** No token is replaced while answers that carry its predecessor may still be on their way. */
+  #pairIfYoung(token: RefreshToken, abilities: readonly string[] | undefined): Pair | null {
+    const { isForgiving, grace } = this.#settings;
+    if (!isForgiving || (abilities && !areSame(abilities, token.payload.abilities))) return null;
+    const [createdAt, expiresAt] = [Number(token.createdAt), Number(token.expiresAt)];
+    if (this.#storage.logins.now() >= createdAt + Math.min(grace, (expiresAt - createdAt) / 2)) return null;
+    const own = ownPairOf(token);
+    return own && toPair(token.payload, own);
+  }
+
+  async #agree(token: RefreshToken, offer: Plan): Promise<Plan> {
+    const [plan] = await together(
+      this.#handovers.agree(token.id, offer),
+      // No longer than the successor: one that has expired must not look as if it had never been stored.
+      this.#progress.open(token.payload.login, Math.min(Number(token.expiresAt), offer.refreshExpiresAt)),
+    );
+    return plan;
+  }
+
+  /** The plan is the actor: 'already_used' means that this same plan took the token, and 'consumed' that another did. */
+  async #spend(token: RefreshToken, plan: Plan): Promise<Outcome> {
+    const { tokens } = this.#storage.of('refresh');
+    const refusal = await tokens.consumeOrFail(token.id, { by: plan.id }).then(() => null, reasonOf);
+    if (refusal === null || refusal === 'already_used') return 'granted';
+    if (refusal === 'consumed') return 'overtaken';
+    throw refusal === 'revoked' ? await this.detector.revoked(token) : refused(refusal);
+  }
+
+  /** Up to this token's generation only: a slow caller must not end the token that a quicker one has already stored. */
+  async #endAccessTokens(token: RefreshToken): Promise<unknown> {
+    const { tokens } = this.#storage.of('access');
+    const own = ownPairOf(token);
+    if (own?.isOnlyAccessToken) return tokens.revoke(own.accessToken);
+
+    const { group, generation } = token.payload.login;
+    const earlier = (await tokens.list({ resource: group })).filter(
+      ({ payload }) => (payload as LoginGrant).login.generation <= generation,
+    );
+    return together(...earlier.map(({ handle }) => tokens.revokeAll({ resource: group, handle })));
+  }
+
+  /** Says whether the plan still holds, now that its pair is stored. If it does not, that pair is ended. */
+  async #finish(token: RefreshToken, plan: Plan): Promise<boolean> {
+    const { login } = token.payload;
+    const [{ state, retries }] = await together(this.#progress.read(login), this.#logins.prolong(login, endOf(plan)));
+    if (retries <= (plan.retry ?? 0)) {
+      return !this.#settings.isForgiving || state === 'closed' || this.#handovers.hold(token.id, plan);
+    }
+    await together(
+      this.#storage.of('refresh').tokens.revoke(plan.refreshToken),
+      this.#storage.of('access').tokens.revoke(plan.accessToken),
+    );
+    return false;
+  }
+
+  /** With a grace, racers share one plan. So two plans meet only where the store took longer than the grace. */
+  async #errorFor(outcome: Outcome, token: RefreshToken): Promise<Error> {
+    if (outcome === 'reused' || this.#settings.grace === 0) return this.detector.reused(token);
+    return new TokenStoreError('This rotation outlasted its grace, and another request took it over. Try again.', {
+      code: 'ERR_TOKEN_STORE_TIMEOUT',
+      outcome: 'unknown',
+    });
+  }
+}
