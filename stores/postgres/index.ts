@@ -1,30 +1,37 @@
 import type { Store } from '../contract/store.js';
 import { tablesOf } from '../sql/schema.js';
+import { ormSession, type PostgresOrm } from './orms/session.js';
 import { type PostgresClient, type PostgresPool, sessionOn } from './session.js';
 import { type PostgresStoreOptions, postgresStoreOn } from './store.js';
 import { schemaScript } from './tables.js';
 
 export { SCHEMA_VERSION } from '../sql/schema.js';
-export type { PostgresClient, PostgresPool, PostgresStoreOptions };
+export type { PostgresClient, PostgresOrm, PostgresPool, PostgresStoreOptions };
 
 /** The SQL that makes the tables, for an app that runs its own migrations. */
 export function postgresSchema(options: PostgresStoreOptions = {}): string {
   return schemaScript(tablesOf(options));
 }
 
+const isPg = (database: unknown): database is PostgresPool | PostgresClient =>
+  typeof Object(database).query === 'function';
+
 /**
- * Keeps tokens in Postgres 13 or later, exactly across processes. On a client that is inside `BEGIN`, every change
- * is part of that transaction. The pool or client stays yours to close.
+ * Keeps tokens in Postgres 13 or later, exactly across processes. On an ORM's transaction, or a client that is inside
+ * `BEGIN`, every change is part of that transaction. The connections stay yours to close.
  *
  * @example
  * const tokens = createTokens({ store: postgresStore(pool) });
- * const invite = await tokens.store(postgresStore(client)).consumeOrFail(id);
+ * await db.transaction((tx) => tokens.store(postgresStore(tx)).consumeOrFail(id));
  */
-export function postgresStore(poolOrClient: PostgresPool | PostgresClient, options: PostgresStoreOptions = {}): Store {
-  if (typeof poolOrClient?.query !== 'function') {
-    throw new TypeError(
-      "postgresStore() takes a pg Pool or Client. A URL goes in createTokens({ store: 'postgres://…' }).",
-    );
-  }
-  return postgresStoreOn(sessionOn(poolOrClient), options);
+export function postgresStore(
+  database: PostgresPool | PostgresClient | PostgresOrm,
+  options: PostgresStoreOptions = {},
+): Store {
+  const session = isPg(database) ? sessionOn(database) : ormSession(database);
+  if (session) return postgresStoreOn(session, options);
+  throw new TypeError(
+    'postgresStore() takes a pg Pool or Client, or the database or transaction of Drizzle, Prisma, Kysely, Knex or ' +
+      "postgres.js. A URL goes in createTokens({ store: 'postgres://…' }).",
+  );
 }
