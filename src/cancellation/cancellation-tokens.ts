@@ -1,6 +1,9 @@
+import { expectOptions } from '../checks/arguments.js';
+import { refuseExtraArguments } from '../checks/arity.js';
 import { brand } from '../checks/copies.js';
+import { MESSAGES as ALL_MESSAGES } from '../checks/errors.js';
 import type {
-  Builder,
+  ListFilter,
   Party,
   Rule,
   RuleOptions,
@@ -12,24 +15,20 @@ import type {
   Verdict,
   When,
 } from '../index.js';
+import { type CancellationsOf, linksOf } from './links-of.js';
 import {
   type Cancellation,
   type CancellationDescription,
   type CancellationEvents,
   inCoreTerms,
+  linkFor,
   type Parties,
   type PartyMatch,
   withParties,
 } from './parties.js';
+import { withSharedTry } from './shared-try.js';
 
 type Options = PartyMatch & SpendOptions;
-
-/** The links of one cancellable. */
-export interface CancellationsOf<C, T> {
-  create(tokenable: Party, until?: When): Promise<string>;
-  list(): Promise<CancellationDescription<C, T>[]>;
-  revokeAll(): Promise<number>;
-}
 
 const MESSAGES = {
   not_found: 'This cancellation link is not valid.',
@@ -38,31 +37,25 @@ const MESSAGES = {
   revoked: 'This cancellation link was replaced or withdrawn.',
 };
 
-/** Describes the token of one pair. */
-export function linkFor(links: Tokens, cancellable: Party, tokenable: Party): Builder {
-  // A model stays as it was given, for the 'created' event. The payload stores only its ref.
-  const checked = (party: Party, what: string): Party => {
-    const referred = links.refer(party, what);
-    return typeof party === 'string' ? referred : party;
-  };
-  const parties = {
-    cancellable: checked(cancellable, 'The cancellable'),
-    tokenable: checked(tokenable, 'The tokenable'),
-  };
-  return links.about(parties.cancellable).for(parties.tokenable).with<unknown>(parties);
-}
-
 /** A purpose of the core, in the words of cancellation. */
 export class CancellationTokens<C = Party, T = Party> {
   static {
     brand(CancellationTokens, 'CancellationTokens');
+    refuseExtraArguments(CancellationTokens, {
+      ...{ create: 3, check: 2, verify: 2, verifyOrFail: 2, consume: 2, consumeOrFail: 2, use: 3, rule: 1, on: 2 },
+      ...{ list: 1, extend: 2, revoke: 1, revokeAll: 1, prune: 0, of: 1, store: 1 },
+    });
   }
 
   readonly #links: Tokens;
+  readonly #keepsEarlier: boolean;
 
   /** @internal */
-  constructor(links: Tokens) {
-    this.#links = links;
+  constructor(links: Tokens, keepsEarlier: boolean) {
+    this.#keepsEarlier = keepsEarlier;
+    this.#links = keepsEarlier
+      ? links.withSettings(({ store, purpose }) => (purpose === null ? {} : { store: withSharedTry(store) }))
+      : links;
   }
 
   /** @internal */
@@ -70,9 +63,10 @@ export class CancellationTokens<C = Party, T = Party> {
     return this.#links;
   }
 
-  /** Returns the plain token, this once. It revokes the pair's earlier ones. */
+  /** Returns the plain token, this once. It revokes the pair's earlier ones, unless `keepEarlier` is set. */
   async create(cancellable: Party, tokenable: Party, until?: When): Promise<string> {
-    const link = linkFor(this.#links, cancellable, tokenable).replacing();
+    const added = linkFor(this.#links, cancellable, tokenable);
+    const link = this.#keepsEarlier ? added : added.replacing();
     return (await (until === undefined ? link : link.until(until))).id;
   }
 
@@ -113,7 +107,9 @@ export class CancellationTokens<C = Party, T = Party> {
 
   /** A Standard Schema that checks a form's field without spending. */
   rule(options: PartyMatch & RuleOptions = {}): Rule {
-    return this.#links.rule({ ...inCoreTerms(options), messages: { ...MESSAGES, ...options.messages } });
+    const { messages = {}, ...match } = inCoreTerms(options);
+    expectOptions(messages, Object.keys(ALL_MESSAGES), 'messages');
+    return this.#links.rule({ ...match, messages: { ...MESSAGES, ...messages } });
   }
 
   on<Name extends keyof TokenEvents>(
@@ -125,11 +121,16 @@ export class CancellationTokens<C = Party, T = Party> {
     return this.#links.on(name, typeof listener === 'function' ? hear : listener);
   }
 
-  async list(match: PartyMatch): Promise<CancellationDescription<C, T>[]> {
+  async list(match: PartyMatch & ListFilter): Promise<CancellationDescription<C, T>[]> {
     return (await this.#links.list(inCoreTerms(match))).map((token) => withParties(token));
   }
 
-  revoke(plain: unknown): Promise<boolean> {
+  /** Moves a live link's expiry later, never earlier. Says whether it is alive. A row of `list` can stand for it. */
+  async extend(plain: unknown, when: When): Promise<boolean> {
+    return this.#links.extend(plain, when);
+  }
+
+  async revoke(plain: unknown): Promise<boolean> {
     return this.#links.revoke(plain);
   }
 
@@ -137,21 +138,17 @@ export class CancellationTokens<C = Party, T = Party> {
     return this.#links.revokeAll(inCoreTerms(filter));
   }
 
-  prune(): Promise<number> {
+  async prune(): Promise<number> {
     return this.#links.prune();
   }
 
   of(cancellable: Party): CancellationsOf<C, T> {
     this.#links.refer(cancellable, 'The cancellable');
-    return {
-      create: (tokenable, until) => this.create(cancellable, tokenable, until),
-      list: () => this.list({ cancellable }),
-      revokeAll: () => this.revokeAll({ cancellable }),
-    };
+    return linksOf(this, cancellable);
   }
 
   /** The same links on another store, such as a client inside a transaction. */
   store(store: Store | string): CancellationTokens<C, T> {
-    return new CancellationTokens(this.#links.store(store));
+    return new CancellationTokens(this.#links.store(store), this.#keepsEarlier);
   }
 }

@@ -1,9 +1,10 @@
-import { expectOptions, expectTokens } from '../checks/arguments.js';
+import { expectBoolean, expectNoMore, expectOptions, expectTokens } from '../checks/arguments.js';
 import { HOW_TO_MAKE_A_SECRET } from '../checks/secrets.js';
 import { type Party, randomIds, type Secret, type Tokens, type When } from '../index.js';
 import { CancellationTokens } from './cancellation-tokens.js';
 
-export type { CancellationsOf, CancellationTokens } from './cancellation-tokens.js';
+export type { CancellationTokens } from './cancellation-tokens.js';
+export type { CancellationsOf } from './links-of.js';
 export type { Cancellation, CancellationDescription, CancellationEvents, Parties, PartyMatch } from './parties.js';
 
 export interface CancellationOptions {
@@ -15,6 +16,8 @@ export interface CancellationOptions {
   until?: When | undefined;
   /** How long a dead token can still give its reason. Default `'7 days'`. */
   retention?: string | undefined;
+  /** A new link leaves the pair's earlier ones alive, and using one uses them all. Default `false`. */
+  keepEarlier?: boolean | undefined;
 }
 
 /**
@@ -28,15 +31,17 @@ export interface CancellationOptions {
 export function createCancellationTokens<Cancellable = Party, Tokenable = Party>(
   tokens: Pick<Tokens, 'purpose'>,
   options: CancellationOptions = {},
+  ...none: never[]
 ): CancellationTokens<Cancellable, Tokenable> {
+  expectNoMore(none, 'createCancellationTokens() takes two arguments: the tokens, and one object of options.');
   expectTokens(tokens, 'createCancellationTokens()');
-  expectOptions(options, ['secret', 'prefix', 'until', 'retention'], 'createCancellationTokens()');
-  const { prefix = 'ct_', until = '7 days', retention = '7 days' } = options;
+  expectOptions(options, ['secret', 'prefix', 'until', 'retention', 'keepEarlier'], 'createCancellationTokens()');
+  const { prefix = 'ct_', until = '7 days', retention = '7 days', keepEarlier = false } = options;
   const { secret = process.env.CANCELLATION_TOKEN_HASH_KEY || undefined } = options;
 
   const generator = randomIds({ prefix, length: 64 });
   const links = tokens.purpose('cancellation', { secret, generator, until, retention });
-  if (links.hashing === 'hmac') return new CancellationTokens(links);
+  if (links.hashing === 'hmac') return new CancellationTokens(links, expectBoolean(keepEarlier, 'keepEarlier'));
   throw new TypeError(
     `Cancellation tokens need a secret: pass { secret }, or set CANCELLATION_TOKEN_HASH_KEY. ${HOW_TO_MAKE_A_SECRET}`,
   );

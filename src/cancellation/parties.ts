@@ -1,5 +1,5 @@
 import { expectOptions } from '../checks/arguments.js';
-import type { Match, Party, Ref, Token, TokenDescription, TokenEvents } from '../index.js';
+import type { Builder, Match, Party, Ref, Token, TokenDescription, TokenEvents, Tokens } from '../index.js';
 
 export interface Parties<Cancellable = Party, Tokenable = Party> {
   /** What may be cancelled. */
@@ -28,7 +28,18 @@ export interface PartyMatch extends Match {
 
 const CORE_NAMES: Readonly<Record<string, string>> = { cancellable: 'resource', tokenable: 'subject' };
 /** Those of every call. The core refuses any that the call in question does not take. */
-const OPTIONS = ['cancellable', 'tokenable', 'resource', 'subject', 'by', 'amount', 'refund', 'messages', 'handle'];
+const OPTIONS = [
+  'cancellable',
+  'tokenable',
+  'resource',
+  'subject',
+  'by',
+  'amount',
+  'refund',
+  'messages',
+  'handle',
+  'status',
+];
 
 export function inCoreTerms<Options extends PartyMatch | undefined>(options: Options): Options {
   if (options === undefined) return options;
@@ -39,6 +50,20 @@ export function inCoreTerms<Options extends PartyMatch | undefined>(options: Opt
   const translated: object = Object.fromEntries(entries);
   if (Object.keys(translated).length === entries.length) return translated as Options;
   throw new TypeError('cancellable is another name for resource, and tokenable for subject. Give each party once.');
+}
+
+/** Describes the token of one pair. */
+export function linkFor(links: Tokens, cancellable: Party, tokenable: Party): Builder {
+  // A model stays as it was given, for the 'created' event. The payload stores only its ref.
+  const checked = (party: Party, what: string): Party => {
+    const referred = links.refer(party, what);
+    return typeof party === 'string' ? referred : party;
+  };
+  const parties = {
+    cancellable: checked(cancellable, 'The cancellable'),
+    tokenable: checked(tokenable, 'The tokenable'),
+  };
+  return links.about(parties.cancellable).for(parties.tokenable).with<unknown>(parties);
 }
 
 /** Puts both parties on the token itself, where they can be destructured. */

@@ -1,6 +1,7 @@
 import { AssertionError } from 'node:assert';
 import { inspect, isDeepStrictEqual } from 'node:util';
-import { expectOptions, expectText } from '../checks/arguments.js';
+import { expectFunction, expectNoMore, expectOptions, expectText } from '../checks/arguments.js';
+import { refuseExtraArguments } from '../checks/arity.js';
 import {
   createTokens,
   type Duration,
@@ -57,27 +58,37 @@ function contains(actual: unknown, expected: unknown): boolean {
  * await inviteGuest(tokens, 'user:1');
  * tokens.assertCreated({ purpose: 'invite', subject: 'user:1' });
  */
-export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M> = {}): FakeTokens<M> {
+export function fakeTokens<M extends Models = NoModels>(
+  options: TokensOptions<M> = {},
+  ...none: never[]
+): FakeTokens<M> {
+  expectNoMore(none, 'fakeTokens() takes one object of options.');
+  // createTokens() checks the names. It would not see what spreading makes of a value that is no object.
+  expectOptions(options, ['until', ...Object.keys(Object(options))], 'fakeTokens()');
   const { clock = () => Date.now(), stores = {} } = options;
+  expectFunction(clock, 'clock');
   const inMemory = Object.fromEntries(Object.keys(stores).map((name) => [name, 'memory']));
   const store = typeof options.store === 'string' && Object.hasOwn(stores, options.store) ? options.store : 'memory';
   let travelled = 0;
   const tokens = createTokens<M>({ ...options, store, stores: inMemory, clock: () => clock() + travelled });
 
   const created: { token: Token; facts: Required<Record<keyof CreatedMatch, unknown>> }[] = [];
-  const spent = new Set<Token>();
-  const history: { id: string; what: string }[] = [];
+  /** By handle, since a refund that is made through a row of `list` knows no id. */
+  const spent = new Map<string, number>();
+  const history: { id: string; handle: string; what: string }[] = [];
 
   tokens.on('created', ({ token }) => {
     const { purpose, subject, resource, tries, payload } = token;
     created.push({ token, facts: { purpose, subject, resource, tries, payload } });
   });
-  tokens.on('consumed', ({ token }) => spent.add(token));
-  tokens.on('refunded', ({ token }) => spent.delete(token));
+  const count = ({ handle }: Token, tries: number): unknown => spent.set(handle, (spent.get(handle) ?? 0) + tries);
+  tokens.on('consumed', ({ token, amount }) => count(token, amount));
+  tokens.on('refunded', ({ token, amount }) => count(token, -amount));
   for (const name of ['created', 'verified', 'consumed', 'refunded', 'rejected'] as const) {
     tokens.on(
       name,
-      ({ token, reason }) => token && history.push({ id: token.id, what: reason ? `refused (${reason})` : name }),
+      ({ token, reason }) =>
+        token && history.push({ id: token.id, handle: token.handle, what: reason ? `refused (${reason})` : name }),
     );
   }
 
@@ -89,8 +100,9 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
 
   function assertSpent(given: string | Token, expected: boolean): void {
     const id = given instanceof Token ? given.id : expectText(given, 'The id');
-    const events = history.filter((event) => event.id === id).map(({ what }) => what);
-    if (events.length > 0 && [...spent].some((token) => token.id === id) === expected) return;
+    const handles = history.filter((event) => event.id === id).map(({ handle }) => handle);
+    const events = history.filter(({ handle }) => handles.includes(handle)).map(({ what }) => what);
+    if (events.length > 0 && handles.some((handle) => (spent.get(handle) ?? 0) > 0) === expected) return;
     const instead = events.length > 0 ? `it was ${events.join(', then ')}` : 'no token has this id';
     fail(`Expected the token ${expected ? 'to' : 'not to'} be consumed, but ${instead}.`);
   }
@@ -104,7 +116,7 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
     return facts;
   }
 
-  return Object.assign(tokens, {
+  const fake = {
     travel(duration: Duration): void {
       travelled += toMilliseconds(duration, 'travel()');
     },
@@ -124,5 +136,10 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
     },
     assertConsumed: (id: string | Token): void => assertSpent(id, true),
     assertNotConsumed: (id: string | Token): void => assertSpent(id, false),
-  });
+  };
+  refuseExtraArguments(
+    { prototype: fake },
+    { travel: 1, assertCreated: 1, assertNothingCreated: 0, assertConsumed: 1, assertNotConsumed: 1 },
+  );
+  return Object.assign(tokens, fake);
 }

@@ -1,6 +1,8 @@
-import { CancellationTokens, linkFor } from '../cancellation/cancellation-tokens.js';
-import { type Cancellation, type Parties, withParties } from '../cancellation/parties.js';
-import { expectOptions, expectTokens } from '../checks/arguments.js';
+import { randomUUID } from 'node:crypto';
+import { CancellationTokens } from '../cancellation/cancellation-tokens.js';
+import { type Cancellation, linkFor, type Parties, withParties } from '../cancellation/parties.js';
+import { expectNoMore, expectOptions, expectTokens } from '../checks/arguments.js';
+import { refuseExtraArguments } from '../checks/arity.js';
 import type { Builder, Party, Snapshot, Token, Tokens, When } from '../index.js';
 
 export interface TokenAttributes<Input = unknown> {
@@ -9,7 +11,7 @@ export interface TokenAttributes<Input = unknown> {
   subject?: Party;
   resource?: Party;
   id?: string;
-  /** Default: the lifetime that `tokens` has, else an hour. An expired token ignores it. */
+  /** Default: the lifetime that `tokens` has, else an hour. It does not apply to an expired token. */
   until?: When;
 }
 
@@ -18,11 +20,16 @@ export type TokenFactory<Attributes extends unknown[], Made> = Record<
   (...attributes: Attributes) => Promise<Made>
 >;
 
+/** A party that is left out is made up, anew for each link. */
+interface LinkAttributes extends Partial<Parties> {
+  until?: When;
+}
+
 type Steps = Tokens | Builder;
 
 const HOUR = 3_600_000;
 
-function describe(tokens: Tokens, attributes: TokenAttributes = {}): Steps {
+function describeToken(tokens: Tokens, attributes: TokenAttributes = {}): Steps {
   expectOptions(attributes, ['payload', 'tries', 'subject', 'resource', 'id', 'until'], 'A token factory');
   const { payload, tries, subject, resource, id, until } = attributes;
   let steps: Steps = tokens;
@@ -34,19 +41,28 @@ function describe(tokens: Tokens, attributes: TokenAttributes = {}): Steps {
   return until === undefined ? steps : steps.until(until);
 }
 
-function factory<Attributes>(
-  given: Tokens,
-  shape: (tokens: Tokens, attributes: Attributes) => Steps,
-  finish: (token: Token) => Token,
-): TokenFactory<[Attributes], Token> {
-  const tokens = given.withSettings(({ lifetime }) => ({ lifetime: lifetime ?? ((now) => now + HOUR) }));
-  const valid = async (attributes: Attributes): Promise<Token> => finish(await shape(tokens, attributes).create());
+function describeLink(links: Tokens, attributes: LinkAttributes = {}): Steps {
+  expectOptions(attributes, ['cancellable', 'tokenable', 'until'], 'A factory of cancellation links');
+  const party = (name: keyof Parties) => (name in attributes ? (attributes[name] as Party) : `${name}-${randomUUID()}`);
+  const link = linkFor(links, party('cancellable'), party('tokenable'));
+  return attributes.until === undefined ? link : link.until(attributes.until);
+}
 
-  return {
+function factory<Attributes extends TokenAttributes>(
+  given: Tokens,
+  describe: (tokens: Tokens, attributes?: Attributes) => Steps,
+  finish: (token: Token) => Token,
+): TokenFactory<[Attributes?], Token> {
+  const tokens = given.withSettings(({ lifetime }) => ({ lifetime: lifetime ?? ((now) => now + HOUR) }));
+  const valid = async (attributes?: Attributes): Promise<Token> => finish(await describe(tokens, attributes).create());
+
+  const states: TokenFactory<[Attributes?], Token> = {
     valid,
     async consumed(attributes) {
-      const token = finish(await shape(tokens, attributes).tries(1).create());
-      await token.consume();
+      const [steps, tries] = [describe(tokens, attributes), attributes?.tries ?? 1];
+      if (tries === Infinity) throw new RangeError('consumed() cannot use up tries: Infinity. Give a number, or none.');
+      const token = finish(await steps.tries(tries).create());
+      await token.consume(tries);
       return token;
     },
     async revoked(attributes) {
@@ -58,11 +74,13 @@ function factory<Attributes>(
       // The core refuses an expiry in the past, so the token is made two seconds ago, to last for one.
       let earlier = 2000;
       const backdated = tokens.withSettings(({ clock }) => ({ clock: () => clock() - earlier }));
-      const token = await shape(backdated, attributes).until('1s').create();
+      const token = await describe(backdated, attributes).until('1s').create();
       earlier = 0;
       return finish(token);
     },
   };
+  refuseExtraArguments({ prototype: states }, { valid: 1, consumed: 1, expired: 1, revoked: 1 });
+  return states;
 }
 
 /**
@@ -76,15 +94,10 @@ export function tokenFactory<Payload, M, Input>(
 ): TokenFactory<[attributes?: TokenAttributes<Input>], Token<Snapshot<Payload>>>;
 export function tokenFactory<C, T>(
   cancellations: CancellationTokens<C, T>,
-): TokenFactory<[parties: Parties], Cancellation<C, T>>;
-export function tokenFactory(source: Tokens | CancellationTokens): object {
-  if (source instanceof CancellationTokens) {
-    return factory(
-      source.links,
-      (links, parties: Parties) => linkFor(links, parties?.cancellable, parties?.tokenable),
-      withParties,
-    );
-  }
+): TokenFactory<[parties?: LinkAttributes], Cancellation<C, T>>;
+export function tokenFactory(source: Tokens | CancellationTokens, ...none: never[]): object {
+  expectNoMore(none, 'tokenFactory() takes one argument. Give attributes to a state, as in .valid({ tries: 2 }).');
+  if (source instanceof CancellationTokens) return factory(source.links, describeLink, withParties);
   expectTokens(source, 'tokenFactory()');
-  return factory(source, describe, (token) => token);
+  return factory(source, describeToken, (token) => token);
 }

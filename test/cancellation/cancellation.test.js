@@ -220,3 +220,34 @@ test('no match passes for "no check"', async () => {
   expect(await cancellations.consume(plain, new Visitor())).toBeNull();
   expect(await cancellations.verify(plain)).not.toBeNull();
 });
+
+describeEach(MAIN_BACKENDS, (backend) => {
+  test("extend() moves a link, or a booking's live links, later and never earlier", async () => {
+    const { cancellations, travel, stateOf, bookings, booking } = setUp(backend.store);
+    const [moved, other] = [cancellations.of(booking), cancellations.of(bookings.get(2))];
+    const links = [
+      await moved.create('ann', '1d'),
+      await moved.create('bob', '9d'),
+      await moved.create('cy', '1d'),
+      await other.create('ann', '1d'),
+      await other.create('bob', '1d'),
+    ];
+    await cancellations.consumeOrFail(links[2]);
+
+    expect(await moved.extend('3d')).toBe(2);
+    expect([await cancellations.extend(links[2], '3d'), await cancellations.extend(links[4], '3d')]).toEqual([
+      false,
+      true,
+    ]);
+    travel('2d');
+    expect(await Promise.all(links.map(stateOf))).toEqual(['good', 'good', 'consumed', 'expired', 'good']);
+    travel('2d');
+    const rows = await cancellations.list({ cancellable: booking, status: 'all' });
+    expect(rows.map(({ tokenable, status }) => `${tokenable} ${status}`)).toEqual([
+      'cy consumed',
+      'bob active',
+      'ann expired',
+    ]);
+    await expect(other.extend('soon')).rejects.toThrow(RangeError);
+  });
+});

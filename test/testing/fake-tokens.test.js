@@ -101,3 +101,58 @@ describeEach(MAIN_BACKENDS, (backend) => {
 test('assertNotConsumed() fails for an id that no token has, as it would prove nothing', () => {
   expect(() => fakeTokens().assertNotConsumed('typo')).toThrow('no token has this id');
 });
+
+test('a factory makes up the parties of a cancellation link, so that no two links share them', async () => {
+  const cancellations = createCancellationTokens(fakeTokens(), { secret: SECRET, keepEarlier: true });
+  const factory = tokenFactory(cancellations);
+  const links = [await factory.valid(), await factory.consumed(), await factory.expired({ tokenable: 'user:1' })];
+
+  const verdicts = await Promise.all(links.map(({ id }) => cancellations.check(id)));
+  expect(verdicts.map(({ reason = 'valid' }) => reason)).toEqual(['valid', 'consumed', 'expired']);
+  expect(links[2]).toMatchObject({ cancellable: expect.any(String), tokenable: 'user:1' });
+  await expect(factory.valid({ cancellable: undefined })).rejects.toThrow('The cancellable must be');
+});
+
+test('a factory applies each attribute, or refuses it by name', async () => {
+  const tokens = fakeTokens();
+  const links = tokenFactory(createCancellationTokens(tokens, { secret: SECRET }));
+
+  const { createdAt, expiresAt } = await links.valid({ until: '5m' });
+  expect(expiresAt - createdAt).toBe(300_000);
+  expect(await tokenFactory(tokens).consumed({ tries: 3 })).toBe(tokens.assertCreated({ tries: 3 }));
+  await expect(tokenFactory(tokens).consumed({ tries: Infinity })).rejects.toThrow('tries: Infinity');
+  await expect(links.valid({ tries: 2 })).rejects.toThrow('no option "tries"');
+  await expect(links.valid('booking:7')).rejects.toThrow('takes options such as { cancellable');
+  await expect(links.consumed({}, 'user:1')).rejects.toThrow('consumed() takes one argument');
+  expect(() => tokenFactory(tokens, { tries: 2 })).toThrow('tokenFactory() takes one');
+});
+
+test('the fake ignores no argument', async () => {
+  const tokens = fakeTokens({ until: '1h' });
+  const token = await tokens.create();
+
+  expect(() => fakeTokens(Promise.resolve({}))).toThrow('fakeTokens() takes options');
+  expect(() => fakeTokens({}, {})).toThrow('fakeTokens() takes one');
+  expect(() => tokens.travel('1h', '30m')).toThrow('travel() takes one');
+  expect(() => tokens.assertCreated({}, 2)).toThrow('assertCreated() takes one');
+  expect(() => tokens.assertNothingCreated({ purpose: 'a' })).toThrow('assertNothingCreated() takes no argument');
+  expect(() => tokens.assertConsumed(token, { by: 'ann' })).toThrow('assertConsumed() takes one');
+  expect(() => tokens.assertNotConsumed(token, 1)).toThrow('assertNotConsumed() takes one');
+  [token].forEach(tokens.assertNotConsumed);
+});
+
+test('the fake serves the calls that manage tokens, and counts a refund by actor', async () => {
+  const tokens = fakeTokens({ until: '1h' });
+  const { id } = await tokens.purpose('invite').tries(2).about('party:1');
+  await tokens.purpose('invite').consumeOrFail(id, { by: 'ann', amount: 2 });
+  const [row] = await tokens.list({ resource: 'party:1', status: 'all' });
+
+  expect(await tokens.update(row, { addTries: 1, until: '2h' })).toMatchObject({ status: 'active', tries: 1 });
+  expect((await tokens.actors(row).next()).value).toBe('ann');
+  tokens.assertConsumed(id);
+  tokens.travel('90m');
+  expect(await tokens.refund(row, { by: 'ann', amount: 2 })).toBe(true);
+  tokens.assertNotConsumed(id);
+  expect(() => tokens.assertConsumed(id)).toThrow('it was created, then consumed, then refunded');
+  expect((await tokens.iterate({ resource: 'party:1' }).next()).value.tries).toBe(3);
+});

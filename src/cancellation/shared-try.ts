@@ -1,0 +1,122 @@
+// The keepEarlier option: all links of one cancellable and tokenable share a single try.
+//
+// A store changes one record at a time, so a spend takes every link of the pair, in the order of their handles. Of two
+// racers, the second to reach a link loses and gives back what it took. Whoever has a link waits for nobody.
+
+import {
+  type Call,
+  type Cursor,
+  isRevocable,
+  matchesQuery,
+  type Reading,
+  type Refund,
+  refusal,
+  type Spend,
+  type Spending,
+  type Store,
+  type TokenRecord,
+} from '../../stores/contract/index.js';
+
+/** A link that a spend took, and what gives it back. */
+interface Taken extends Refund {
+  readonly key: string;
+}
+
+const ONE_TRY: Spend = { amount: 1, actor: null, handle: null, subject: null, resource: null };
+
+const isUsed = (link: TokenRecord): boolean => link.tries === 0;
+
+/** The pair's other links that are live, or used and not yet put aside by a newer link. */
+async function siblingsOf(store: Store, { binding, key }: TokenRecord, call: Call): Promise<TokenRecord[]> {
+  if (!binding) return [];
+  const query = { scope: binding.scope, subject: binding.subject, resource: binding.resource };
+  const found = new Map<string, TokenRecord>();
+  let cursor: Cursor;
+  do {
+    const page = await store.list(query, cursor, call.aside());
+    for (const link of page.records) {
+      const isSibling = link.key !== key && link.binding?.purpose === binding.purpose && matchesQuery(link, query);
+      if (isSibling && isRevocable(link, call.now)) found.set(link.key, link);
+    }
+    cursor = page.cursor;
+  } while (cursor !== undefined);
+  return [...found.values()];
+}
+
+const asUsed = ({ record, used }: Reading, { consumedAt }: TokenRecord): Reading => ({
+  record: { ...record, tries: 0, consumedAt },
+  used,
+});
+
+/** A link counts as used as soon as one of its siblings is, which covers a spend that is only half done. */
+async function readShared(store: Store, key: string, actor: string | null, call: Call) {
+  const own = await store.read(key, actor, call);
+  call.hold();
+  const siblings = own && !refusal(own, ONE_TRY, call.now) ? await siblingsOf(store, own.record, call) : [];
+  const used = siblings.find(isUsed);
+  return { reading: own && used ? asUsed(own, used) : own, siblings };
+}
+
+async function giveBack(store: Store, taken: readonly Taken[], call: Call): Promise<(TokenRecord | null)[]> {
+  const records = [];
+  // Last first: a racer who finds the first link free then finds them all free.
+  for (const { key, ...refund } of taken.toReversed()) records.push(await store.refund(key, refund, call.aside()));
+  return records;
+}
+
+async function spendShared(store: Store, key: string, spend: Spend, call: Call): Promise<Spending | null> {
+  const { reading, siblings } = await readShared(store, key, spend.actor, call);
+  if (!reading || refusal(reading, spend, call.now)) return reading && { ...reading, granted: false };
+
+  const taken: Taken[] = [];
+  let result: Spending | null = null;
+  call.send();
+  try {
+    for (const link of [reading.record, ...siblings].sort((a, b) => (a.handle < b.handle ? -1 : 1))) {
+      const isOwn = link.key === key;
+      const wanted = { ...(isOwn ? spend : ONE_TRY), handle: link.handle };
+      const spending = await store.spend(link.key, wanted, call.aside());
+      if (isOwn) result = spending;
+      if (spending?.granted) {
+        const { handle, amount, actor } = wanted;
+        taken.push({ key: link.key, handle, amount, actor, receipt: spending.receipt });
+      } else if (isOwn) {
+        break;
+      } else if (spending && isUsed(spending.record)) {
+        result = { ...asUsed(reading, spending.record), granted: false };
+        break;
+      }
+    }
+  } catch (error) {
+    await giveBack(store, taken, call).catch(() => {});
+    throw error;
+  }
+  // The core hands a receipt back with the refund, and never stores it.
+  if (result?.granted) return { ...result, receipt: JSON.stringify(taken) };
+  await giveBack(store, taken, call);
+  return result;
+}
+
+/** A link that is made after a use starts afresh. Revoked, the used ones keep their reason and stop counting. */
+async function createShared(store: Store, record: TokenRecord, call: Call): Promise<boolean> {
+  if (!(await store.create(record, call))) return false;
+  const used = (await siblingsOf(store, record, call)).filter(isUsed);
+  if (used.length > 0) await store.revoke(used, call.aside());
+  return true;
+}
+
+export function withSharedTry(store: Store): Store {
+  const shared: Partial<Store> = {
+    create: (record, call) => createShared(store, record, call),
+    read: async (key, actor, call) => (await readShared(store, key, actor, call)).reading,
+    spend: (key, spend, call) => spendShared(store, key, spend, call),
+    async refund(key, { receipt = '[]' }, call) {
+      call.send();
+      return (await giveBack(store, JSON.parse(receipt), call)).find((link) => link?.key === key) ?? null;
+    },
+  };
+  // A store may be an instance of a class, and may lack the optional operations.
+  return new Proxy(shared as Store, {
+    get: (own, name) => Reflect.get(own, name) ?? Reflect.get(store, name)?.bind?.(store),
+  });
+}
