@@ -9,7 +9,7 @@ export interface Context {
   readonly tokens: Tokens;
   readonly connection: Connection;
   readonly flags: Flags;
-  /** Empty for a command that takes none. */
+  /** Empty for a command that takes none, or where `--handle` takes its place. */
   readonly operand: string;
   readonly output: Output;
 }
@@ -17,6 +17,8 @@ export interface Context {
 export interface Command {
   readonly name: string;
   readonly operand?: 'ID' | 'NAME';
+  /** Whether `--handle` can name the token in place of its id. */
+  readonly takesRow?: true;
   /** One line, for the list of commands. */
   readonly summary: string;
   readonly details: string;

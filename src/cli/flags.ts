@@ -23,6 +23,8 @@ export const FLAGS = {
   amount: { value: 'N', meaning: 'Tries to spend, all or none (default: 1)' },
   by: { value: 'ACTOR', meaning: 'Who spends: each actor can do so once', guesses: ['actor'] },
   handle: { value: 'HANDLE', meaning: 'Only the token with this handle' },
+  all: { meaning: 'Used-up and expired tokens too, while remembered' },
+  'add-tries': { value: 'N', meaning: 'Tries to add', guesses: ['tries', 'seats'] },
   ability: { value: 'NAME', repeats: true, meaning: "Repeat for several, or '*' for all", guesses: ['abilities'] },
   revoke: { meaning: "End the client's token, and issue none" },
   purpose: { value: 'NAME', meaning: 'The purpose that the app gives these tokens' },
@@ -43,7 +45,7 @@ export type Flags = { readonly [Name in FlagName]?: ValueOf<(typeof FLAGS)[Name]
 
 export const flagOf = (name: FlagName): Flag => FLAGS[name];
 
-export function countIn(flags: Flags, name: 'tries' | 'count' | 'amount'): number {
+export function countIn(flags: Flags, name: 'tries' | 'count' | 'amount' | 'add-tries'): number {
   const text = flags[name] ?? '1';
   if (name === 'tries' && /^(unlimited|infinity)$/i.test(text)) return Infinity;
   if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text)) && Number(text) > 0) return Number(text);

@@ -46,13 +46,14 @@ export function overview(): string[] {
   ];
 }
 
-export function helpFor({ name, operand, summary, details, flags, meanings, examples }: Command): string[] {
+export function helpFor({ name, operand, takesRow, summary, details, flags, meanings, examples }: Command): string[] {
   return [
     spelled('Usage: token-action', name, operand, '[flags]'),
     '',
     `${summary}.`,
     details,
     ...(operand === 'ID' ? ['An ID of - is read from stdin, which keeps it out of shell history.'] : []),
+    ...(takesRow ? ['With no ID, name a row of list by --handle and --for or --about.'] : []),
     ...section('Flags', flagRows([...flags, ...COMMON_FLAGS], meanings)),
     ...examplesOf(examples),
   ];

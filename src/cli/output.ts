@@ -58,6 +58,16 @@ export class Output {
     }
   }
 
+  /** Gathers items to be printed together, and takes no more of them once the reader has gone. */
+  async *inBatches<Item>(items: AsyncIterable<Item>, size: number): AsyncGenerator<Item[]> {
+    const batch: Item[] = [];
+    for await (const item of items) {
+      if (batch.push(item) === size) yield batch.splice(0);
+      if (this.#closed) return;
+    }
+    if (batch.length > 0) yield batch;
+  }
+
   /** One result, in the form for whoever reads it. */
   result(forms: { json: object; readable: readonly string[]; plain: readonly string[] }): Promise<void> {
     return this.print(this.json ? [toJson(forms.json)] : forms[this.isReadable ? 'readable' : 'plain']);

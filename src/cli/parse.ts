@@ -76,15 +76,22 @@ export function readFlags(command: Command, typed: Typed): Flags {
     if (name in flags && !flag.repeats) throw new Misuse(`${written} is given twice. Keep one.`);
     flags[name] = flag.repeats ? [...((flags[name] as string[]) ?? []), value] : (value ?? true);
   }
+  if (flags['time-zone'] && !flags.until)
+    throw new Misuse('--time-zone only says how to read --until, so it needs one.');
   return flags;
 }
 
-export function readOperand({ name, operand }: Command, { words }: Typed): string {
+export function readOperand({ name, operand, takesRow }: Command, { words }: Typed, flags: Flags): string {
   const [, first = '', second] = words;
+  if (takesRow && flags.handle) {
+    if (words.length === 1) return '';
+    throw new Misuse(`${name} takes an ID or --handle, and not both.`);
+  }
   if ((operand ? second : words[1]) !== undefined) {
     const takes = operand ? `one ${operand}` : 'flags only';
     throw new Misuse(`${name} takes ${takes}. Put quotes around a value that has spaces.`);
   }
-  if (operand && first === '') throw new Misuse(`${name} needs ${operand === 'ID' ? 'an' : 'a'} ${operand}.`);
+  if (operand && first === '')
+    throw new Misuse(`${name} needs ${operand === 'ID' ? 'an' : 'a'} ${operand}${takesRow ? ', or --handle' : ''}.`);
   return first;
 }

@@ -4,13 +4,14 @@ import { type Command, EXIT } from './command.js';
 import { Connection } from './connection.js';
 import { toJson, withoutControls } from './escape.js';
 import { helpFor, overview } from './help.js';
+import { Misuse } from './misuse.js';
 import type { Output } from './output.js';
 import { findCommand, hasFlag, readFlags, readOperand, split, type Typed } from './parse.js';
 import { readIdFromStdin } from './stdin-id.js';
 
 async function execute(command: Command, typed: Typed, output: Output): Promise<number> {
   const flags = readFlags(command, typed);
-  const written = readOperand(command, typed);
+  const written = readOperand(command, typed, flags);
   const connection = new Connection(flags);
   try {
     const tokens = connection.open();
@@ -61,6 +62,7 @@ export async function run(args: string[], output: Output): Promise<number> {
       return EXIT.success;
     }
     if (first === 'help' || args.length === 0 || hasFlag(typed, '--help', '-h')) {
+      if (first === 'help' && typed.words.length > 2) throw new Misuse('help takes one command.');
       await output.print(name === undefined ? overview() : helpFor(findCommand(name, typed)));
       return EXIT.success;
     }

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { BIN, commandLine, linesOf, MANIFEST, shellCommand } from '../support/command-line.js';
 import { freePort } from '../support/processes.js';
 
-const COMMANDS = 'create show consume revoke destroy list revoke-all prune api-token doctor'.split(' ');
+const COMMANDS = 'create show consume revoke destroy update actors list revoke-all prune api-token doctor'.split(' ');
 const ID = '01JF8Z3V6QH2M9XK4T7R5B0WNC';
 
 test('the bin is a Node script that knows its version', async () => {
@@ -33,7 +33,7 @@ test.each(COMMANDS)('%s --help has examples that the command accepts', async (na
   for (const example of examples) {
     const rest = example.replace('  token-action', '').replace(/--store \S+/, '');
     const ran = await cli.shell(`echo ${ID} > id.txt; ${shellCommand()} ${rest} --store memory`);
-    expect(ran.code, ran.stderr).toBe(/\b(show|consume|revoke|destroy) /.test(rest) ? 1 : 0);
+    expect(ran.code, ran.stderr).toBe(/\b(show|consume|revoke|destroy|update|actors) /.test(rest) ? 1 : 0);
   }
 });
 
@@ -68,9 +68,20 @@ test.each([
   ['create --until 1d --with {"id":9007199254740993}', 'too large to keep exactly'],
   ['create --until 1d --replacing', 'needs --for or --about'],
   ['create --until 1d --for ann --replacing --count 2', 'takes no --count'],
+  ['create --forever --time-zone Asia/Tokyo', '--time-zone only says how to read --until'],
+  ['api-token billing --time-zone Asia/Tokyo', '--time-zone only says how to read --until'],
+  ['help create show', 'help takes one command.'],
   ['consume', 'consume needs an ID.'],
   ['consume a b', 'consume takes one ID.'],
   ['consume a --amount -1', '--amount takes a whole number'],
+  ['update a', 'update needs --add-tries or --until.'],
+  ['update a --tries 2', 'Did you mean --add-tries?'],
+  ['update a --add-tries 0', '--add-tries takes a whole number'],
+  ['update a --until yesterday', 'in the past'],
+  ['update a --handle b --for ann --add-tries 1', 'an ID or --handle, and not both'],
+  ['actors', 'actors needs an ID, or --handle.'],
+  ['actors --handle b', '--handle needs --for or --about'],
+  ['actors --handle b --for ann --hash', '--hash says how an ID is stored'],
   ['list', 'list needs --for or --about'],
   ['revoke-all', 'revoke-all needs --for or --about'],
   ['api-token', 'api-token needs a NAME.'],

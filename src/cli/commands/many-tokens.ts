@@ -1,14 +1,14 @@
 import type { Match } from '../../index.js';
 import { type Command, EXIT } from '../command.js';
-import { printTokens } from '../describe.js';
 import { type Flags, matchIn } from '../flags.js';
-import { counted } from '../layout.js';
+import { counted, numeral } from '../layout.js';
+import { printList, SORTED_ROWS } from '../listing.js';
 import { Misuse } from '../misuse.js';
 import type { Output } from '../output.js';
 
 const EVERY_PURPOSE = { purpose: 'Only tokens of this purpose (default: all)' };
 
-function queryIn(flags: Flags, command: string): Match {
+export function queryIn(flags: Flags, command: string): Match {
   if (flags.for || flags.about) return matchIn(flags);
   throw new Misuse(`${command} needs --for or --about, as in --for user:1.`);
 }
@@ -21,13 +21,15 @@ export async function printCount(output: Output, key: string, count: number, sen
 export const list: Command = {
   name: 'list',
   summary: 'List the live tokens of a subject or a resource',
-  details: 'It needs --for or --about. The newest comes first, and no id is shown.',
-  flags: ['for', 'about', 'purpose'],
+  details:
+    'It needs --for or --about. The newest comes first, and no id is shown.\n' +
+    `In a pipe, more than ${numeral(SORTED_ROWS)} rows come in no set order.`,
+  flags: ['for', 'about', 'all', 'purpose'],
   meanings: EVERY_PURPOSE,
-  examples: ['token-action list --for user:1', 'token-action list --about party:420 --json'],
+  examples: ['token-action list --for user:1', 'token-action list --about party:420 --all --json'],
   guesses: ['ls', 'search'],
   async run({ tokens, flags, output }) {
-    await printTokens(output, await tokens.list(queryIn(flags, 'list')));
+    await printList(output, tokens, { ...queryIn(flags, 'list'), status: flags.all ? 'all' : 'active' });
     return EXIT.success;
   },
 };

@@ -4,9 +4,9 @@ import { type Command, type Context, EXIT } from '../command.js';
 import { printToken } from '../describe.js';
 import { countIn, matchIn } from '../flags.js';
 
-const ID = '01JF8Z3V6QH2M9XK4T7R5B0WNC';
+export const ID = '01JF8Z3V6QH2M9XK4T7R5B0WNC';
 
-async function refuse({ output, connection }: Context, reason: Reason): Promise<number> {
+export async function refuse({ output, connection }: Context, reason: Reason): Promise<number> {
   if (output.json) {
     await output.result({ json: { ok: false, reason }, readable: [], plain: [] });
   } else {
