@@ -1,0 +1,180 @@
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { SECRET } from '../support/clock.js';
+import { listen } from '../support/frameworks.js';
+import { runGuide } from '../support/guides.js';
+import { times } from '../support/observe.js';
+import { BROWSER, formBody, statusOf } from '../support/requests.js';
+
+const DAY = 86_400_000;
+const pathOf = (link) => new URL(link).pathname;
+const userOf = (req) => req.headers['x-user'];
+const as = (user, fields) => ({ headers: { ...BROWSER, 'x-user': user }, ...(fields && formBody(fields)) });
+const down = () => Promise.reject(new Error('Down.'));
+const inDays = (days) => new Date(Date.now() + days * DAY);
+const travelTo = (date) => vi.spyOn(Date, 'now').mockReturnValue(date.getTime());
+
+/** Serves a guide's app. Each of the `spied` names is a function of the app's own, which the test can watch or break. */
+async function serve(name, spied, globals) {
+  const own = Object.fromEntries(spied.map((spy) => [spy, vi.fn(async () => {})]));
+  const guide = await runGuide(name, { ...own, ...globals });
+  return { ...guide, ...own, send: await listen(guide.app) };
+}
+
+afterEach(() => {
+  vi.restoreAllMocks();
+  vi.unstubAllEnvs();
+});
+
+describe('an invite with seats', () => {
+  const start = () => serve('invites', ['addGuest', 'sendWelcomeMail'], { signedInUser: userOf });
+
+  test('admits three of ten guests who click at once, and each of them once', async () => {
+    const { inviteLink, send, addGuest } = await start();
+    const path = pathOf(await inviteLink(420, 3));
+    expect(await (await send(path, as('guest0'))).text()).toContain('Seats left: 3');
+
+    const statuses = await times(10, (guest) => statusOf(send.post(path, as(`guest${guest}`))));
+
+    expect(statuses.toSorted()).toEqual([200, 200, 200, ...Array(7).fill(410)]);
+    const again = await send.post(path, as(`guest${statuses.indexOf(200)}`));
+    expect([again.status, await again.text()]).toEqual([200, expect.stringContaining('You are on the list')]);
+    expect(addGuest.mock.calls).toEqual(Array(3).fill([420, expect.stringMatching(/^guest/)]));
+  });
+
+  test('frees the seat if the guest was not added, and keeps it if only the mail failed', async () => {
+    const { inviteLink, send, addGuest, sendWelcomeMail } = await start();
+    const path = pathOf(await inviteLink(420, 1));
+    addGuest.mockImplementationOnce(down);
+    sendWelcomeMail.mockImplementationOnce(down);
+
+    const statuses = [];
+    for (const guest of ['ann', 'bob', 'cy']) statuses.push(await statusOf(send.post(path, as(guest))));
+    expect(statuses).toEqual([500, 500, 410]);
+  });
+
+  test('refuses a guest who is signed out, and everyone once it is withdrawn', async () => {
+    const { inviteLink, withdrawInvites, send } = await start();
+    const [path, other] = [pathOf(await inviteLink(420, 3)), pathOf(await inviteLink(421, 3))];
+    expect(await (await send(path, { headers: BROWSER })).text()).toContain('This link does not work');
+
+    await withdrawInvites(420);
+    expect([await statusOf(send.post(path, as('ann'))), await statusOf(send.post(other, as('ann')))]).toEqual([
+      404, 200,
+    ]);
+  });
+});
+
+describe('one vote each', () => {
+  const start = () => serve('one-vote-each', ['saveVote', 'publishTally'], { signedInEmail: userOf });
+
+  test('counts a voter once, in any letter case, until the poll closes', async () => {
+    const { pollLink, send, saveVote } = await start();
+    const path = pathOf(await pollLink(7, inDays(1)));
+    const vote = (email) => statusOf(send.post(path, as(email, { choice: 'Pizza' })));
+    expect(await (await send(path, as('ann@example.com'))).text()).toContain('value="Tacos"');
+
+    const statuses = await Promise.all(['ann@example.com', 'Ann@Example.com', 'bob@example.com'].map(vote));
+
+    expect(statuses.sort()).toEqual([200, 200, 409]);
+    expect(saveVote.mock.calls).toEqual(Array(2).fill([7, 'Pizza']));
+    expect(await statusOf(send(path, as('bob@example.com')))).toBe(409);
+    travelTo(inDays(1));
+    expect(await vote('cy@example.com')).toBe(410);
+  });
+
+  test('gives a wrong ballot back, and not a vote that was saved', async () => {
+    const { pollLink, send, publishTally } = await start();
+    const path = pathOf(await pollLink(7, inDays(1)));
+    publishTally.mockImplementationOnce(down);
+
+    const statuses = [];
+    for (const choice of ['Soup', 'Tacos', 'Pizza'])
+      statuses.push(await statusOf(send.post(path, as('ann', { choice }))));
+    expect(statuses).toEqual([400, 500, 409]);
+  });
+});
+
+describe('a password reset', () => {
+  const LONG = 'correct horse battery';
+
+  async function start() {
+    const findUser = async (email) => (/^ann@/i.test(email) ? { id: 1, email: 'ann@example.com' } : null);
+    const guide = await serve('password-reset', ['setPassword', 'endSessions', 'sendMail'], { findUser });
+    const ask = async (email) => (await guide.send.post('/forgot', formBody({ email }))).text();
+    async function mailedPath(email = 'ann@example.com') {
+      const mailed = new Promise((resolve) => guide.sendMail.mockImplementationOnce((_, text) => resolve(text)));
+      await ask(email);
+      return pathOf(/https:\S+/.exec(await mailed)[0]);
+    }
+    const save = (path, password) => statusOf(guide.send.post(path, formBody({ password })));
+    return { ...guide, ask, mailedPath, save };
+  }
+
+  test('works once, and neither opening it nor a short password uses it up', async () => {
+    const { mailedPath, send, save, setPassword, endSessions } = await start();
+    const path = await mailedPath();
+    endSessions.mockImplementationOnce(down);
+
+    expect(await (await send(path)).text()).toContain('name="password"');
+    expect([await save(path, 'short'), await save(path, LONG), await save(path, LONG)]).toEqual([400, 500, 404]);
+    expect(setPassword.mock.calls).toEqual([[1, LONG]]);
+  });
+
+  test('ends with a newer request, with endResetLinks, and after 30 minutes', async () => {
+    const { mailedPath, endResetLinks, send, save } = await start();
+    const [first, second] = [await mailedPath(), await mailedPath('Ann@Example.com')];
+    expect([await statusOf(send(first)), await statusOf(send(second))]).toEqual([404, 200]);
+    await endResetLinks(1);
+    expect(await save(second, LONG)).toBe(404);
+
+    expect(await save(await mailedPath(), LONG)).toBe(200);
+    const late = await mailedPath();
+    travelTo(new Date(Date.now() + 30 * 60_000));
+    expect(await save(late, LONG)).toBe(404);
+  });
+
+  test('answers an unknown address as it does a known one', async () => {
+    const { ask, sendMail } = await start();
+    expect(await ask('nobody@example.com')).toBe(await ask('ann@example.com'));
+    expect(sendMail.mock.calls.map(([to]) => to)).toEqual(['ann@example.com']);
+  });
+});
+
+describe('a cancellation link', () => {
+  async function start() {
+    vi.stubEnv('CANCELLATION_TOKEN_HASH_KEY', SECRET);
+    const guide = await serve('cancellation-link', ['cancelBooking', 'sendReceipt']);
+    const mail = async (booking = 'booking:7') => pathOf(await guide.cancelLink(booking, 'user:1', inDays(2)));
+    return { ...guide, mail, press: (path) => statusOf(guide.send.post(path)) };
+  }
+
+  test('cancels once, from the confirmation and the reminder pressed together', async () => {
+    const { mail, press, send, cancelBooking } = await start();
+    const paths = [await mail(), await mail()];
+    for (const path of paths) expect(await (await send(path)).text()).toContain('Cancel your booking?');
+
+    expect((await Promise.all(paths.map(press))).sort()).toEqual([200, 410]);
+    expect(cancelBooking.mock.calls).toEqual([['booking:7']]);
+    for (const path of paths)
+      expect(await (await send(path, { headers: BROWSER })).text()).toContain('already cancelled');
+  });
+
+  test('works again if the cancellation failed, and not if only the receipt did', async () => {
+    const { mail, press, cancelBooking, sendReceipt } = await start();
+    const [confirmation, reminder] = [await mail(), await mail()];
+    cancelBooking.mockImplementationOnce(down);
+    sendReceipt.mockImplementationOnce(down);
+
+    expect([await press(reminder), await press(confirmation), await press(reminder)]).toEqual([500, 500, 410]);
+  });
+
+  test('follows its booking', async () => {
+    const { mail, press, postpone, cancelledByStaff } = await start();
+    const paths = [await mail('booking:1'), await mail('booking:2'), await mail('booking:3')];
+    await postpone('booking:1', inDays(9));
+    await cancelledByStaff('booking:2');
+
+    travelTo(inDays(3));
+    expect(await Promise.all(paths.map(press))).toEqual([200, 404, 410]);
+  });
+});
