@@ -1,0 +1,3 @@
+export default function NotFound() {
+  return <h1>This link does not work</h1>;
+}

@@ -1,0 +1,1 @@
+export { tokenHeaders as handle } from 'token-action/sveltekit';
