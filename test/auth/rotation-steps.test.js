@@ -13,6 +13,7 @@ const LOGOUTS = {
   revokeGroup: (auth, pair) => auth.revokeGroup(pair.group),
   revoke: (auth, pair) => auth.revoke('user:1', pair.group),
   revokeAll: (auth) => auth.revokeAll('user:1'),
+  'revokeAll with except': (auth) => auth.revokeAll('user:1', { except: 'another-login' }),
 };
 
 const refusedOr = (error) => (error instanceof TokenError ? null : Promise.reject(error));
