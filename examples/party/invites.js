@@ -3,12 +3,14 @@
 import { randomUUID } from 'node:crypto';
 import { Router } from 'express';
 import { consumeToken, noticePage } from 'token-action/express';
-import { askAgain, html, page, showLink, textField } from './html.js';
+import { hostRoutes } from './host.js';
+import { askAgain, html, textField } from './html.js';
 
 const GOING = { title: 'You are on the list', message: 'Your seat is saved. See you there!' };
 const REFUSALS = {
   already_used: { status: 200, ...GOING },
   consumed: { status: 410, title: 'The party is full', message: 'The last seat has been taken.' },
+  revoked: { status: 410, title: 'This invite was withdrawn', message: 'The host has called it off.' },
   expired: { status: 410, title: 'This invite has expired', message: 'Ask the host for a new one.' },
 };
 
@@ -21,7 +23,8 @@ export const inviteForm = html`<form method="post" action="/parties">
 </form>`;
 
 export function inviteRoutes(tokens) {
-  const invites = tokens.purpose('invite', { until: '7 days' });
+  // A full party is remembered for this long, so that its host can see who came and add a seat.
+  const invites = tokens.purpose('invite', { until: '7 days', retention: '30 days' });
   const parties = new Map();
   const routes = Router();
 
@@ -31,25 +34,15 @@ export function inviteRoutes(tokens) {
       return askAgain(res, 'An invite needs an occasion, and from 1 to 100 seats.');
     }
     const id = randomUUID();
-    parties.set(id, { name, seats, invite: await invites.tries(seats).with({ name }) });
+    parties.set(id, { inviteId: (await invites.tries(seats).with({ name })).id });
     res.redirect(303, `/parties/${id}`);
   });
 
-  routes.get('/parties/:id', async (req, res, next) => {
-    const party = parties.get(req.params.id);
-    if (!party) return next();
-    const left = (await invites.find(party.invite.id))?.tries ?? 0;
-    const content = html`<section>
-      <h2>${left} of ${party.seats} seats left</h2>
-      <p>Send this link to your guests. To be another guest yourself, open it in a private window.</p>
-      ${showLink(req, '/rsvp/:token', party.invite)}
-    </section>`;
-    res.set('cache-control', 'no-store').send(page(party.name, content));
-  });
+  routes.use(hostRoutes(invites, parties));
 
   const takeSeat = consumeToken(invites, {
-    // One seat for each guest, however often they click.
-    by: (req) => req.guest,
+    // One seat for each guest, however often they click. The host sees this, so it is not the whole cookie.
+    by: (req) => req.email ?? `Guest ${req.guest.slice(0, 8)}`,
     confirm: ({ payload, tries }) => ({
       title: payload.name,
       message: `You are invited. ${tries === 1 ? 'One seat is' : `${tries} seats are`} left.`,

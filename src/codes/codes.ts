@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { expectNoMore } from '../checks/arguments.js';
+import { refuseExtraArguments } from '../checks/arity.js';
 import { partlyApplied } from '../checks/errors.js';
 import { report } from '../checks/redact.js';
 import type { NoModels, Party, Snapshot, Tokens } from '../index.js';
@@ -16,6 +16,10 @@ type PayloadArgument<Payload> = undefined extends Payload ? [payload?: Payload] 
 
 /** What `createCodes()` returns. */
 export class Codes<Payload = unknown, M = NoModels> {
+  static {
+    refuseExtraArguments(Codes, { issue: 2, verify: 2, revoke: 1, unlock: 1 });
+  }
+
   readonly #settings: Settings;
   readonly #tokens: Tokens;
   readonly #challenges: Challenges;
@@ -38,8 +42,7 @@ export class Codes<Payload = unknown, M = NoModels> {
    * const sent = await codes.issue(email, { next: '/home' });
    * if (sent.ok) await sendMail(email, `Your code is ${sent.code}.`);
    */
-  async issue(subject: Party, ...[payload, ...none]: PayloadArgument<Payload>): Promise<IssueResult> {
-    expectNoMore(none, 'issue() takes a subject and a payload. Options go to createCodes().');
+  async issue(subject: Party, ...[payload]: PayloadArgument<Payload>): Promise<IssueResult> {
     const name = this.#nameOf(subject);
     const { cooldown, digits } = this.#settings;
     const { verdict, lockedUntil } = await this.#read(name);
@@ -61,8 +64,7 @@ export class Codes<Payload = unknown, M = NoModels> {
    * const result = await codes.verify(email, req.body.code);
    * if (result.ok) signIn(email, result.payload.next);
    */
-  async verify(subject: Party, typed: unknown, ...none: never[]): Promise<VerifyResult<Snapshot<Payload, M>>> {
-    expectNoMore(none, 'verify() takes a subject and a code. Options go to createCodes().');
+  async verify(subject: Party, typed: unknown): Promise<VerifyResult<Snapshot<Payload, M>>> {
     const name = this.#nameOf(subject);
     const code = readCode(typed, this.#settings.digits);
     if (code === null) return { ok: false, reason: 'malformed' };
@@ -82,14 +84,12 @@ export class Codes<Payload = unknown, M = NoModels> {
   }
 
   /** Ends the subject's code, and says whether it had a live one. The counts and the cooldown stay. */
-  async revoke(subject: Party, ...none: never[]): Promise<boolean> {
-    expectNoMore(none, 'revoke() takes a subject alone.');
+  async revoke(subject: Party): Promise<boolean> {
     return this.#challenges.revoke(this.#nameOf(subject));
   }
 
   /** Forgets the subject's wrong guesses. Call it only once they have shown who they are in another way. */
-  async unlock(subject: Party, ...none: never[]): Promise<void> {
-    expectNoMore(none, 'unlock() takes a subject alone.');
+  async unlock(subject: Party): Promise<void> {
     await this.#limits.clear(this.#nameOf(subject)).catch((error) => Promise.reject(partlyApplied(error)));
   }
 

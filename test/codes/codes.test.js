@@ -205,8 +205,8 @@ test('a missing subject and an argument too many are refused', async () => {
   expect(() => createCodes({ secret: SECRET })).toThrow(/takes what createTokens\(\) returns/);
   await expect(codes.verify(undefined, '123456')).rejects.toThrow(/The subject must be a string/);
   await expect(codes.issue('')).rejects.toThrow(/The subject is empty/);
-  await expect(codes.issue(ANN, {}, { until: '1h' })).rejects.toThrow(/Options go to createCodes/);
-  await expect(codes.verify(ANN, '123456', { attempts: 1 })).rejects.toThrow(/Options go to createCodes/);
+  await expect(codes.issue(ANN, {}, { until: '1h' })).rejects.toThrow(/takes two arguments/);
+  await expect(codes.verify(ANN, '123456', { attempts: 1 })).rejects.toThrow(/takes two arguments/);
 });
 
 test('the types ask for the payload, and narrow by the reason', async () => {

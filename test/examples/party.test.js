@@ -32,18 +32,19 @@ test('guests accept an invite until its seats are gone', async () => {
 
 test('a double click takes one seat', async () => {
   const { link, status } = await host('Make the invite');
-  const guest = await visit(browser, link);
-  const { x, y } = await guest.getByRole('button').boundingBox();
-  const click = (clickCount) => guest.mouse.click(x + 9, y + 9, { clickCount });
+  // The page itself holds back a second click, but for one from the keyboard while scripts are off.
+  const guest = await visit(browser, link, { javaScriptEnabled: false });
+  await guest.getByRole('button').focus();
+  const click = () => guest.keyboard.press('Enter');
 
   // The first POST reaches the server and its answer is held back, as on a slow network, so the second is sent too.
   let posts = 0;
   await guest.route(link, async (route) => {
     if (++posts > 1) return route.continue();
     await route.fetch({ maxRedirects: 0 });
-    await click(1);
+    await click();
   });
-  await Promise.all([guest.waitForEvent('load'), click(1)]);
+  await Promise.all([guest.waitForEvent('load'), click()]);
 
   expect([posts, await headingOf(guest), await status(2)]).toEqual([2, 'You are on the list', '2 of 3 seats left']);
 });
