@@ -1,7 +1,6 @@
 import { createTokens, type Tokens } from '../index.js';
 import { escaped } from './escape.js';
 import type { Flags } from './flags.js';
-import { Misuse } from './misuse.js';
 
 export const DEFAULT_STORE = 'sqlite:token-action.db';
 
@@ -17,10 +16,6 @@ export class Connection {
   constructor(flags: Flags) {
     this.#flags = flags;
     this.#url = flags.store ?? (process.env.TOKEN_ACTION_STORE || DEFAULT_STORE);
-    // A driver would take the pieces of such a password for a port or a database, and name them in its error.
-    if (/^(?!sqlite:)\w+:\/\/[^/?#]*([/#][^?]*|\?[^=]*)@/i.test(this.#url)) {
-      throw new Misuse("The store's URL has a /, ? or # before its @. In a password, write them as %2F, %3F and %23.");
-    }
   }
 
   /** Whether the store lives in this process, where no second connection can reach it. */

@@ -114,3 +114,13 @@ test('a Postgres without fsync earns a warning, and is left empty', async () => 
 test.each(['memory', 'sqlite::memory:'])('the store %s is checked over its one connection', async (store) => {
   expect(await doctor(commandLine(), '--store', store)).toMatchObject({ code: 0, failed: [] });
 });
+
+test('a Redis user who may not run INFO, and has only the keys of its prefix, earns a warning', async () => {
+  const server = await startRedis('--user app on >hunter2 ~myapp:* +@all -@dangerous'.split(' '));
+  onTestFinished(() => server.stop());
+
+  const found = await doctor(commandLine(), '--store', server.url.replace('//', '//app:hunter2@'), '--prefix', 'myapp');
+
+  expect(found).toMatchObject({ code: 0, failed: [], warnings: [expect.stringContaining('INFO')] });
+  expect(found.ok).toContain('The test tokens are removed.');
+});
