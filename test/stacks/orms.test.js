@@ -72,6 +72,24 @@ test("a transaction past Prisma's time limit has ended", async () => {
   await expect(prisma.$transaction(slow, { timeout: 1, maxWait: 60_000 })).rejects.toMatchObject(ENDED);
 });
 
+test("Kysely's controlled transaction rolls back to a savepoint, and ends", async () => {
+  await emptyPostgres(server.url);
+  const db = openFor(app.LIBRARIES.Kysely, server.url);
+  const tokens = tokensOn(app.postgresStore(db));
+  const { id } = await tokens.tries(5);
+  const trx = await db.startTransaction().execute();
+  const view = tokens.store(app.postgresStore(trx));
+
+  await view.consumeOrFail(id);
+  await trx.savepoint('step').execute();
+  await view.consumeOrFail(id, 2);
+  await trx.rollbackToSavepoint('step').execute();
+  await trx.commit().execute();
+
+  await expect(view.consume(id)).rejects.toMatchObject(ENDED);
+  expect((await tokens.find(id)).tries).toBe(4);
+});
+
 test('an ORM on another database is refused at once', () => {
   const others = {
     Drizzle: app.drizzleOnSqlite(() => {}),
