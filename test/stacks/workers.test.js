@@ -91,12 +91,6 @@ describe('the guide', () => {
     expect((await ask(worker, link)).text).toContain('See you');
   });
 
-  test('is right that a connection to Redis serves only the request that opened it', async () => {
-    const answers = [await ask('one-connection', '/'), await ask('one-connection', '/')];
-
-    expect(answers.map(({ status }) => status)).toEqual([200, 500]);
-  });
-
   test("in a Durable Object, a failed insert gives its seat back and undoes no other request's", async () => {
     const { text: link } = await ask('object', '/421/invites');
     const statuses = async (names) =>

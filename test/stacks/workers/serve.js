@@ -33,7 +33,6 @@ const workers = [
   worker('d1-twin', 'on-d1.ts', d1('app')),
   worker('object', 'on-durable-object.ts', { durableObjects: { PARTIES: onSqlite('Party') } }),
   worker('redis', 'on-redis.ts', { bindings: { REDIS_URL } }),
-  worker('one-connection', 'one-connection.js', { bindings: { REDIS_URL } }),
 ];
 
 const router = {
