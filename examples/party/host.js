@@ -19,7 +19,7 @@ function guestList(path, guests, isOpen) {
 }
 
 const changeForms = (path, invite) => html`<form method="post" action="${path}/end">
-    <h2>Good through ${inUtc.format(lastDayOf(invite))}</h2>
+    <h2>Ends on ${inUtc.format(lastDayOf(invite))}</h2>
     <label>Last day, in UTC
       <input name="day" type="date" value="${lastDayOf(invite).toISOString().slice(0, 10)}" required>
     </label>

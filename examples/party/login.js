@@ -26,7 +26,7 @@ const loginPage = page(
 );
 
 export function loginRoutes(tokens) {
-  const auth = createAuth(tokens);
+  const auth = createAuth(tokens, { rotation: 'forgiving' });
   const signedIn = requireAuth(tokenGuard(auth));
   const routes = Router();
 

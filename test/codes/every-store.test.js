@@ -124,6 +124,15 @@ describeEach({ ...MAIN_BACKENDS, ...Object.fromEntries(KEYV_ON_SERVERS) }, (back
     expect(compared()).toBe(limit);
   });
 
+  test('guesses that race for the last failures in a row get only those', async () => {
+    const { codes, compared } = setUp(backend.store, { maxFailures: 2 });
+    const { code } = await codes.issue(ANN);
+
+    const results = await times(8, () => codes.verify(ANN, otherThan(code)));
+
+    expect([tally(results), compared()]).toEqual([{ wrong: 2, locked: 6 }, 2]);
+  });
+
   test('of many who bring the right code one succeeds, and the others leave no count', async () => {
     const { codes, miss } = setUp(backend.store, { cooldown: 0 });
     const { code } = await codes.issue(ANN);

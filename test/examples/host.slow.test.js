@@ -49,8 +49,8 @@ test('the host moves the last day later and earlier, and not into the past', asy
     return host.getByRole('heading').allTextContents();
   }
 
-  expect(await endOn('2099-12-31')).toContain('Good through 31 December 2099');
-  expect(await endOn('2098-02-28')).toContain('Good through 28 February 2098');
+  expect(await endOn('2099-12-31')).toContain('Ends on 31 December 2099');
+  expect(await endOn('2098-02-28')).toContain('Ends on 28 February 2098');
   expect(await host.getByLabel('Last day').inputValue()).toBe('2098-02-28');
   const { pathname } = new URL(host.url());
   expect(await endOn('2020-01-01')).toEqual(['Go back and try again']);
