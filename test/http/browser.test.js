@@ -1,3 +1,4 @@
+import { EventEmitter, once } from 'node:events';
 import { request } from 'node:http';
 import express from 'express';
 import { consumeToken } from 'token-action/express';
@@ -89,4 +90,24 @@ test('another site can neither frame it nor post to it', async () => {
   await press(page, 'Send');
 
   expect([await headingOf(page), await left()]).toEqual(['Open your link again', 1]);
+});
+
+test('the button sends one POST for any number of presses, and works again after the guest stops the load', async () => {
+  const steps = new EventEmitter();
+  let posts = 0;
+  const { tokens } = servedTokens();
+  const hangOnce = (req, _res, next) => (req.method === 'POST' && ++posts === 1 ? steps.emit('hanging') : next());
+  const done = consumeToken(tokens, { confirm: true }, (_req, res) => res.send('<h1>Done</h1>'));
+  const { origin } = await listen(express().use(hangOnce, done));
+  const page = await visit(browser, `${origin}/?token=${await tokens.create()}`);
+  const controls = await page.context().newCDPSession(page);
+
+  await page.keyboard.press('Tab');
+  await Promise.all([once(steps, 'hanging'), page.keyboard.press('Enter')]);
+  await page.keyboard.press('Enter');
+  await page.keyboard.press('Enter');
+  await controls.send('Page.stopLoading');
+  await press(page, 'Confirm');
+
+  expect([await headingOf(page), posts]).toEqual(['Done', 2]);
 });

@@ -4,10 +4,10 @@ import { FRAMEWORKS, OLD_HONO } from '../support/frameworks.js';
 import { BROWSER, formBody, multipartBody, servedTokens, showToken, statusOf } from '../support/requests.js';
 
 describe.each([...FRAMEWORKS, OLD_HONO])('$name', ({ serve, header }) => {
-  async function setUp(confirm = true) {
+  async function setUp(confirm = true, options = {}) {
     const { tokens, triesOf } = servedTokens();
     const handler = vi.fn(showToken);
-    const app = await serve({ '/rsvp': [['consumeToken', tokens, { confirm }], handler] });
+    const app = await serve({ '/rsvp': [['consumeToken', tokens, { confirm, ...options }], handler] });
     const token = await tokens.with({ host: 'Ann' });
     const open = (init) => app(`/rsvp?token=${token}`, init);
     const submit = (init) => open({ method: 'POST', ...init });
@@ -110,6 +110,20 @@ describe.each([...FRAMEWORKS, OLD_HONO])('$name', ({ serve, header }) => {
     const { submit, left } = await setUp();
 
     expect([await statusOf(submit(encode('List-Unsubscribe=One-Click'))), await left()]).toEqual([200, 0]);
+  });
+
+  test('allowCrossSite takes a POST from anywhere, and a GET still spends nothing', async () => {
+    const { open, submit, left } = await setUp(true, { allowCrossSite: true });
+    const headers = { 'sec-fetch-site': 'cross-site', origin: 'https://mail.example' };
+
+    expect([await statusOf(open({ headers })), await left()]).toEqual([200, 1]);
+    expect([await statusOf(submit({ headers })), await left()]).toEqual([200, 0]);
+  });
+
+  test('the button posts an ordinary form', async () => {
+    const { open } = await setUp();
+
+    expect(await (await open()).text()).toContain('enctype="application/x-www-form-urlencoded"');
   });
 
   test('no method but POST spends', async () => {

@@ -16,6 +16,15 @@ describe.each(FRAMEWORKS)('$name', ({ serve }) => {
     ['in the query', (id) => `/rsvp?token=${id}`],
     ['after an &amp;', (id) => `/rsvp?a=1&amp;token=${id}`],
     ['as mail mangled it', (id) => `/rsvp/${id.toLowerCase()}).`],
+    ['with a space in it', (id) => `/rsvp/${id.slice(0, 9)}%20${id.slice(9)}`],
+    ['with a space in it, in the query', (id) => `/rsvp?token=${id.slice(0, 9)}+${id.slice(9)}`],
+    ['with a zero-width space in it', (id) => `/rsvp/${id.slice(0, 9)}\u200b${id.slice(9)}`],
+    ["with quoted-printable's = in it", (id) => `/rsvp?token=${id.slice(0, 9)}=${id.slice(9)}`],
+    ["with quoted-printable's = and line end in it", (id) => `/rsvp/${id.slice(0, 9)}=%0D%0A${id.slice(9)}`],
+    ["after quoted-printable's =3D", (id) => `/rsvp?a=3D1&token=3D${id}`],
+    ["before a tracker's query", (id) => `/rsvp?token=${id}?utm_source=mail&utm_medium=a`],
+    ["before a tracker's long query", (id) => `/rsvp?token=${id}?mkt_tok=${'a'.repeat(400)}`],
+    ["before a tracker's &, in the path", (id) => `/rsvp/${id}&utm_source=mail`],
     ['in the path, whatever the query says', (id) => `/rsvp/${id}?token=other`],
   ])('a token is found %s', async (_, path) => {
     const { app, id } = await setUp();

@@ -1,4 +1,5 @@
 import { EventEmitter, once } from 'node:events';
+import { HTTPException } from 'hono/http-exception';
 import { describe, expect, test } from 'vitest';
 import { FRAMEWORKS, OLD_HONO } from '../support/frameworks.js';
 import { catchWarnings } from '../support/observe.js';
@@ -70,6 +71,35 @@ describe.each([...FRAMEWORKS, OLD_HONO])('$name', ({ serve }) => {
     await (await submit()).text();
 
     expect(await left()).toBe(0);
+  });
+
+  test.each([
+    ['throws', fail],
+    ['answers 500', () => ({ status: 500 })],
+  ])('after keep(), a handler that %s has cost its try', async (_, end) => {
+    const { submit, left } = await setUp(({ read }) => {
+      read('token').keep();
+      return end();
+    });
+
+    expect([await statusOf(submit()), await left()]).toEqual([500, 0]);
+  });
+
+  test.each([
+    ['a redirect as a Response', () => Response.redirect('http://127.0.0.1/next'), 0],
+    ["SvelteKit's redirect", () => ({ status: 303, location: '/next' }), 0],
+    ["Next.js's redirect", () => Object.assign(new Error('NEXT_REDIRECT'), { digest: 'NEXT_REDIRECT;push;/;307;' }), 0],
+    ["Hono's HTTPException with a 303", () => new HTTPException(303), 0],
+    ['a 404 as a Response', () => new Response(null, { status: 404 }), 1],
+    ["Hono's HTTPException with a 400", () => new HTTPException(400), 1],
+    ['a string', () => 'No.', 1],
+  ])('%s, when thrown, is judged by itself and not by what the error handler answers', async (_, thrown, tries) => {
+    const onError = tries === 0 ? () => ({ status: 500 }) : redirect;
+    const { submit, left } = await setUp(() => Promise.reject(thrown()), { onError });
+
+    await submit();
+
+    expect(await left()).toBe(tries);
   });
 
   test('with refund: false a failure costs its try', async () => {

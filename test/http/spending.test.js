@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { request } from 'node:http';
 import { createCancellationTokens } from 'token-action/cancellation';
 import { describe, expect, test, vi } from 'vitest';
 import { SECRET } from '../support/clock.js';
@@ -43,6 +45,19 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     expect(await statusOf(app(link, init))).toBe(status);
     expect(handler).not.toHaveBeenCalled();
     expect(await triesOf(token)).toBe(1);
+  });
+
+  test('only POST, PUT, PATCH and DELETE spend', async () => {
+    const { app, link, token, triesOf } = await setUp({}, 9);
+    async function send(method) {
+      const [response] = await once(request(app.origin + link, { method }).end(), 'response');
+      return response.resume().statusCode;
+    }
+
+    // Fastify routes no PROPFIND or SEARCH until it is told to.
+    for (const method of ['TRACE', 'PROPFIND', 'SEARCH']) expect([404, 405]).toContain(await send(method));
+    expect(await triesOf(token)).toBe(9);
+    expect(await Promise.all(['POST', 'PUT', 'PATCH', 'DELETE'].map(send))).toEqual([200, 200, 200, 200]);
   });
 
   test('a GET spends with spendOnGet', async () => {

@@ -5,6 +5,11 @@ import { watchedStore } from './observe.js';
 
 export const BROWSER = { accept: 'text/html,application/xhtml+xml,*/*;q=0.8' };
 
+/** What Chromium sends when its user loads a page, from `site`. `fetch` lets no caller set `Sec-Fetch-Mode`. */
+export const navigating = (site, headers) => ({
+  headers: { ...BROWSER, 'sec-fetch-dest': 'document', 'sec-fetch-site': site, 'sec-fetch-user': '?1', ...headers },
+});
+
 export const bearer = (token) => ({ headers: { authorization: `Bearer ${token}` } });
 
 export const jsonBody = (value) => ({ headers: { 'content-type': 'application/json' }, body: JSON.stringify(value) });

@@ -1,0 +1,26 @@
+import { expect, test, vi } from 'vitest';
+import { listen } from '../../support/frameworks.js';
+import { runGuide } from '../../support/guides.js';
+import { BROWSER } from '../../support/requests.js';
+import { pathIn, travel } from './mail.js';
+
+test('a confirmation link knows its guest for longer than it lives, and says why it is dead', async () => {
+  const [sendMail, markConfirmed] = [vi.fn(), vi.fn()];
+  const guide = await runGuide('confirm-an-address', { sendMail, markConfirmed });
+  const app = await listen(guide.app);
+  const ask = (user, email) => guide.askToConfirm(user, email).then(() => pathIn(sendMail.mock.lastCall[0].text));
+  const heading = async (path, method) =>
+    /<h1>(.*)<\/h1>/.exec(await (await app(path, { method, headers: BROWSER })).text())[1];
+  const [typo, link] = [await ask('user:1', 'ann@example.con'), await ask('user:1', 'ann@example.com')];
+  const late = await ask('user:2', 'bob@example.com');
+
+  expect(await heading(typo, 'POST')).toBe('There is a newer link');
+  expect([await heading(link), await heading(link, 'POST')]).toEqual([
+    'Confirm your address',
+    'Your address is confirmed',
+  ]);
+  travel('8 days');
+
+  expect([await heading(link), await heading(late)]).toEqual(['Already confirmed', 'This link has expired']);
+  expect(markConfirmed.mock.calls).toEqual([['user:1', 'ann@example.com']]);
+});
