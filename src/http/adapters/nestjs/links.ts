@@ -1,0 +1,145 @@
+// Runs the platform's own middleware in an interceptor: after the guards, so that `subject` can read who is signed in,
+// and before the pipes, so that a body which fails validation costs no try.
+
+import { STATUS_CODES } from 'node:http';
+import {
+  type ArgumentsHost,
+  applyDecorators,
+  type CallHandler,
+  Catch,
+  createParamDecorator,
+  HttpException,
+  type InjectionToken,
+  UseFilters,
+  UseInterceptors,
+} from '@nestjs/common';
+import { type Observable, tap } from 'rxjs';
+import { expectNoMore, expectOptions } from '../../../checks/arguments.js';
+import { type Reason, Token } from '../../../index.js';
+import type { Consuming, TokenSource, Validating } from '../../links/options.js';
+import { spendingsOf } from '../../links/spending.js';
+import { clientOf, intercept } from '../../node/response.js';
+import * as express from '../express.js';
+import * as fastify from '../fastify.js';
+import { injecting } from './injection.js';
+import { type Exchange, exchangeOf, type NestRequest } from './platform.js';
+
+/** Throws an `HttpException`, returns a `Notice`, or answers through `response`. Otherwise the usual 404 follows. */
+export type OnRefused<Req = NestRequest, Res = unknown> = (reason: Reason, request: Req, response: Res) => unknown;
+
+export type ValidateOptions<Req = NestRequest, Res = unknown> = Validating<Req, OnRefused<Req, Res>, string>;
+export type ConsumeOptions<T = Token, Req = NestRequest, Res = unknown> = Consuming<
+  T,
+  Req,
+  OnRefused<Req, Res>,
+  string
+>;
+
+type Middleware = (request: object, response: object, next: (error?: unknown) => void) => void;
+type Factory = (tokens: unknown, options: unknown) => Middleware;
+
+/** The middleware has answered. Only an exception keeps Nest from answering too. */
+class AlreadyAnswered extends HttpException {}
+
+class AlreadyAnsweredFilter {
+  static {
+    Catch(AlreadyAnswered)(AlreadyAnsweredFilter);
+  }
+
+  catch(): void {}
+}
+
+/** Middleware that answers calls nothing, and a response whose client has gone emits nothing, so `end()` is watched. */
+function passes(middleware: Middleware, { request, reply, response }: Exchange): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    intercept(response, 'end', (call) => {
+      resolve(false);
+      return call();
+    });
+    middleware(request, reply ?? response, (error) => {
+      if (error) return reject(error);
+      // An outer interceptor has timed out during the spend, so the handler will never run.
+      if (response.writableEnded) for (const spending of spendingsOf(request)) spending.answered(response.statusCode);
+      resolve(true);
+    });
+  });
+}
+
+function tokenDecorator(where: string, factories: unknown[], tokens: unknown, options: unknown) {
+  // The middleware would take a function for its handler.
+  expectOptions(options, ['key', ...Object.keys(Object(options))], `@${where}()`);
+
+  class TokenInterceptor {
+    readonly #middleware: Middleware[];
+
+    constructor([source]: unknown[]) {
+      this.#middleware = (factories as Factory[]).map((factory) => factory(source, options));
+    }
+
+    async intercept(context: ArgumentsHost, next: CallHandler): Promise<Observable> {
+      const exchange = exchangeOf(context, `@${where}()`);
+      const { request, reply, response } = exchange;
+      if (!(await passes(this.#middleware[reply ? 1 : 0] as Middleware, exchange))) {
+        throw new AlreadyAnswered(STATUS_CODES[response.statusCode] ?? 'Answered', response.statusCode);
+      }
+      // A filter may answer an error with any status, so the spends are told of the error itself.
+      const error = (thrown: unknown): void => {
+        for (const spending of spendingsOf(request)) spending.threw(thrown, clientOf(response));
+      };
+      return next.handle().pipe(tap({ error }));
+    }
+  }
+  return applyDecorators(
+    UseInterceptors(injecting(where, [tokens], TokenInterceptor)),
+    UseFilters(new AlreadyAnsweredFilter()),
+  );
+}
+
+/**
+ * Lets a request with a live token pass, and spends nothing. `tokens` is the name of one of the module's purposes or of
+ * any other provider, or the tokens themselves.
+ *
+ * @example
+ * @Get('invites/:token')
+ * @ValidateToken('invite')
+ * show(@CurrentToken() invite: Token<Invite>) {}
+ */
+export function ValidateToken<Req = NestRequest, Res = unknown>(
+  tokens: TokenSource | InjectionToken,
+  options: ValidateOptions<Req, Res> = {},
+  ...none: never[]
+): MethodDecorator & ClassDecorator {
+  expectNoMore(none, '@ValidateToken() takes tokens and options. The method below it is the handler.');
+  return tokenDecorator('ValidateToken', [express.validateToken, fastify.validateToken], tokens, options);
+}
+
+/**
+ * Spends a try before the handler runs, and refunds it if a pipe or the handler fails. With `confirm`, the route has to
+ * take GET as well as POST.
+ *
+ * @example
+ * @All('rsvp/:token')
+ * @ConsumeToken('invite', { confirm: true })
+ * accept(@CurrentToken() invite: Token<Invite>) {}
+ */
+export function ConsumeToken<T extends Token = Token, Req = NestRequest, Res = unknown>(
+  tokens: TokenSource<T> | InjectionToken,
+  options: ConsumeOptions<T, Req, Res> = {},
+  ...none: never[]
+): MethodDecorator & ClassDecorator {
+  expectNoMore(none, '@ConsumeToken() takes tokens and options. The method below it is the handler.');
+  return tokenDecorator('ConsumeToken', [express.consumeToken, fastify.consumeToken], tokens, options);
+}
+
+const tokenParameter = createParamDecorator((property: string, context) => {
+  const token: unknown = Reflect.get(exchangeOf(context, '@CurrentToken()').request, property);
+  if (token instanceof Token) return token;
+  throw new TypeError(
+    `@CurrentToken() found no token in request.${property}. Put @ValidateToken() or @ConsumeToken() on the route.`,
+  );
+});
+
+/** The route's token. Give the `property` of `@ValidateToken()` or `@ConsumeToken()` if they have one. */
+export function CurrentToken(property = 'token'): ParameterDecorator {
+  return tokenParameter(property);
+}

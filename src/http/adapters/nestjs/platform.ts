@@ -1,0 +1,57 @@
+// A request and its response, on Nest's Express platform or its Fastify one.
+
+import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
+import type { ArgumentsHost } from '@nestjs/common';
+import type { Identity } from '../../../auth/guards/guard.js';
+import type { Params } from '../../../request/incoming.js';
+import type { Answer } from '../../answers.js';
+import { setDefaults } from '../../node/response.js';
+
+/** What the requests of both platforms have. A callback may declare its platform's own type instead. */
+export interface NestRequest {
+  readonly method: string;
+  readonly url: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly params: Params;
+  readonly query: Readonly<Record<string, unknown>>;
+  readonly body?: unknown;
+  /** Set by `requireAuth()`. */
+  readonly auth?: Identity;
+}
+
+interface Reply {
+  readonly raw: ServerResponse;
+  code(status: number): Reply;
+  headers(headers: object): Reply;
+  send(body: unknown): unknown;
+}
+
+export interface Exchange {
+  readonly request: NestRequest;
+  /** Fastify's wrapper of the response. Express has none, nor has Fastify in Nest's middleware. */
+  readonly reply: Reply | undefined;
+  readonly response: ServerResponse;
+}
+
+export function exchangeOf(host: ArgumentsHost, where: string): Exchange {
+  if (host.getType() !== 'http') {
+    throw new TypeError(`${where} is for HTTP routes, and this handler is of type '${host.getType()}'.`);
+  }
+  const http = host.switchToHttp();
+  const [request, response] = [http.getRequest<NestRequest>(), http.getResponse<Reply | ServerResponse>()];
+  return 'raw' in response
+    ? { request, reply: response, response: response.raw }
+    : { request, reply: undefined, response };
+}
+
+export function send({ reply, response }: Exchange, { status, headers, defaults, body }: Answer): void {
+  // The client must not take half an answer for a whole one.
+  if (response.headersSent) return void (response.writableEnded || response.destroy());
+  setDefaults(response, defaults);
+  if (reply)
+    reply
+      .code(status)
+      .headers(headers)
+      .send(body ?? undefined);
+  else response.writeHead(status, headers).end(body ?? undefined);
+}
