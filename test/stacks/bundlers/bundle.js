@@ -1,0 +1,48 @@
+// node bundle.js <bundler> <entry> <folder> writes <folder>/app.js, and prints nothing but warnings.
+
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+
+const [bundler, entry, folder] = process.argv.slice(2);
+
+const banner = { js: "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);" };
+
+async function esbuild(options) {
+  const { build } = await import('esbuild');
+  await build({ entryPoints: [entry], outfile: join(folder, 'app.js'), bundle: true, platform: 'node', ...options });
+  return options.format === 'esm' ? 'module' : 'commonjs';
+}
+
+/** Each gives the `type` of what it wrote. */
+const BUNDLERS = {
+  esbuild: () => esbuild({ minify: true }),
+  'esbuild-conditions': () => esbuild({ conditions: ['production'] }),
+  'esbuild-esm': () => esbuild({ format: 'esm', banner, external: ['libsql'] }),
+  'esbuild-esm-bare': () => esbuild({ format: 'esm' }),
+  async vite() {
+    const { build } = await import('vite');
+    const rolldownOptions = { output: { entryFileNames: 'app.js' }, checks: { pluginTimings: false } };
+    await build({
+      logLevel: 'warn',
+      ssr: { noExternal: true },
+      build: { ssr: entry, outDir: folder, emptyOutDir: false, rolldownOptions },
+    });
+    return 'module';
+  },
+  async webpack() {
+    const { default: webpack } = await import('webpack');
+    const stats = await promisify(webpack)({
+      mode: 'production',
+      target: 'node',
+      optimization: { minimize: false },
+      entry: resolve(entry),
+      output: { path: folder, filename: 'app.js', module: false },
+    });
+    if (stats.hasErrors() || stats.hasWarnings()) process.stderr.write(stats.toString('errors-warnings'));
+    return 'commonjs';
+  },
+};
+
+mkdirSync(folder, { recursive: true });
+writeFileSync(join(folder, 'package.json'), JSON.stringify({ type: await BUNDLERS[bundler]() }));

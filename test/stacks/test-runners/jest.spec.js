@@ -1,0 +1,3 @@
+const { createTokens } = require('token-action');
+
+require('./expiry.js')({ test, expect, afterEach }, jest, createTokens);
