@@ -3,8 +3,11 @@ import { monotonicTime } from './timers.js';
 /** Whether a failed call may have changed anything. */
 export type Outcome = 'unknown' | 'not_applied';
 
+const TOO_LATE = 'The deadline has passed.';
+
 /** Ends the work on a call that has been abandoned. */
-export const tooLate = (): Error => new Error('The deadline has passed.');
+export const tooLate = (): Error => new Error(TOO_LATE);
+export const isTooLate = (error: unknown): boolean => Object(error).message === TOO_LATE;
 
 /** One call to a store: the time it goes by, and how far it got before its deadline. */
 export class Call {

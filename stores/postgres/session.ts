@@ -1,6 +1,8 @@
-import type { Call } from '../contract/call.js';
+import { type Call, isTooLate, tooLate } from '../contract/call.js';
+import { clearTimeout, setTimeout } from '../contract/timers.js';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
+import { wasRolledBack } from './sqlstate.js';
 
 /** A `pg` Client, or one taken from a Pool. */
 export interface PostgresClient {
@@ -25,55 +27,93 @@ export interface Session {
   readonly owner: object;
   /** Whether its statements may run inside a transaction of the app's. */
   readonly joinsTransactions: boolean;
+  /** Where it joins no transaction, the last value may be `TIME_LEFT`. */
   query(text: string, values: unknown[], call: Call): Promise<Row[]>;
+  /** Runs a statement in a transaction of its own, which is committed only if the call is still in time. */
+  queryAndCommit?(text: string, values: unknown[], call: Call): Promise<Row[]>;
 }
+
+/** Stands for the milliseconds that are left when a statement is sent, after its wait for a connection. */
+export const TIME_LEFT = Symbol('time left');
 
 /** How many calls may wait in a pool's own queue. */
 const CONNECTING = 64;
-
-/** An ERROR from the server means that the statement was rolled back. A FATAL may come after its commit. */
-const wasRolledBack = (error: unknown): boolean => (error as { severity?: string }).severity === 'ERROR';
+/**
+ * How long a connection may still answer after its call's deadline. Postgres does not notice a closed socket while it
+ * waits for a lock, so each connection that is given up on may leave a backend behind.
+ */
+const GRACE = 5000;
 
 export async function send(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
   call.send();
+  const bound = values.at(-1) === TIME_LEFT ? values.with(-1, Math.ceil(call.timeLeft)) : values;
   try {
-    return (await client.query(text, values)).rows as Row[];
+    return (await client.query(text, bound)).rows as Row[];
   } catch (error) {
     if (wasRolledBack(error)) call.hold();
     throw error;
   }
 }
 
-async function sendPooled(pool: PostgresPool, text: string, values: unknown[], call: Call): Promise<Row[]> {
+async function onConnection(
+  pool: PostgresPool,
+  call: Call,
+  work: (client: PostgresClient) => Promise<Row[]>,
+): Promise<Row[]> {
   // A pool's own queue keeps a call past its deadline, and would grow for as long as Postgres is away.
   const client = (await queuesOf(pool).run('', call, () => pool.connect(), CONNECTING)) as PooledClient;
   let released = false;
+  let grace: NodeJS.Timeout | undefined;
   const release = (destroy: boolean): void => {
     if (released) return;
     released = true;
+    clearTimeout(grace);
     client.off('error', discard);
     client.release(destroy);
   };
   const discard = (): void => release(true);
   // With no listener, a connection that breaks while it is checked out ends the process.
   client.on('error', discard);
-  if (call.abandoned) release(false);
   // A statement that hangs would keep its place in the pool for good.
-  call.onAbandon(discard);
+  call.onAbandon(() => {
+    if (!released) grace = setTimeout(discard, GRACE);
+  });
 
   try {
-    return await send(client, text, values, call);
+    return await work(client);
   } catch (error) {
-    release(!wasRolledBack(error));
+    release(!wasRolledBack(error) && !isTooLate(error));
     throw error;
   } finally {
     release(false);
   }
 }
 
+async function sendAndCommit(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
+  if (call.abandoned) throw tooLate();
+  // Just past the deadline, so that the caller hears of that first. The second limit is for a process that has died.
+  const limit = Math.max(Math.ceil(call.timeLeft), 0) + 20;
+  try {
+    await client.query(`BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = ${limit};
+      SET LOCAL idle_in_transaction_session_timeout = ${limit + GRACE}`);
+    const rows = await send(client, text, values, call.aside());
+    await send(client, 'COMMIT', [], call);
+    return rows;
+  } catch (error) {
+    if (wasRolledBack(error) || isTooLate(error)) await client.query('ROLLBACK');
+    throw error;
+  }
+}
+
 export function sessionOn(owner: PostgresPool | PostgresClient): Session {
   if ('totalCount' in owner) {
-    return { owner, joinsTransactions: false, query: (text, values, call) => sendPooled(owner, text, values, call) };
+    return {
+      owner,
+      joinsTransactions: false,
+      query: (text, values, call) => onConnection(owner, call, (client) => send(client, text, values, call)),
+      queryAndCommit: (text, values, call) =>
+        onConnection(owner, call, (client) => sendAndCommit(client, text, values, call)),
+    };
   }
   // A client's own queue would run a statement however late.
   return {

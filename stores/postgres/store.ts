@@ -1,30 +1,21 @@
-import type { Call } from '../contract/call.js';
 import type { Store } from '../contract/store.js';
 import { queryName } from '../indexes/queries.js';
 import { Fragment, raw, sql, type Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
 import { type TableOptions, tablesOf } from '../sql/schema.js';
-import { type Locking, type Statement, Statements } from '../sql/statements.js';
-import { sqlStore } from '../sql/store.js';
+import { isRead, type Statement, Statements } from '../sql/statements.js';
+import { type Batches, type Run, sqlStore } from '../sql/store.js';
+import { type CommonTables, postgresBatches, type Send } from './batches.js';
+import { changeBriefly, changeInTime, queryPastConflicts, type Sql } from './contention.js';
+import { LOCKING } from './locking.js';
 import type { Session } from './session.js';
+import { isUndefinedTable } from './sqlstate.js';
 import { TableGuard } from './tables.js';
 
 export interface PostgresStoreOptions extends TableOptions {
   /** The Postgres schema that holds the tables. It must exist. Default: as `search_path` says. */
   schema?: string | undefined;
 }
-
-const LOCKING: Locking = {
-  lock: raw('FOR UPDATE'),
-  lockIfFree: raw('FOR UPDATE SKIP LOCKED'),
-  // With IN, Postgres may run the subquery again for each row, and so go far past its LIMIT.
-  keyIn: (subquery) => sql`key = ANY (ARRAY(${subquery}))`,
-  // Bound as text: postgres.js would encode a value of the type json a second time.
-  listed: (texts) => sql`SELECT json_array_elements_text(CAST(${JSON.stringify(texts)} AS TEXT)::json)`,
-  firstChanged: raw('EXISTS (SELECT FROM first)'),
-};
-
-const UNDEFINED_TABLE = '42P01';
 
 const SETTINGS = raw(`SELECT current_setting('fsync') AS fsync, current_setting('synchronous_commit') AS commit,
   pg_is_in_recovery() AS standby`);
@@ -37,26 +28,49 @@ function warningsOf({ fsync, commit, standby }: Row = {}): string[] {
   return warnings;
 }
 
-/** No statement is named and no setting is changed, so it works through a transaction-mode pooler. */
+function render(statement: Statement | CommonTables): Sql {
+  const values: Value[] = [];
+  const text = (fragment: Fragment): string => fragment.render(values, (position) => `$${position}`);
+  if (statement instanceof Fragment) return { first: '', last: text(statement), values };
+  if ('main' in statement) return { first: text(statement.with), last: text(statement.main), values };
+  return { first: `first AS (${text(statement[0])} RETURNING 1)`, last: text(statement[1]), values };
+}
+
+/** Kept with the pool, so that all stores on it share their statements. */
+const batchesOn = new WeakMap<object, Map<string, Batches>>();
+
+/** No statement is named and no setting outlasts its transaction, so it works through a transaction-mode pooler. */
 export function postgresStoreOn(session: Session, options: PostgresStoreOptions): Store {
   const tables = tablesOf(options);
   const guard = new TableGuard(session, tables);
+  const statements = new Statements(tables, LOCKING);
 
-  async function run(statement: Statement, call: Call): Promise<Row[]> {
-    if (!guard.isReady) await guard.prepare(call);
-    const whole =
-      statement instanceof Fragment ? statement : sql`WITH first AS (${statement[0]} RETURNING 1) ${statement[1]}`;
-    const values: Value[] = [];
-    const text = whole.render(values, (position) => `$${position}`);
-    try {
-      return await session.query(text, values, call);
-    } catch (error) {
-      if ((error as { code?: string }).code === UNDEFINED_TABLE) guard.forget();
-      throw error;
-    }
+  const runner =
+    (send: typeof changeInTime): Send =>
+    async (statement, call) => {
+      if (!guard.isReady) await guard.prepare(call);
+      try {
+        return await send(session, render(statement), call);
+      } catch (error) {
+        if (isUndefinedTable(error)) guard.forget();
+        throw guard.explain(error);
+      }
+    };
+  const query = runner(queryPastConflicts);
+  // How long the app's transaction waits for a lock is the app's to say.
+  const change = session.joinsTransactions ? query : runner(changeInTime);
+  const run: Run = (statement, call) => (isRead(statement) ? query : change)(statement, call);
+
+  function sharedBatches(): Batches {
+    const known = batchesOn.get(session.owner) ?? new Map<string, Batches>();
+    const batches = known.get(tables.tokens) ?? postgresBatches(tables, statements, change, runner(changeBriefly));
+    batchesOn.set(session.owner, known.set(tables.tokens, batches));
+    return batches;
   }
 
-  const store = sqlStore(new Statements(tables, LOCKING), run, session.joinsTransactions);
+  const store = session.joinsTransactions
+    ? sqlStore(statements, run, true)
+    : sqlStore(statements, run, false, sharedBatches());
   return {
     ...store,
 
@@ -66,11 +80,11 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
       // committed, so each waits here for the last. Outside one, the lock is gone as soon as it is had.
       if (created && record.binding?.rank) {
         const name = queryName(record.binding);
-        await run(sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(hashtextextended(${name}, 0))`, call.aside());
+        await change(sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(hashtextextended(${name}, 0))`, call.aside());
       }
       return created;
     },
 
-    diagnose: async (call) => warningsOf((await run(SETTINGS, call))[0]),
+    diagnose: async (call) => [...warningsOf((await query(SETTINGS, call))[0]), ...(await guard.warnings(call))],
   };
 }

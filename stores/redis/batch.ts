@@ -32,6 +32,8 @@ export class Request {
 /** Errors by which Redis says that it did not start the script. */
 const REFUSED = /^(OOM|READONLY|LOADING|BUSY|NOPERM|NOAUTH|MASTERDOWN|MISCONF|NOREPLICAS|CLUSTERDOWN|TRYAGAIN)\b/;
 
+const CROSSES_SLOTS = /^(ERR )?CROSSSLOT\b/;
+
 function failureIn(reply: string): Error {
   const unreadable = /^!unreadable (\d*)$/.exec(reply);
   return unreadable ? new UnreadableRecord(Number(unreadable[1])) : new Error(reply.slice(1));
@@ -82,8 +84,8 @@ export class Batch {
     for (const request of this.#requests) fail(request, error, true);
   }
 
-  /** Settles every call, and never rejects. */
-  async send(link: Link, lane: string, turn: number): Promise<void> {
+  /** Never rejects. Settles every call, unless the server wants one slot to a script: then it gives them back. */
+  async send(link: Link, lane: string, turn: number): Promise<readonly Request[] | undefined> {
     const requests = this.#requests;
     const keys: string[] = [];
     const args: (string | Buffer)[] = [this.#names, ''];
@@ -108,9 +110,10 @@ export class Batch {
     } catch (error) {
       // The client has given up on the command. Whatever it still holds of it must not run.
       this.#names.fill(LATE);
+      if (keys.some((key) => key !== keys[0]) && CROSSES_SLOTS.test((error as Error).message)) return requests;
       const isRefusal = REFUSED.test((error as Error).message) && link.connection() === connection;
       for (const request of requests) fail(request, error, isRefusal);
-      return;
+      return undefined;
     }
 
     // After a reconnect this may be the answer to a resend, and a failure then says nothing of the first attempt.
@@ -125,6 +128,7 @@ export class Batch {
         request.reject(error);
       }
     }
+    return undefined;
   }
 }
 

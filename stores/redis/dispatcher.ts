@@ -38,30 +38,40 @@ export class Dispatcher {
   readonly #routes = new Map<string, Route>();
   readonly #nodes = new Map<string | undefined, Node>();
   readonly #due = new Set<Route>();
+  /** Also true once a single endpoint has shown that it enforces slots, as ElastiCache Serverless does. */
+  #isByKey: boolean;
   #turn = 0;
   readonly #gathering = new Gathering(() => this.#isPolling || this.#flush());
   #isPolling = false;
 
   constructor(link: Link) {
     this.#link = link;
+    this.#isByKey = link.isCluster;
   }
 
   run<T>(script: Script, key: string, args: string, call: Call, read: (reply: Reply) => T): Promise<T> {
     return new Promise((resolve, reject) => {
-      if (call.abandoned) throw tooLate();
-      call.hold();
-      const route = this.#route(this.#link.isCluster ? key : '');
-      let batch = route.open.get(script);
-      if (!batch || batch.isFull) {
-        batch = new Batch(script, (deserted) => this.#drop(route, deserted));
-        route.open.set(script, batch);
-        route.queue.add(batch);
-      }
-      this.#schedule(route);
-      batch.add(new Request(key, args, call, read, resolve as Request['resolve'], reject));
-      // A full batch goes at once, so that Redis works on it while this tick's other calls are still being made.
-      if (batch.isFull && !this.#link.obstacle()) this.#send(route);
+      this.#add(script, new Request(key, args, call, read, resolve as Request['resolve'], reject));
     });
+  }
+
+  #add(script: Script, request: Request): void {
+    if (request.call.abandoned) {
+      request.reject(tooLate());
+      return;
+    }
+    request.call.hold();
+    const route = this.#route(this.#isByKey ? request.key : '');
+    let batch = route.open.get(script);
+    if (!batch || batch.isFull) {
+      batch = new Batch(script, (deserted) => this.#drop(route, deserted));
+      route.open.set(script, batch);
+      route.queue.add(batch);
+    }
+    this.#schedule(route);
+    batch.add(request);
+    // A full batch goes at once, so that Redis works on it while this turn's other calls are still being made.
+    if (batch.isFull && !this.#link.obstacle()) this.#send(route);
   }
 
   #route(name: string): Route {
@@ -124,7 +134,13 @@ export class Dispatcher {
       this.#dequeue(route, batch);
       route.lanes[lane] = true;
       node.unanswered += batch.size;
-      batch.send(this.#link, this.#id + lane, ++this.#turn).then(() => this.#release(route, lane, node, batch));
+      // A key may be on its way in the shared route and in its own, whose lanes must not pass for each other.
+      const name = this.#id + (route.name === '' ? lane : String.fromCharCode(97 + lane));
+      batch.send(this.#link, name, ++this.#turn).then((returned) => {
+        if (returned) this.#isByKey = true;
+        for (const request of returned ?? []) this.#add(batch.script, request);
+        this.#release(route, lane, node, batch);
+      });
     }
   }
 

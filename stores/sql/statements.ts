@@ -1,8 +1,8 @@
 // The statements that SQLite and Postgres share. They mirror lifecycle.ts.
 
-import { FORMAT } from '../contract/format.js';
 import type { Query, Refund, Spend, Target, TokenRecord, Update } from '../contract/store.js';
-import { type Fragment, join, NOTHING, raw, sql } from './fragment.js';
+import { allows, equals, IS_ACTOR, isRemembered, isUnrevokedAndUnexpired, READABLE, spending } from './conditions.js';
+import { Fragment, join, NOTHING, raw, sql } from './fragment.js';
 import { toRow } from './rows.js';
 import { EXPIRY, type Tables } from './schema.js';
 
@@ -10,6 +10,9 @@ export const PAGE = 500;
 
 /** One statement, or two that are applied together or not at all. */
 export type Statement = Fragment | readonly [first: Fragment, second: Fragment];
+
+export const isRead = (statement: Statement): boolean =>
+  statement instanceof Fragment && statement.startsWith('SELECT');
 
 /** The last row of a page. */
 export type Bookmark = readonly [expiry: number, key: string];
@@ -27,23 +30,6 @@ export interface Locking {
   readonly firstChanged: Fragment;
 }
 
-const READABLE = raw(`format = ${FORMAT}`);
-
-/** A spend with no actor leaves its receipt in the actor's place. */
-const IS_ACTOR = raw('(receipt IS NULL OR receipt <> actor)');
-
-const equals = (column: string, value: string | null): Fragment =>
-  value === null ? NOTHING : sql` AND ${raw(column)} = ${value}`;
-
-/** The same in a form that no index serves, lest the planner seek one key among all of a subject's tokens. */
-const isBound = (column: string, value: string | null): Fragment =>
-  value === null ? NOTHING : sql` AND (${raw(column)} = ${value}) IS TRUE`;
-
-const isUnrevokedAndUnexpired = (now: number): Fragment =>
-  sql`revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ${now})`;
-
-const isRemembered = (now: number): Fragment => sql`(forget_at IS NULL OR forget_at > ${now})`;
-
 export class Statements {
   readonly #tokens: Fragment;
   readonly #actors: Fragment;
@@ -55,10 +41,11 @@ export class Statements {
     this.#locking = locking;
   }
 
-  insert(record: TokenRecord): Statement {
-    const row = toRow(record);
-    return sql`INSERT INTO ${this.#tokens} (${raw(Object.keys(row).join(', '))}) VALUES (${join(Object.values(row), ', ')})
-      ON CONFLICT (key) DO NOTHING RETURNING key`;
+  insert(records: readonly TokenRecord[]): Statement {
+    const rows = records.map(toRow);
+    const values = rows.map((row) => sql`(${join(Object.values(row), ', ')})`);
+    return sql`INSERT INTO ${this.#tokens} (${raw(Object.keys(rows[0] ?? {}).join(', '))}) VALUES ${join(values, ', ')}
+      ON CONFLICT (key) DO NOTHING RETURNING key, handle`;
   }
 
   deleteIfForgotten(key: string, now: number): Statement {
@@ -72,11 +59,9 @@ export class Statements {
   }
 
   /** A receipt is noted with the actor, or else as one. */
-  spend(key: string, { amount, actor, handle, subject, resource }: Spend, now: number, receipt?: string): Statement {
-    const change = sql`tries = tries - ${amount}, consumed_at = CASE WHEN tries = ${amount} THEN CAST(${now} AS BIGINT) END,
-      forget_at = CASE WHEN tries = ${amount} THEN ${now} + retention ELSE forget_at END`;
-    const allowed = sql`${READABLE} AND ${isUnrevokedAndUnexpired(now)} AND (tries IS NULL OR tries >= ${amount})
-      ${equals('handle', handle)}${isBound('subject', subject)}${isBound('resource', resource)}`;
+  spend(key: string, spend: Spend, now: number, receipt?: string): Statement {
+    const { amount, actor } = spend;
+    const [change, allowed] = [spending(amount, now), allows(spend, now)];
     const noted = actor ?? receipt;
     if (noted === undefined) return this.#update(key, change, allowed);
 
@@ -86,6 +71,14 @@ export class Statements {
     const note = sql`INSERT INTO ${this.#actors} (key, actor, receipt) SELECT key, ${noted}, ${receipt ?? null}
       FROM ${this.#tokens} WHERE key = ${key} AND ${needsNote} AND ${allowed} ${lock} ON CONFLICT DO NOTHING`;
     return [note, this.#update(key, change, sql`(${firstChanged} OR (NOT (${needsNote}) AND ${allowed}))`)];
+  }
+
+  /** The same spend, with no actor, on each of these tokens that no other transaction holds. */
+  spendEach(targets: readonly Target[], spend: Spend, now: number): Statement {
+    const { keyIn, lockIfFree } = this.#locking;
+    const free = sql`SELECT key FROM ${this.#tokens} WHERE ${this.#isAmong(targets)} ${lockIfFree}`;
+    return sql`UPDATE ${this.#tokens} SET ${spending(spend.amount, now)}
+      WHERE ${keyIn(free)} AND ${allows({ ...spend, handle: null }, now)} RETURNING *`;
   }
 
   refund(key: string, { amount, actor, handle, receipt }: Refund, now: number): Statement {
@@ -125,11 +118,10 @@ export class Statements {
   }
 
   revoke(targets: readonly Target[], now: number): Statement {
-    const { keyIn, listed, lock } = this.#locking;
-    const meant = listed(targets.map(({ key, handle }) => `${handle ?? ''} ${key}`));
+    const { keyIn, lock } = this.#locking;
     // Rows are locked in one order, so that two revocations cannot deadlock.
-    const locked = sql`SELECT key FROM ${this.#tokens} WHERE ${keyIn(listed(targets.map(({ key }) => key)))}
-      AND revoked_at IS NULL AND ((handle || ' ' || key) IN (${meant}) OR (' ' || key) IN (${meant})) ORDER BY key ${lock}`;
+    const locked = sql`SELECT key FROM ${this.#tokens} WHERE ${this.#isAmong(targets)} AND revoked_at IS NULL
+      ORDER BY key ${lock}`;
     return sql`UPDATE ${this.#tokens} SET revoked_at = ${now},
         forget_at = CASE WHEN forget_at <= ${now} + retention THEN forget_at ELSE ${now} + retention END
       WHERE ${keyIn(locked)} RETURNING *`;
@@ -150,6 +142,14 @@ export class Statements {
     const due = sql`SELECT key FROM ${this.#tokens} WHERE prefix = ${prefix} AND forget_at <= ${now}
       ORDER BY forget_at LIMIT ${raw(String(PAGE))} ${this.#locking.lockIfFree}`;
     return sql`DELETE FROM ${this.#tokens} WHERE ${this.#locking.keyIn(due)} RETURNING key`;
+  }
+
+  #isAmong(targets: readonly Target[]): Fragment {
+    const { keyIn, listed } = this.#locking;
+    const hasKey = keyIn(listed(targets.map(({ key }) => key)));
+    if (targets.every(({ handle }) => handle === null)) return hasKey;
+    const meant = listed(targets.map(({ key, handle }) => `${handle ?? ''} ${key}`));
+    return sql`${hasKey} AND ((handle || ' ' || key) IN (${meant}) OR (' ' || key) IN (${meant}))`;
   }
 
   #update(key: string, change: Fragment, condition: Fragment): Fragment {

@@ -3,6 +3,7 @@ import { sleep } from '../contract/timers.js';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Fragment, Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
+import { expectReadable } from './readable.js';
 
 /** An open database of `node:sqlite`, `better-sqlite3` or `libsql`. */
 export interface SqliteDatabase {
@@ -44,6 +45,19 @@ export class Database {
     preparedOn.set(handle, this.#prepared);
   }
 
+  /** False only where the driver says that the app has no transaction open. */
+  get mayBeInTransaction(): boolean {
+    const handle = this.#handle as {
+      isTransaction?: boolean;
+      inTransaction?: boolean;
+      isOpen?: boolean;
+      open?: unknown;
+    };
+    // Asking a closed database throws.
+    if (handle.isOpen === false || handle.open === false) return false;
+    return (handle.isTransaction ?? handle.inTransaction) !== false;
+  }
+
   exec(text: string): void {
     this.#handle.exec(text);
   }
@@ -55,6 +69,7 @@ export class Database {
     const text = statement.render(values, () => '?');
     let prepared = this.#prepared.get(text);
     if (!prepared) {
+      expectReadable(this.#handle);
       prepared = this.#handle.prepare(text) as Prepared;
       // Else one damaged row with too large a number makes node:sqlite throw for all that are read with it.
       prepared.setReadBigInts?.(true);
@@ -98,7 +113,7 @@ export class Database {
    * Tries again until the deadline while another connection writes, and leaves the event loop free meanwhile.
    * Reads have a queue of their own, as in WAL mode they need not wait for a writer.
    */
-  whenFree<T>(queue: 'read' | 'write', call: Call, work: () => T): Promise<T> {
+  whenFree<T>(queue: 'read' | 'write' | 'own transaction', call: Call, work: () => T): Promise<T> {
     return queuesOf(this.#handle).run(queue, call, async () => {
       for (;;) {
         call.send();

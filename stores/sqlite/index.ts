@@ -2,10 +2,12 @@ import type { Store } from '../contract/store.js';
 import { Fragment, raw } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
 import { asScript, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
-import { type Statement, Statements } from '../sql/statements.js';
+import { isRead, type Statement, Statements } from '../sql/statements.js';
 import { type Run, sqlStore } from '../sql/store.js';
 import { Database, type SqliteDatabase } from './database.js';
 import { isMissingTable, LOCKING, sqliteSchemaStatements } from './dialect.js';
+import { commitWithOthers } from './group-commit.js';
+import { expectReadable } from './readable.js';
 
 export { SCHEMA_VERSION } from '../sql/schema.js';
 export type { SqliteDatabase };
@@ -46,6 +48,7 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
         "A path goes in createTokens({ store: 'sqlite:tokens.db' }).",
     );
   }
+  expectReadable(handle);
   const tables = tablesOf(options);
   const database = new Database(handle);
   let checked = false;
@@ -70,13 +73,14 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
   }
 
   const run: Run = (statement, call) => {
-    if (statement instanceof Fragment && statement.startsWith('SELECT')) {
-      return database.whenFree('read', call, () => withTables(() => apply(statement)));
-    }
+    const together = (): Row[] => apply(statement);
+    if (isRead(statement)) return database.whenFree('read', call, () => withTables(together));
     // The lock comes before the check of the version: a transaction that has read cannot wait for another writer.
-    return database.whenFree('write', call, () => withTables(() => database.atomically(() => apply(statement))));
+    const alone = (): Row[] => withTables(() => database.atomically(together));
+    if (database.mayBeInTransaction) return database.whenFree('write', call, alone);
+    return commitWithOthers(handle, database, { together, alone }, call);
   };
-  const store = sqlStore(new Statements(tables, LOCKING), run, true);
+  const store = sqlStore(new Statements(tables, LOCKING), run, () => database.mayBeInTransaction);
 
   return {
     ...store,

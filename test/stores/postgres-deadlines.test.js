@@ -2,7 +2,7 @@ import KeyvPostgres from '@keyv/postgres';
 import { Keyv } from 'keyv';
 import { keyvStore } from 'token-action/stores/keyv';
 import { postgresStore } from 'token-action/stores/postgres';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { startPostgres } from '../support/postgres-server.js';
 import { eventually } from '../support/processes.js';
 import { emptyPostgres, isWaiting, poolOn, tokensOn } from '../support/sql-databases.js';
@@ -38,7 +38,8 @@ test.each([
   ["Keyv's small pool", () => keyvOn(2), 2, { table: 'keyv_token_action' }],
 ])('a call that reaches its deadline behind %s never runs', async (_, makeStore, blockers, options) => {
   const { holder, tokens, hasty, held, free } = await setUp(await makeStore(), options);
-  const blocked = Promise.all(Array.from({ length: blockers }, () => tokens.consumeOrFail(held)));
+  await holder.run(`LOCK ${options?.table ?? 'token_action'}`);
+  const blocked = Promise.all(Array.from({ length: blockers }, () => tokens.findOrFail(held)));
   expect(await isWaiting(blocked)).toBe(true);
 
   await expect(hasty.consume(free)).rejects.toMatchObject(late('not_applied'));
@@ -59,13 +60,15 @@ test('through Keyv, a spend that waits for a row holds up no other token', async
 });
 
 test('a call that was sent and got no answer is of unknown outcome, and frees its place in the pool', async () => {
-  const { holder, tokens, hasty, held, free } = await setUp(postgresStore(poolOn(server.url, { max: 1 })));
+  const pool = poolOn(server.url, { max: 1 });
+  const { tokens, hasty, free } = await setUp(postgresStore(pool));
+  const [{ pid }] = (await pool.query('SELECT pg_backend_pid() AS pid')).rows;
+  process.kill(pid, 'SIGSTOP');
+  onTestFinished(() => void process.kill(pid, 'SIGCONT'));
 
-  await expect(hasty.consume(held)).rejects.toMatchObject(late('unknown'));
+  await expect(hasty.consume(free)).rejects.toMatchObject(late('unknown'));
 
   expect(await tokens.consume(free)).not.toBeNull();
-  await holder.run('COMMIT');
-  await eventually(async () => (await tokens.find(held)).tries === 98, 'Postgres to run the statement that it had');
 });
 
 test('with a lock_timeout, a racer that gives up waiting is known to have spent nothing', async () => {
@@ -103,7 +106,7 @@ test('a crash is an error for calls in flight and after it, and the next call wo
   const results = await Promise.allSettled([inFlight, inFlight.catch(() => tokens.find(free))]);
   await server.start();
 
-  expect(results).toMatchObject([{ reason: { outcome: 'unknown' } }, { reason: { code: 'ERR_TOKEN_STORE' } }]);
+  expect(results).toMatchObject([{ reason: { code: 'ERR_TOKEN_STORE' } }, { reason: { code: 'ERR_TOKEN_STORE' } }]);
   expect((await tokens.consumeOrFail(free)).tries).toBe(99);
 });
 

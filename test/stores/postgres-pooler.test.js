@@ -41,10 +41,11 @@ test('a spend that the pooler gives up on is of unknown outcome, as Postgres may
   onTestFinished(() => impatient.stop());
   const holder = await (await emptyPostgres(server.url)).connect();
   const { id } = await tokensOn(holder.store()).tries(3);
-  await holder.run('BEGIN');
-  await tokensOn(holder.store()).consumeOrFail(id);
+  const tokens = tokensOn(impatient.url);
+  await tokens.findOrFail(id);
+  await holder.run('BEGIN; LOCK token_action');
 
-  const spending = tokensOn(impatient.url).consume(id);
+  const spending = tokens.consume(id);
 
   await expect(spending).rejects.toMatchObject({ code: 'ERR_TOKEN_STORE', outcome: 'unknown' });
 });

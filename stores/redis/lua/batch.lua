@@ -1,4 +1,4 @@
--- Leads every script. One script call carries a batch of calls of one kind.
+-- Is part of every script. One script call carries a batch of calls of one kind.
 --
 -- KEYS[i]      the key of call i
 -- ARGV[1]      a letter that names each call; '0' once its deadline has passed, so that a late resend does nothing
@@ -17,13 +17,19 @@ end
 
 -- A call that fails does so before it writes, and fails alone. But where the batch belongs on another server, the
 -- whole script says so, as that is what clients act on. It is as safe to send again as after a lost reply.
-local function each(handle)
+-- `replies` may hold those of calls that are done already.
+local function each(handle, replies)
   local KEYS, ARGV, pcall = KEYS, ARGV, pcall
-  local replies, arguments = {}, nil
+  local arguments
+  replies = replies or {}
   for i = 1, #KEYS do
     local ok, reply = false, 'late'
     name, arguments = sub(ARGV[1], i, i), ARGV[2 + i] or arguments
-    if name ~= '0' then ok, reply = pcall(handle, KEYS[i], arguments) end
+    if replies[i] then
+      ok, reply = true, replies[i]
+    elseif name ~= '0' then
+      ok, reply = pcall(handle, KEYS[i], arguments)
+    end
     if not ok then
       reply = '!' .. (type(reply) == 'table' and reply.err or tostring(reply))
       if find(reply, 'READONLY', 1, true) then return { err = 'READONLY This Redis is a replica.' } end

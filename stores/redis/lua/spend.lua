@@ -33,4 +33,4 @@ return each(function(key, arguments)
   addReceipt(now)
   -- A token that dies now is remembered for just its retention, which needs no sum.
   return save(left == 0 and r.retention ~= '0' and r.retention or timeToLive(now), actor ~= '' and actor, receipt)
-end)
+end, replies)
