@@ -11,7 +11,7 @@ import type { Tables } from '../sql/schema.js';
 import type { Statement, Statements } from '../sql/statements.js';
 import type { Batches } from '../sql/store.js';
 import { LOCKING } from './locking.js';
-import { isAboutData, wasRolledBack } from './sqlstate.js';
+import { isAboutData, isConflict, isLockTimeout } from './sqlstate.js';
 
 const ACROSS_TOKENS = { size: 64, lanes: 4 };
 /** One statement at a time waits for a token's row, so a row that is held takes up one connection. */
@@ -74,6 +74,8 @@ function spendMany(
   };
 }
 
+const isAboutOneRow = (error: unknown): boolean => isAboutData(error) || isLockTimeout(error) || isConflict(error);
+
 /** `runBriefly` gives up soon where it meets a lock, so that no call waits for a row that is not its own. */
 export function postgresBatches(tables: Tables, statements: Statements, run: Send, runBriefly: Send): Batches {
   /** No results where the calls are to be sent one by one, so that only the one at fault fails or waits. */
@@ -81,7 +83,7 @@ export function postgresBatches(tables: Tables, statements: Statements, run: Sen
     isOwnFault(error) && call.timeLeft > 0 ? undefined : Promise.reject(error);
 
   const inserts = new Batcher<TokenRecord, boolean>(async (records, call) => {
-    const rows = await runBriefly(statements.insert(records), call).catch(unless(wasRolledBack, call));
+    const rows = await runBriefly(statements.insert(records), call).catch(unless(isAboutOneRow, call));
     const stored = rows && new Set(rows.map(({ handle, key }) => `${handle} ${key}`));
     return records.map(({ handle, key }) => stored?.delete(`${handle} ${key}`));
   }, ACROSS_TOKENS);
@@ -94,7 +96,7 @@ export function postgresBatches(tables: Tables, statements: Statements, run: Sen
       .map(({ key, spend }) => ({ key, handle: spend.handle }));
     if (targets.length === 0) return [];
     const statement = statements.spendEach(targets, (asked[0] as Asked).spend, call.now);
-    const rows = await runBriefly(statement, call).catch(unless(wasRolledBack, call));
+    const rows = await runBriefly(statement, call).catch(unless(isAboutOneRow, call));
     if (!rows) return [];
     const grants = new Map(rows.map((row) => [row.key, { row, takenLater: 0 }]));
     return asked.map(({ key }) => (counts.get(key) === 1 ? (grants.get(key) ?? null) : undefined));

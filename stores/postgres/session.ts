@@ -27,14 +27,10 @@ export interface Session {
   readonly owner: object;
   /** Whether its statements may run inside a transaction of the app's. */
   readonly joinsTransactions: boolean;
-  /** Where it joins no transaction, the last value may be `TIME_LEFT`. */
   query(text: string, values: unknown[], call: Call): Promise<Row[]>;
   /** Runs a statement in a transaction of its own, which is committed only if the call is still in time. */
   queryAndCommit?(text: string, values: unknown[], call: Call): Promise<Row[]>;
 }
-
-/** Stands for the milliseconds that are left when a statement is sent, after its wait for a connection. */
-export const TIME_LEFT = Symbol('time left');
 
 /** How many calls may wait in a pool's own queue. */
 const CONNECTING = 64;
@@ -46,9 +42,8 @@ const GRACE = 5000;
 
 export async function send(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
   call.send();
-  const bound = values.at(-1) === TIME_LEFT ? values.with(-1, Math.ceil(call.timeLeft)) : values;
   try {
-    return (await client.query(text, bound)).rows as Row[];
+    return (await client.query(text, values)).rows as Row[];
   } catch (error) {
     if (wasRolledBack(error)) call.hold();
     throw error;

@@ -9,12 +9,16 @@ const SAME_TIME = 2000;
 export type SendBatch<Item, Result> = (items: Item[], call: Call) => Promise<readonly (Result | undefined)[]>;
 
 class Entry<Item, Result> {
+  readonly now: number;
+
   constructor(
     readonly item: Item,
     readonly call: Call,
     readonly resolve: (result: Result | undefined) => void,
     readonly reject: (error: unknown) => void,
-  ) {}
+  ) {
+    this.now = call.now;
+  }
 }
 
 interface Group<Item, Result> {
@@ -45,11 +49,11 @@ export class Batcher<Item, Result> {
   /** Only calls that name the same group share a batch. */
   add(name: string, item: Item, call: Call): Promise<Result | undefined> {
     return new Promise((resolve, reject) => {
-      const group = this.#groups.get(name) ?? { name, waiting: new Set(), running: 0 };
       const entry = new Entry(item, call, resolve, reject);
+      const group = this.#groups.get(name) ?? { name, waiting: new Set(), running: 0 };
       this.#groups.set(name, group);
       group.waiting.add(entry);
-      call.hold();
+      call.hold(call.obstacle);
       call.onAbandon(() => {
         group.waiting.delete(entry);
         reject(tooLate());
@@ -77,7 +81,7 @@ export class Batcher<Item, Result> {
   #take({ waiting }: Group<Item, Result>): Entry<Item, Result>[] {
     const entries: Entry<Item, Result>[] = [];
     for (const entry of waiting) {
-      if (Math.abs(entry.call.now - (entries[0] ?? entry).call.now) > SAME_TIME) break;
+      if (Math.abs(entry.now - (entries[0] ?? entry).now) > SAME_TIME) break;
       waiting.delete(entry);
       if (!isNearlyLate(entry.call) && entries.push(entry) === this.#size) break;
     }

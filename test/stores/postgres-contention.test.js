@@ -53,7 +53,9 @@ describe.each([
   ])('spends that time out behind a lock on %s cost no try, and leave no backends behind', async (_, hold) => {
     const { tokens, ids, triesLeft } = await setUp(hold);
     for (let wave = 0; wave < 3; wave++) {
-      const errors = await times(24, (index) => errorOf(() => tokens.consume(ids[index % 12], index % 3 ? 1 : { by: `${wave} ${index}` })));
+      const errors = await times(24, (index) =>
+        errorOf(() => tokens.consume(ids[index % 12], index % 3 ? 1 : { by: `${wave} ${index}` })),
+      );
       expect(new Set(errors.map(({ code }) => code))).toEqual(new Set(['ERR_TOKEN_STORE_TIMEOUT']));
     }
     expect(await count("application_name = 'app' AND state <> 'idle'")).toBeLessThanOrEqual(10);
@@ -72,8 +74,23 @@ test('a spend that timed out waiting for a row is known to have spent nothing', 
   expect(error).toMatchObject({ code: 'ERR_TOKEN_STORE_TIMEOUT', outcome: 'not_applied' });
 });
 
+test("a change is applied whatever the server's clock says, also once that has been set", async () => {
+  const admin = await (await emptyPostgres(server.url)).connect();
+  const setClock = (shift) =>
+    admin.run(`CREATE OR REPLACE FUNCTION public.clock_timestamp() RETURNS timestamptz LANGUAGE sql
+      AS $$ SELECT pg_catalog.clock_timestamp() + interval '${shift}' $$`);
+  const tokens = tokensOn(postgresStore(poolOn(server.url, { options: '-c search_path=public,pg_catalog' })));
+
+  await setClock('-3 hours');
+  const { id } = await tokens.tries(2);
+  await setClock('5 hours');
+
+  expect((await tokens.consumeOrFail(id)).tries).toBe(1);
+});
+
 describe.each(['repeatable read', 'serializable'])('with default_transaction_isolation at %s', (level) => {
-  const url = () => `${server.url}?options=${encodeURIComponent(`-c default_transaction_isolation=${level.replace(' ', '\\ ')}`)}`;
+  const url = () =>
+    `${server.url}?options=${encodeURIComponent(`-c default_transaction_isolation=${level.replace(' ', '\\ ')}`)}`;
   const client = async () => {
     const connection = await (await emptyPostgres(url())).connect();
     return connection.store();

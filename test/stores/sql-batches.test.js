@@ -15,7 +15,7 @@ async function onPostgres() {
   const other = await (await emptyPostgres(server.url)).connect();
   const pool = poolOn(server.url);
   const tokens = tokensOn(postgresStore(pool));
-  await tokens.diagnose();
+  await tokens.create();
   const connect = vi.spyOn(pool, 'connect');
   return { tokens, other, commits: () => connect.mock.calls.splice(0).length };
 }
@@ -30,7 +30,11 @@ const onSqlite = (Database) => async () => {
 };
 
 const SQLITES = Object.entries(sqliteDrivers()).map(([name, Database]) => [name, onSqlite(Database)]);
-const resultOf = (spending) => spending.then(({ tries }) => tries, (error) => error.reason ?? error.code);
+const resultOf = (spending) =>
+  spending.then(
+    ({ tries }) => tries,
+    (error) => error.reason ?? error.code,
+  );
 
 describe.each([['Postgres', onPostgres], ...SQLITES])('%s', (_, setUp) => {
   test('the creations, spends and votes of one turn each share a commit', async () => {
@@ -88,7 +92,10 @@ test("on Postgres, a row that a transaction holds delays no neighbour, and one c
   const store = postgresStore(poolOn(server.url));
   const [hasty, patient] = [tokensOn(store, { timeout: '1s' }), tokensOn(store)];
   await patient.diagnose();
-  const [late, voting] = [errorOf(() => hasty.consume(held.id, { by: 'ann' })), patient.consumeOrFail(held.id, { by: 'bo' })];
+  const [late, voting] = [
+    errorOf(() => hasty.consume(held.id, { by: 'ann' })),
+    patient.consumeOrFail(held.id, { by: 'bo' }),
+  ];
   expect(await late).toMatchObject({ code: 'ERR_TOKEN_STORE_TIMEOUT' });
   await other.run('COMMIT');
 

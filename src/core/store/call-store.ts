@@ -1,4 +1,4 @@
-import { Call } from '../../../stores/contract/call.js';
+import { Call, isTooLate } from '../../../stores/contract/call.js';
 import { UnreadableRecord } from '../../../stores/contract/format.js';
 import type { Answer, Store } from '../../../stores/contract/store.js';
 import { clearTimeout, setImmediate, setTimeout } from '../../../stores/contract/timers.js';
@@ -46,6 +46,7 @@ export function callStore<T>(
   return new Promise((resolve, reject) => {
     let isSettled = false;
     const fail = (error: unknown): void => {
+      if (isTooLate(error)) call.abandon();
       if (!isSettled) reject(failure(call, call.abandoned ? call.obstacle : error, prefix, secrets));
       isSettled = true;
       clearTimeout(deadline);
