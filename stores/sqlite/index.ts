@@ -4,6 +4,7 @@ import type { Row } from '../sql/rows.js';
 import { asScript, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
 import { isRead, type Statement, Statements } from '../sql/statements.js';
 import { type Run, sqlStore } from '../sql/store.js';
+import { refuseCloudflare } from './cloudflare.js';
 import { Database, type SqliteDatabase } from './database.js';
 import { isMissingTable, LOCKING, sqliteSchemaStatements } from './dialect.js';
 import { commitWithOthers } from './group-commit.js';
@@ -42,6 +43,7 @@ function warningsOf(database: Database): string[] {
  * const tokens = createTokens({ store: sqliteStore(new DatabaseSync('app.db')) });
  */
 export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions = {}): Store {
+  refuseCloudflare(handle);
   if (typeof handle?.prepare !== 'function' || typeof handle.exec !== 'function' || 'schema' in options) {
     throw new TypeError(
       'sqliteStore() takes a database of node:sqlite, better-sqlite3 or libsql, and the option table. ' +

@@ -15,12 +15,17 @@ export interface StoreSettings {
 /** A deadline that was postponed may be moved back again. */
 const POSTPONED_POLL = 20;
 
+const FAKED_TICK =
+  " Fake timers have replaced process.nextTick, which the driver needs. Write jest.useFakeTimers({ doNotFake: ['nextTick'] }).";
+
 function failure(call: Call, error: unknown, prefix: string, secrets: readonly string[]): TokenStoreError {
   const anyKey = new RegExp(`${prefix.replace(/[^\w]/g, '\\$&')}:\\S+`, 'g');
   const cause = error === undefined ? undefined : redact(error, [anyKey, ...secrets]);
   const what = call.abandoned ? `did not answer within ${call.timeout} ms` : 'failed';
   const code = error instanceof UnreadableRecord ? 'ERR_TOKEN_STORE_RECORD' : 'ERR_TOKEN_STORE';
-  return new TokenStoreError(`The token store ${what}${cause ? `: ${cause.message}` : '.'}`, {
+  // Jest and Vitest mark what they have faked with their clock.
+  const advice = call.abandoned && 'clock' in process.nextTick ? FAKED_TICK : '';
+  return new TokenStoreError(`The token store ${what}${cause ? `: ${cause.message}` : '.'}${advice}`, {
     code: call.abandoned ? 'ERR_TOKEN_STORE_TIMEOUT' : code,
     outcome: call.outcome,
     cause,
