@@ -14,7 +14,7 @@ const keyFrom = (token: string, use: Use): Buffer =>
 export function seal(value: unknown, token: string, use: Use): Buffer {
   const iv = randomBytes(IV_BYTES);
   const cipher = createCipheriv(CIPHER, keyFrom(token, use), iv);
-  return Buffer.concat([iv, cipher.update(JSON.stringify(value)), cipher.final(), cipher.getAuthTag()]);
+  return Buffer.concat([iv, cipher.update(JSON.stringify(value), 'utf8'), cipher.final(), cipher.getAuthTag()]);
 }
 
 /** `null` if it is damaged, or was sealed under another token. */

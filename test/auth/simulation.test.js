@@ -28,8 +28,8 @@ async function browse(world, jar, bursts = 6) {
 
   async function visit(tab) {
     await sleep(dice.below(300));
-    const isLoaded = tab.pair && dice.chance(0.5);
-    if (isLoaded && (await request(() => auth.authenticate(tab.pair.accessToken))) !== null) return;
+    const accessToken = dice.chance(0.5) && tab.pair?.accessToken;
+    if (accessToken && (await request(() => auth.authenticate(accessToken))) !== null) return;
     tab.pair = await refresh(jar);
     isSignedOut ||= !tab.pair;
   }
