@@ -44,7 +44,7 @@ describe.each([
   test('any name is a name, actors go with their token, and lost tables are made again', holds(backend, 'tables'));
   test('a newer schema is an error, and a new store does not check it again', holds(backend, 'version'));
   test('a spend that fails halfway leaves its actor unrecorded', holds(backend, 'atomic'));
-  test('logins and hashed ids work on the crypto that Workers have', holds(backend, 'layers'));
+  test('logins, codes and hashed ids work on the crypto that Workers have', holds(backend, 'layers'));
   test('the wrong object or option is refused with what to write', holds(backend, 'advice'));
 });
 

@@ -96,6 +96,16 @@ export function testOrm(context, { noticesEnd, nests }) {
     await expect(losing).rejects.toMatchObject({ outcome: 'not_applied', cause: { code: '40001' } });
   });
 
+  test('tables in a schema of their own serve a transaction, and leave the default schema empty', async () => {
+    const { postgresStore, db, url, transaction } = await setUp();
+    await queryOnce(url, 'DROP SCHEMA IF EXISTS tokens CASCADE; CREATE SCHEMA tokens');
+    const on = (handle) => tokensOn(postgresStore(handle, { schema: 'tokens' }));
+    const { id } = await on(db).tries(2);
+
+    expect((await transaction((_, tx) => on(tx).consumeOrFail(id))).tries).toBe(1);
+    expect((await queryOnce(url, "SELECT FROM pg_tables WHERE schemaname = 'public'")).rows).toEqual([]);
+  });
+
   test('tables that are dropped are an error once, and are then made again', async () => {
     const { tokens, url } = await setUp();
     const { id } = await tokens.create();

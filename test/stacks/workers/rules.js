@@ -4,6 +4,7 @@ import { DurableObject, env } from 'cloudflare:workers';
 import assert from 'node:assert/strict';
 import { createTokens } from 'token-action';
 import { createAuth } from 'token-action/auth';
+import { createCodes } from 'token-action/codes';
 import { d1Store } from 'token-action/stores/d1';
 import { durableObjectStore } from 'token-action/stores/durable-object';
 import { sqliteStore } from 'token-action/stores/sqlite';
@@ -65,6 +66,8 @@ const RULES = {
     const { accessToken } = await auth.rotate(refreshToken);
 
     assert.equal((await auth.authenticate(accessToken)).subject, 'ann');
+    const codes = createCodes(tokens);
+    assert.equal((await codes.verify('ann', (await codes.issue('ann')).code)).ok, true);
     assert.equal((await tokens.consumeOrFail((await tokens.create()).id)).tries, 0);
   },
 
