@@ -27,24 +27,31 @@ export class Collection<Document> {
     this.#lock = lock;
   }
 
-  /** `ifUnreadable` is the change to make where the stored value cannot be read. Without it that is an error. */
+  /**
+   * `isTaken` says that another key's value lies in this key's place. `ifUnreadable` is the change to make where the
+   * stored value cannot be read. Without it that is an error.
+   */
   update<Result>(
     key: string,
     call: Call,
-    decide: (document: Document | null) => Change<Document, Result>,
+    decide: (document: Document | null, isTaken: boolean) => Change<Document, Result>,
     ifUnreadable?: Change<Document, Result>,
   ): Promise<Result> {
     // The result is taken from the work and not from the lock, which may not hand it on.
     let made: Change<Document, Result> | undefined;
     const work = async (): Promise<void> => {
-      const change = await this.#read(key, call).then(decide, (error) => {
-        if (ifUnreadable && error instanceof UnreadableRecord) return ifUnreadable;
-        throw error;
-      });
+      const change = await this.#read(key, call).then(
+        (found) => decide(...found),
+        (error) => {
+          if (ifUnreadable && error instanceof UnreadableRecord) return ifUnreadable;
+          throw error;
+        },
+      );
       if (change.next !== undefined) await this.#write(key, change.next, call);
       made = change;
     };
-    return this.#queues.run(key, call, async () => {
+    // To some backends, keys that differ in case are one.
+    return this.#queues.run(key.toLowerCase(), call, async () => {
       await this.#lock(key, work);
       if (!made) throw new Error('The lock function must run the work it is given, and settle as that does.');
       return made.result;
@@ -52,12 +59,14 @@ export class Collection<Document> {
   }
 
   /** A read may hang for good, so the next call goes on at the deadline. Not so a write, which could still land. */
-  async #read(key: string, call: Call): Promise<Document | null> {
+  async #read(key: string, call: Call): Promise<[document: Document | null, isTaken: boolean]> {
     const stored = await new Promise((resolve, reject) => {
       call.onAbandon(() => reject(tooLate()));
       if (!call.abandoned) this.#keyv.get(key).then(resolve, reject);
     });
-    return stored === undefined ? null : this.#codec.read(key, stored);
+    if (stored === undefined) return [null, false];
+    const document = this.#codec.read(key, stored);
+    return [document, document === null];
   }
 
   #write(key: string, document: Document | null, call: Call): Promise<void> {

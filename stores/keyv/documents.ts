@@ -34,15 +34,20 @@ export function fieldsOf(stored: unknown): Record<string, unknown> | null {
   }
 }
 
-function open(key: string, stored: unknown): Record<string, unknown> {
-  const fields = fieldsOf(stored);
+function open(key: string, fields: Record<string, unknown> | null): Record<string, unknown> {
   if (fields?.tokenAction === FORMAT && fields.key === key) return fields;
   throw new UnreadableRecord(fields?.tokenAction);
 }
 
+/** MySQL's keys ignore case, so it answers for `ABC` with the value of `abc`. */
+const isOtherSpelling = (found: unknown, key: string): boolean =>
+  typeof found === 'string' && found !== key && found.toLowerCase() === key.toLowerCase();
+
 export const TOKENS: Codec<TokenDocument> = {
   read(key, stored) {
-    const { tokenAction: _, actors, receipts, ...fields } = open(key, stored);
+    const found = fieldsOf(stored);
+    if (isOtherSpelling(found?.key, key)) return null;
+    const { tokenAction: _, actors, receipts, ...fields } = open(key, found);
     if (!Array.isArray(actors) || !(receipts === undefined || Array.isArray(receipts))) throw new UnreadableRecord();
     return {
       record: expectSound({ ...fields, tries: unpack(fields.tries as number) } as TokenRecord),
@@ -57,7 +62,7 @@ export const TOKENS: Codec<TokenDocument> = {
 
 export const INDEXES: Codec<IndexDocument> = {
   read(key, stored) {
-    const { entries } = open(key, stored);
+    const { entries } = open(key, fieldsOf(stored));
     if (!Array.isArray(entries)) throw new UnreadableRecord();
     return new Map(entries.map(([entry, until]) => [entry, unpack(until)]));
   },

@@ -3,12 +3,14 @@ import type { Store } from '../contract/store.js';
 import { linkedStore } from '../redis/store.js';
 import { withDiagnosis } from '../wrapping/warnings.js';
 import type { Lock } from './collection.js';
+import { withEarlierTokens } from './earlier-tokens.js';
 import { hasEncryptionOption, hasOpaqueSerializer } from './encryption.js';
 import { backendOf, type KeyvLike } from './keyv-like.js';
 import { isMemcached, MEMCACHED_WARNING } from './memcached.js';
 import { isKeyvPostgres, keyvPostgresStore } from './postgres.js';
 import { isKeyvRedis, isKeyvValkey, keyvRedisLink, keyvValkeyLink } from './redis.js';
 import { serialStore } from './serial-store.js';
+import { StrictKeyv } from './strict-keyv.js';
 
 export type { KeyvLike, Lock };
 
@@ -56,7 +58,9 @@ export function keyvStore(keyv: KeyvLike, options: KeyvStoreOptions = {}): Store
   if (native && !encrypts) return native;
 
   if (singleProcess || lock || types.isMap(backend)) {
-    const serial = serialStore(keyv, backend, lock);
+    // Version 0.1 went round such a serializer, so the native store may hold tokens. The # keeps off their keys.
+    const serial = serialStore(new StrictKeyv(keyv, backend, native && '#'), backend, lock);
+    if (native) return withEarlierTokens(serial, native);
     return isMemcached(backend) ? withDiagnosis(serial, [MEMCACHED_WARNING]) : serial;
   }
   // Only with neither option: under one, version 0.1 has stored tokens through the adapter.

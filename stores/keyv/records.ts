@@ -31,8 +31,8 @@ export function keyvRecords(collection: Collection<TokenDocument>): Records {
 
   return {
     create: (record, call) =>
-      collection.update(record.key, call, (found) =>
-        found && !rules.isForgotten(found.record, call.now)
+      collection.update(record.key, call, (found, isTaken) =>
+        isTaken || (found && !rules.isForgotten(found.record, call.now))
           ? { result: false }
           : { result: true, next: { record, actors: [] } },
       ),

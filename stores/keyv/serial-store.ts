@@ -1,14 +1,12 @@
-import { Call } from '../contract/call.js';
-import { isDamage } from '../contract/format.js';
-import * as rules from '../contract/lifecycle.js';
+import type { Call } from '../contract/call.js';
 import type { Store } from '../contract/store.js';
-import { type Indexes, indexedStore, isIndexKey, type KeyWalk, probeKey } from '../indexes/indexed-store.js';
+import { type Indexes, indexedStore, probeKey } from '../indexes/indexed-store.js';
 import { queuesOf } from '../scheduling/queues.js';
-import { type Change, Collection, type Lock } from './collection.js';
-import { fieldsOf, INDEXES, type IndexDocument, TOKENS, type TokenDocument } from './documents.js';
-import type { KeyvLike } from './keyv-like.js';
+import { Collection, type Lock } from './collection.js';
+import { INDEXES, type IndexDocument, TOKENS } from './documents.js';
 import { keyvRecords } from './records.js';
-import { StrictKeyv } from './strict-keyv.js';
+import type { StrictKeyv } from './strict-keyv.js';
+import { walk } from './walk.js';
 
 const PAGE = 200;
 
@@ -32,28 +30,8 @@ function keyvIndexes(collection: Collection<IndexDocument>): Indexes {
   };
 }
 
-/** The walk outlives the call that starts it, so it takes only that call's time, and not its deadline. */
-async function* walk(keyv: StrictKeyv, tokens: Collection<TokenDocument>, prefix: string, start: Call): KeyWalk {
-  const forget = (found: TokenDocument | null): Change<TokenDocument, number> =>
-    found && rules.isForgotten(found.record, start.now) ? { result: 1, next: null } : { result: 0 };
-
-  for await (const value of keyv.values()) {
-    const key = fieldsOf(value)?.key;
-    if (typeof key !== 'string' || rules.prefixOf(key) !== prefix) yield { indexes: [], removed: 0 };
-    else if (isIndexKey(key)) yield { indexes: [key], removed: 0 };
-    else {
-      const call = new Call(start.clock, start.timeout, start.now, prefix);
-      const removed = await tokens
-        .update(key, call, forget)
-        .catch((error) => (isDamage(error) ? 0 : Promise.reject(error)));
-      yield { indexes: [], removed };
-    }
-  }
-}
-
 /** A store on Keyv's get, set and delete alone. It is exact among the callers that share its queues or its lock. */
-export function serialStore(given: KeyvLike, backend: object, lock: Lock | undefined): Store {
-  const keyv = new StrictKeyv(given, backend);
+export function serialStore(keyv: StrictKeyv, backend: object, lock: Lock | undefined): Store {
   const tokens = new Collection(TOKENS, keyv, queuesOf(backend), lock);
   const records = keyvRecords(tokens);
   const indexes = keyvIndexes(new Collection(INDEXES, keyv, queuesOf(backend), lock));

@@ -26,9 +26,11 @@ function watch(backend: { on?(name: 'error', listener: (error: unknown) => void)
 export class StrictKeyv {
   readonly #view: KeyvLike;
   readonly #backend: object;
+  readonly #mark: string;
   readonly #watched: Watched;
 
-  constructor(keyv: KeyvLike, backend: object) {
+  /** `mark` goes before every key. */
+  constructor(keyv: KeyvLike, backend: object, mark = '') {
     // A view that inherits from the app's Keyv, whose own error handling stays as it is.
     this.#view = Object.create(keyv, {
       throwOnErrors: { value: true },
@@ -39,6 +41,7 @@ export class StrictKeyv {
       },
     });
     this.#backend = backend;
+    this.#mark = mark;
     this.#watched = watch(backend);
   }
 
@@ -84,6 +87,7 @@ export class StrictKeyv {
 
   /** Keyv 5 does not add its namespace to a key that starts with it, so `ns:a` and `a` would be one key. */
   #name(key: string): string {
+    if (this.#mark) return this.#mark + key;
     const lead = `${this.#view.namespace}:`;
     return key.startsWith(lead) ? lead + key : key;
   }

@@ -41,6 +41,18 @@ function watch(client: Redis): () => Error | undefined {
   return () => failure;
 }
 
+/** ioredis asks INFO whether Redis is still loading. Where that is refused, it would print so at every connection. */
+function pardonRefusedInfo(client: Redis): void {
+  const info = client.info.bind(client);
+  const pardon = (error: Error) => (/^(NOPERM|ERR unknown command)/.test(error.message) ? '' : Promise.reject(error));
+  Object.assign(client, {
+    info: (done: (error: Error | null, text?: string) => void) =>
+      info()
+        .catch(pardon)
+        .then((text) => done(null, text), done),
+  });
+}
+
 function open(Client: typeof Redis, given: string): OpenedStore {
   const { url, tls, warnings } = readRedisUrl(given);
   const client = new Client(url, {
@@ -53,6 +65,7 @@ function open(Client: typeof Redis, given: string): OpenedStore {
     // After a failover the same name leads to the new master.
     reconnectOnError: ({ message }) => message.startsWith('READONLY'),
   });
+  pardonRefusedInfo(client);
   const failure = watch(client);
   const link = ioredisLink(client, UNREPLICATED);
 
