@@ -24,8 +24,8 @@ beforeAll(async () => {
 });
 afterAll(() => folder && rmSync(folder, { recursive: true }));
 
-test('with no store, an invite that a Server Action made is spent by a route handler', async () => {
-  const app = await start('');
+test('in memory, an invite that a Server Action made is spent by a route handler', async () => {
+  const app = await start('memory');
   onTestFinished(app.stop);
   const made = await (await openForm(app, '/'))();
   const path = made.headers.get('location').replace('/invite/', '/rsvp/');

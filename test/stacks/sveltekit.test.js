@@ -84,6 +84,12 @@ test('onRefused can answer with fail(), and finds a token in the form', async ()
   expect([await send(id), await send(id), await send('unknown')]).toEqual([200, 410, 404]);
 });
 
+test("a form above SvelteKit's own limit is a 413, and not a refusal of its token", async () => {
+  const form = formBody({ token: await app.invite(1), note: 'n'.repeat(600_000) });
+
+  expect(await statusOf(act('/told', form))).toBe(413);
+});
+
 test('onSignedOut can redirect', async () => {
   const query = `/personal&token=${await app.invite(3)}`;
   const asAnn = () => statusOf(act(query, { headers: { cookie: 'user=ann' } }));

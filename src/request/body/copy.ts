@@ -25,6 +25,8 @@ export async function copyOfBody(request: Request): Promise<Buffer | null> {
     return Buffer.concat(chunks);
   } catch (error) {
     if (error instanceof BodyTooLargeError) throw error;
+    // SvelteKit holds a body to a limit of its own by failing the stream.
+    if (Object(error).status === 413) throw new BodyTooLargeError("The body is larger than this server's limit.");
     return null;
   }
 }
