@@ -23,9 +23,9 @@ export async function startApp(cwd, script, ready, store) {
   const origin = `http://127.0.0.1:${port}`;
   const listening = { PORT: port, HOST: '127.0.0.1', HOSTNAME: '127.0.0.1', ORIGIN: origin };
   const env = { ...STACK_ENV, ...listening, NODE_ENV: 'production', TOKEN_ACTION_STORE: store };
-  const server = await startDaemon(process.execPath, [script], ready, { cwd, env });
   const tokens = createTokens({ store, timeout: '30s' });
   const invites = tokens.purpose('invite', { until: '1h' });
+  const server = await startDaemon(process.execPath, [script], ready, { cwd, env });
   const send = (path, { headers, ...init } = {}) =>
     fetch(origin + path, { redirect: 'manual', headers: { origin, ...BROWSER, ...headers }, ...init });
 
