@@ -1,10 +1,14 @@
 import { EventEmitter, once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
+import { join } from 'node:path';
 import express from 'express';
 import { consumeToken } from 'token-action/express';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { headingOf, launchBrowser, press, visit } from '../support/browser.js';
 import { listen } from '../support/frameworks.js';
+import { arrivesAt, serveHtml, slowHandler } from '../support/guests.js';
+import { ROOT } from '../support/processes.js';
 import { servedTokens } from '../support/requests.js';
 
 let browser;
@@ -21,8 +25,6 @@ async function setUp(confirm = true, handler = (_req, res) => res.send('<h1>Done
   const path = `/party/rsvp?token=${token}`;
   return { origin, path, link: origin + path, left: () => triesOf(token) };
 }
-
-const serveHtml = (html) => listen((_req, res) => res.setHeader('content-type', 'text/html').end(html));
 
 test('the confirm page works by keyboard, with scripts off, and names its parts for a screen reader', async () => {
   const { link, left } = await setUp();
@@ -110,4 +112,16 @@ test('the button sends one POST for any number of presses, and works again after
   await press(page, 'Confirm');
 
   expect([await headingOf(page), posts]).toEqual(['Done', 2]);
+});
+
+test("the manual's script guards the app's own page against a double click", async () => {
+  const [, script] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/reference/links.md'), 'utf8'));
+  const { handle, clickTwice } = slowHandler();
+  const own = () => `<form method="post"><button style="padding:20px">Yes</button></form><script>${script}</script>`;
+  const { link } = await setUp(own, (_req, res) => handle().then(() => res.send('<h1>Done</h1>')));
+  const page = await visit(browser, link);
+
+  await clickTwice(page);
+
+  await arrivesAt(page, 'Done');
 });

@@ -7,8 +7,9 @@ import { servedTokens } from '../support/requests.js';
 
 const visit = useBrowser();
 
+// Fastify with no form parser takes no other kind of form.
 const ownPage = () =>
-  '<html><head><title>Ours</title></head><form method="post"><button>Confirm</button></form></html>';
+  '<html><head><title>Ours</title></head><form method="post" enctype="text/plain"><button>Confirm</button></form></html>';
 const PAGES = [
   ['the built-in page', true],
   ["the app's own page", ownPage],
@@ -95,7 +96,7 @@ describe.each(EVERY_SETUP)('$name', ({ name, serve, header }) => {
 
   test.each(CONNECTIONS)('over %s, a form on another site that hides its origin spends nothing', async (_, over) => {
     const { link, left } = await setUp(ownPage, done);
-    const form = `<meta name="referrer" content="no-referrer"><form method="post" action="${over(link)}"><button>Confirm`;
+    const form = `<meta name="referrer" content="no-referrer"><form method="post" enctype="text/plain" action="${over(link)}"><button>Confirm`;
     const page = await visit(named((await serveHtml(form)).origin, 'other.test'));
 
     const [response] = await Promise.all([page.waitForResponse(over(link)), confirmOn(page)]);
