@@ -1,4 +1,5 @@
 // A contestant is { prepare(count), call(item), check(result, item) }. Only its calls are timed.
+// One whose calls come from another process has `drive(items, inFlight)` in place of the last two.
 
 export const PAYLOAD = { party: 420, host: 'user:1', note: 'Bring a friend' };
 export const HOUR = 3_600_000;
@@ -21,9 +22,9 @@ export async function many(count, make, inFlight = 256) {
   return made;
 }
 
-/** One timed turn: calls a second, and the 99th percentile of their latency in milliseconds. */
-async function turn(name, { prepare, call, check }, count, inFlight) {
-  const items = await prepare(count);
+/** Calls a second, and the 99th percentile of their latency in milliseconds. */
+async function loop({ call, check }, name, items, inFlight) {
+  const count = items.length;
   const latencies = new Float64Array(count);
   let next = 0;
   const work = async () => {
@@ -39,28 +40,76 @@ async function turn(name, { prepare, call, check }, count, inFlight) {
   return { rate: (count / (performance.now() - start)) * 1000, p99: quantile(latencies, 0.99) };
 }
 
+const ownCpu = () => Object.values(process.cpuUsage()).reduce((user, system) => user + system);
+
+/** The microseconds of CPU that a Redis has used so far. */
+export async function cpuOfRedis(client) {
+  const info = await client.info('cpu');
+  return ['sys', 'user'].reduce((sum, kind) => sum + 1e6 * new RegExp(`used_cpu_${kind}:(\\S+)`).exec(info)[1], 0);
+}
+
+async function turn(name, contestant, { count, inFlight, serverCpu }) {
+  const items = await contestant.prepare(count);
+  const [server, node] = [await serverCpu?.(), ownCpu()];
+  const speed = await (contestant.drive?.(items, inFlight) ?? loop(contestant, name, items, inFlight));
+  return { ...speed, node: (ownCpu() - node) / count, server: ((await serverCpu?.()) - server) / count };
+}
+
 /**
- * Gives each contestant a turn in each round, starting with another one each time, after a round to warm up.
- * Returns `{ name: { rate: [one per round], p99: [one per round] } }`.
+ * Gives each contestant a turn in each round, starting with another one each time, after a round to warm up. Returns
+ * `{ name: { rate, p99, node, server } }`, with a figure for each round. The last two are microseconds of CPU a call.
  */
-export async function race(contestants, { count, inFlight, before }) {
+export async function race(contestants, settings) {
   const names = Object.keys(contestants);
-  const results = Object.fromEntries(names.map((name) => [name, { rate: [], p99: [] }]));
+  const results = Object.fromEntries(names.map((name) => [name, { rate: [], p99: [], node: [], server: [] }]));
   for (let round = 0; round <= ROUNDS; round++) {
     for (const name of names.map((_, index) => names[(index + round) % names.length])) {
-      await before?.();
-      const { rate, p99 } = await turn(name, contestants[name], count, inFlight);
-      if (round === 0) continue;
-      results[name].rate.push(rate);
-      results[name].p99.push(p99);
+      await settings.before?.();
+      const figures = await turn(name, contestants[name], settings);
+      if (round > 0) for (const [kind, figure] of Object.entries(figures)) results[name][kind].push(figure);
     }
   }
   return results;
 }
 
-/** Consumes single-use tokens that it made beforehand. */
-export const consuming = (tokens) => ({
-  prepare: (count) => many(count, async () => (await tokens.until('1h').with(PAYLOAD)).id),
+const COSTS = { p99: ['p99', 'ms'], node: ['CPU in Node', 'µs'], server: ['CPU in Redis', 'µs'] };
+
+/** The rows that compare two contestants' results: their speed, and then each of `costs`. */
+export function compare(work, against, ours, theirs, costs = []) {
+  const cost = (kind) => ({
+    work: `${work}: ${COSTS[kind][0]}`,
+    against,
+    unit: COSTS[kind][1],
+    ours: ours[kind],
+    theirs: theirs[kind],
+  });
+  return [{ work, against, ours: ours.rate, theirs: theirs.rate }, ...costs.map(cost)];
+}
+
+export const creating = (call, check) => ({ prepare: (count) => new Array(count), call, check });
+
+export const creatingTokens = (tokens) =>
+  creating(
+    () => tokens.until('1h').with(PAYLOAD),
+    (token) => token.id.length === 26,
+  );
+
+/** Votes on one token, each by a new voter. */
+export function voting(tokens) {
+  let poll;
+  return {
+    async prepare(count) {
+      poll = await tokens.until('1h').tries(count).with(PAYLOAD);
+      return Array.from({ length: count }, (_, index) => `user:${index}`);
+    },
+    call: (by) => tokens.consume(poll.id, { by }),
+    check: (token) => isPayload(token?.payload),
+  };
+}
+
+/** Spends one try of each of the tokens that it made beforehand. */
+export const consuming = (tokens, tries = 1) => ({
+  prepare: (count) => many(count, async () => (await tokens.until('1h').tries(tries).with(PAYLOAD)).id),
   call: (id) => tokens.consume(id),
-  check: (token) => token?.tries === 0 && isPayload(token.payload),
+  check: (token) => token?.tries === tries - 1 && isPayload(token.payload),
 });

@@ -10,7 +10,19 @@ import { chart } from './chart.js';
 import { ROUNDS } from './measure.js';
 import { HEADER, line, summarize } from './report.js';
 
-const SUITES = ['redis', 'memory', 'postgres', 'scale', 'auth', 'import'];
+const SUITES = [
+  'fastify',
+  'express',
+  'hono',
+  'redis',
+  'cluster',
+  'postgres',
+  'sqlite',
+  'memory',
+  'scale',
+  'auth',
+  'import',
+];
 
 const { values, positionals } = parseArgs({ options: { write: { type: 'boolean' } }, allowPositionals: true });
 if (positionals.some((name) => !SUITES.includes(name)) || (values.write && positionals.length > 0)) {

@@ -29,7 +29,6 @@ export default async function* memory() {
   yield {
     work: 'Memory create and consume',
     against: 'Keyv set, get, delete',
-    goal: 1,
     ours: ours.rate,
     theirs: keyv.rate,
   };

@@ -1,37 +1,28 @@
-import { randomUUID } from 'node:crypto';
 import { createTokens } from 'token-action';
 import { postgresStore } from 'token-action/stores/postgres';
 import { quietPool, startPostgres } from '../../test/support/postgres-server.js';
-import { consuming, HOUR, isPayload, many, PAYLOAD, race } from '../measure.js';
-
-const TABLE = 'CREATE TABLE bare (id text PRIMARY KEY, tries int NOT NULL, expires_at bigint NOT NULL, payload text)';
-const INSERT = 'INSERT INTO bare VALUES ($1, 1, $2, $3)';
-const SPEND = 'UPDATE bare SET tries = tries - 1 WHERE id = $1 AND tries > 0 AND expires_at > $2 RETURNING payload';
-
-const bareUpdate = (pool) => ({
-  prepare: (count) =>
-    many(count, (_, id = randomUUID()) =>
-      pool.query(INSERT, [id, Date.now() + HOUR, JSON.stringify(PAYLOAD)]).then(() => id),
-    ),
-  call: async (id) => JSON.parse((await pool.query(SPEND, [id, Date.now()])).rows[0].payload),
-  check: isPayload,
-});
+import { bareSql, TABLE } from '../bare-sql.js';
+import { compare, consuming, creatingTokens, race, voting } from '../measure.js';
 
 export default async function* postgres() {
   // Its defaults, so that every commit waits for the disk.
   const server = await startPostgres({});
   const pool = quietPool({ connectionString: server.url, max: 16 });
   await pool.query(TABLE);
+  const bare = bareSql(async (text, values) => (await pool.query(text, values)).rows);
   const tokens = createTokens({ store: postgresStore(pool), timeout: '30s' });
 
-  const { ours, bare } = await race({ ours: consuming(tokens), bare: bareUpdate(pool) }, { count: 6000, inFlight: 16 });
-  yield {
-    work: 'Postgres consume, 16 in flight',
-    against: 'UPDATE RETURNING',
-    goal: 0.8,
-    ours: ours.rate,
-    theirs: bare.rate,
-  };
+  const races = [
+    ['consume, one at a time', consuming(tokens), 'UPDATE RETURNING', bare.updates, 500, 1],
+    ['consume, 16 in flight', consuming(tokens), 'UPDATE RETURNING', bare.updates, 3000, 16],
+    ['consume, 64 in flight', consuming(tokens), 'UPDATE RETURNING', bare.updates, 3000, 64],
+    ['create, 64 in flight', creatingTokens(tokens), 'INSERT', bare.inserts, 3000, 64],
+    ['votes on one token, 64 in flight', voting(tokens), 'UPDATE of one row', bare.updatesOfOneRow, 1500, 64],
+  ];
+  for (const [work, ours, against, theirs, count, inFlight] of races) {
+    const results = await race({ ours, theirs }, { count, inFlight });
+    yield* compare(`Postgres ${work}`, against, results.ours, results.theirs);
+  }
 
   await pool.end();
   await server.stop();

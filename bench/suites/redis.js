@@ -3,19 +3,39 @@ import { Redis } from 'ioredis';
 import { createTokens } from 'token-action';
 import { redisStore } from 'token-action/stores/redis';
 import { startRedis } from '../../test/support/redis-server.js';
-import { consuming, HOUR, isPayload, many, PAYLOAD, race, SECRET } from '../measure.js';
+import { getdel, newKey, set } from '../getdel.js';
+import {
+  compare,
+  consuming,
+  cpuOfRedis,
+  creating,
+  creatingTokens,
+  HOUR,
+  isPayload,
+  many,
+  PAYLOAD,
+  race,
+  SECRET,
+  voting,
+} from '../measure.js';
 import { betterAuth, RateLimiterRedis } from '../peers/index.js';
 
-/** As long as the key of a token. */
-const newKey = () => `tk:${randomUUID()}`;
+const GETDEL_EACH = `local values = {}
+  for i, key in ipairs(KEYS) do values[i] = redis.call('GETDEL', key) end
+  return values`;
 
-const set = (client, key) => client.set(key, JSON.stringify(PAYLOAD), 'PX', HOUR);
-
-const getdel = (client) => ({
-  prepare: (count) => many(count, (_, key = newKey()) => set(client, key).then(() => key)),
-  call: async (key) => JSON.parse(await client.getdel(key)),
-  check: isPayload,
-});
+/** The least that a script could do for 32 spends. Each call stands for that many. */
+async function scriptedGetdel(client) {
+  const sha = await client.script('LOAD', GETDEL_EACH);
+  return {
+    async prepare(count) {
+      const keys = await getdel(client).prepare(count);
+      return Array.from({ length: count / 32 }, () => keys.splice(-32));
+    },
+    call: (keys) => client.evalsha(sha, keys.length, ...keys),
+    check: (values) => values.every((value) => isPayload(JSON.parse(value))),
+  };
+}
 
 /** It has no payload, and makes its counter at the first spend. */
 function rateLimiter(storeClient) {
@@ -48,8 +68,6 @@ async function verificationValues(client) {
   };
 }
 
-const creating = (call, check) => ({ prepare: (count) => new Array(count), call, check });
-
 async function bytesEach(client, create) {
   const count = 200_000;
   const used = async () => Number(/used_memory:(\d+)/.exec(await client.info('memory'))[1]);
@@ -64,63 +82,52 @@ export default async function* redis() {
   const server = await startRedis();
   const [client, pipelining] = [new Redis(server.url), new Redis(server.url, { enableAutoPipelining: true })];
   const tokens = createTokens({ store: redisStore(client) });
-  const before = () => client.flushall('SYNC');
+  const settings = { before: () => client.flushall('SYNC'), serverCpu: () => cpuOfRedis(client) };
+  const busy = { ...settings, count: 32_000, inFlight: 64 };
 
   const spends = await race(
     {
       ours: consuming(tokens),
       secret: consuming(createTokens({ store: redisStore(client), secret: SECRET })),
+      several: consuming(tokens, 3),
+      votes: voting(tokens),
       getdel: getdel(client),
+      scripted: await scriptedGetdel(client),
       limiter: rateLimiter(client),
       pipelined: getdel(pipelining),
       betterAuth: await verificationValues(client),
     },
-    { count: 50_000, inFlight: 64, before },
+    busy,
   );
-  const [work, ours] = ['Redis consume, 64 in flight', spends.ours.rate];
-  yield { work, against: 'GETDEL', goal: 1.25, ours, theirs: spends.getdel.rate };
-  yield {
-    work: `${work}, with a secret`,
-    against: 'GETDEL',
-    goal: 1,
-    ours: spends.secret.rate,
-    theirs: spends.getdel.rate,
-  };
-  yield { work, against: 'rate-limiter-flexible', goal: 2, ours, theirs: spends.limiter.rate };
-  yield { work, against: 'GETDEL, auto-pipelined', ours, theirs: spends.pipelined.rate };
-  yield { work, against: 'better-auth', ours, theirs: spends.betterAuth.rate };
-  yield { work: `${work}: p99`, against: 'GETDEL', unit: 'ms', ours: spends.ours.p99, theirs: spends.getdel.p99 };
+  const [work, { ours }] = ['Redis consume, 64 in flight', spends];
+  yield* compare(work, 'GETDEL', ours, spends.getdel, ['p99', 'node', 'server']);
+  yield compare(work, 'a script of 32 GETDELs', ours, spends.scripted, ['server'])[1];
+  yield* compare(work, 'GETDEL, auto-pipelined', ours, spends.pipelined);
+  yield* compare(work, 'rate-limiter-flexible', ours, spends.limiter);
+  yield* compare(work, 'better-auth', ours, spends.betterAuth);
+  yield* compare(`${work}, with a secret`, 'GETDEL', spends.secret, spends.getdel);
+  yield* compare(`${work}, one try of three`, 'GETDEL', spends.several, spends.getdel, ['server']);
+  yield* compare('Redis votes on one token, 64 in flight', 'GETDEL', spends.votes, spends.getdel, ['server']);
 
   const create = () => tokens.until('1h').with(PAYLOAD);
-  const creations = await race(
-    {
-      ours: creating(create, (token) => token.id.length === 26),
-      set: creating(
-        () => set(client, newKey()),
-        (reply) => reply === 'OK',
-      ),
-    },
-    { count: 50_000, inFlight: 64, before },
+  const setting = creating(
+    () => set(client, newKey()),
+    (reply) => reply === 'OK',
   );
-  yield {
-    work: 'Redis create, 64 in flight',
-    against: 'SET PX',
-    goal: 1,
-    ours: creations.ours.rate,
-    theirs: creations.set.rate,
-  };
+  const creations = await race({ ours: creatingTokens(tokens), set: setting }, busy);
+  yield* compare('Redis create, 64 in flight', 'SET PX', creations.ours, creations.set);
 
-  const lone = await race({ ours: consuming(tokens), getdel: getdel(client) }, { count: 10_000, inFlight: 1, before });
-  const oneByOne = { work: 'Redis consume, one at a time', against: 'GETDEL' };
-  yield { ...oneByOne, goal: 0.7, ours: lone.ours.rate, theirs: lone.getdel.rate };
-  yield { ...oneByOne, work: `${oneByOne.work}: p99`, unit: 'ms', ours: lone.ours.p99, theirs: lone.getdel.p99 };
+  const lone = await race(
+    { ours: consuming(tokens), getdel: getdel(client) },
+    { ...settings, count: 8000, inFlight: 1 },
+  );
+  yield* compare('Redis consume, one at a time', 'GETDEL', lone.ours, lone.getdel, ['p99', 'node', 'server']);
 
   const [token, string] = [await bytesEach(client, create), await bytesEach(client, () => set(client, newKey()))];
   yield {
     work: 'Redis memory per live token',
     against: 'a string key',
     unit: 'bytes',
-    goal: 1.5,
     ours: token,
     theirs: string,
   };

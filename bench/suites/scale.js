@@ -43,7 +43,6 @@ export default async function* scale() {
   yield {
     work: 'Redis vote after 100,000 voters',
     against: 'after 10,000',
-    goal: 0.9,
     ours: votes.large.rate,
     theirs: votes.small.rate,
   };
@@ -55,7 +54,6 @@ export default async function* scale() {
   yield {
     work: 'Redis consume among 1,000,000',
     against: 'among 100,000',
-    goal: 0.9,
     ours: spends.large.rate,
     theirs: spends.small.rate,
   };

@@ -6,7 +6,7 @@ import { createTokens, TokenStoreError } from 'token-action';
 import { redisStore } from 'token-action/stores/redis';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { lossyProxy } from '../support/lossy-proxy.js';
-import { errorOf, times } from '../support/observe.js';
+import { errorOf, times, watchedStore } from '../support/observe.js';
 import { eventually, runNode } from '../support/processes.js';
 import { startRedis } from '../support/redis-server.js';
 
@@ -132,7 +132,8 @@ describe.each([
   test('a command that is sent again after a lost reply acts once, and gives the true answer', async () => {
     const proxy = await lossyProxy(server.port);
     onTestFinished(proxy.close);
-    const { tokens } = setUp({}, proxy.port);
+    const { client, tokens } = setUp({}, proxy.port);
+    const store = redisStore(client);
 
     async function life(name, before) {
       const attempt = (call) => {
@@ -142,13 +143,17 @@ describe.each([
       await attempt(() => tokens.as(name).tries(2).create());
       const spends = await attempt(() => times(3, (index) => tokens.consume(name, { by: `guest:${index}` })));
       const refunded = await attempt(() => spends[0].refund());
+      // These two read the token first, and it is the reply to their change that is to be lost.
+      const losing = tokens.store(watchedStore(store, (operation) => operation !== 'read' && before()).store);
+      await losing.update(name, { addTries: 2 });
+      const byName = await losing.refund(name, { by: 'guest:1' });
       const { tries } = await tokens.find(name);
-      return [spends.map((token) => token?.tries), refunded, tries, await attempt(() => tokens.revoke(name))];
+      return [spends.map((token) => token?.tries), refunded, byName, tries, await attempt(() => tokens.revoke(name))];
     }
 
     const calm = await life('calm', () => {});
     expect(await life('stormy', proxy.loseNextReply)).toEqual(calm);
-    expect([calm, proxy.lost()]).toEqual([[[1, 0, undefined], true, 1, true], 4]);
+    expect([calm, proxy.lost()]).toEqual([[[1, 0, undefined], true, true, 4, true], 6]);
   });
 
   test('with Redis down a call fails at its deadline and never runs, and the next works once it is back', async () => {

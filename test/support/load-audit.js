@@ -16,10 +16,12 @@ function groupBy(calls, field) {
   return groups;
 }
 
-function* auditTries(calls, tries, left) {
+function* auditTries(calls, created, left) {
+  const updates = ofKind(calls, 'update');
+  const tries = created + total(updates.filter(isDone));
   const [spends, refunds] = [ofKind(calls, 'spend'), ofKind(calls, 'refund')];
   const kept = total(spends.filter(isDone)) - total(refunds.filter(isDone));
-  const most = tries - kept + total(refunds.filter(isUnknown));
+  const most = tries - kept + total(refunds.filter(isUnknown)) + updates.filter(isUnknown).length;
   const least = tries - kept - total(spends.filter(isUnknown));
   if (left > most) yield `has a try too many: ${kept} of ${tries} are granted, and ${left} left`;
   if (left < least) yield `lacks a try that no call accounts for: ${kept} of ${tries} are granted, and ${left} left`;

@@ -59,6 +59,19 @@ async function spend(id, dice) {
     await insist({ kind: 'refund', ...details }, () => token.refund(), undefined, ['not_applied']);
 }
 
+/** Both ways to refund one spend, at once. If either gets an answer, the spend has been refunded, and only once. */
+async function spendAndRefundTwice(id) {
+  const details = { id, amount: 1, by: `payer-${name}-${calls}` };
+  const { by } = details;
+  const { result: token } = await attempt({ kind: 'spend', ...details }, () => tokens.consumeOrFail(id, { by }));
+  if (!token) return;
+  await attempt({ kind: 'refund', ...details }, () =>
+    Promise.any([tokens.refund(id, { by }), token.refund()]).catch(({ errors }) =>
+      Promise.reject(errors.find(({ outcome }) => outcome !== 'not_applied') ?? errors[0]),
+    ),
+  );
+}
+
 async function useTokens(dice) {
   while (isRunning) {
     const newest = Math.floor(fstatSync(file).size / BYTES_PER_ID) + NEWEST;
@@ -74,6 +87,10 @@ async function useTokens(dice) {
       );
     } else if (roll < 28) await attempt({ kind: 'revoke', id }, () => tokens.revoke(id));
     else if (roll < 29) await attempt({ kind: 'revokeAll', subject }, () => tokens.revokeAll({ subject }));
+    else if (roll < 34) {
+      const update = () => tokens.update(id, { addTries: 1, until: '2h' });
+      await attempt({ kind: 'update', id }, update, (updated) => ({ amount: updated ? 1 : 0 }));
+    } else if (roll < 39) await spendAndRefundTwice(id);
     else await spend(id, dice);
     await tick();
   }

@@ -1,4 +1,4 @@
-// Several processes that create, spend, refund, revoke and rotate on the same tokens, and the journal that they keep.
+// Several processes that create, spend, update, refund, revoke and rotate on the same tokens, and the journal that they keep.
 
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
@@ -92,7 +92,7 @@ export async function startLoad(target, { direct = target, timeout = '500ms' } =
     /** Ends the load, and returns every way in which the store and the journal disagree. */
     async finish() {
       const hasDoneAll = () =>
-        ['create', 'refund', 'revoke', 'revokeAll', 'rotate', 'logout'].every((kind) => count(kind));
+        ['create', 'update', 'refund', 'revoke', 'revokeAll', 'rotate', 'logout'].every((kind) => count(kind));
       await eventually(hasDoneAll, 'a call of each kind to succeed', 120_000);
       for (const { child } of workers) if (child.connected) child.send('stop');
       for (const { name, exited } of workers) {
