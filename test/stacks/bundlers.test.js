@@ -1,6 +1,7 @@
-import { cpSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { cpSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { asModule, samplesOf } from '../support/guides.js';
 import { anyPostgres } from '../support/postgres-server.js';
 import { ROOT, temporaryFolder } from '../support/processes.js';
 import { anyRedis } from '../support/redis-server.js';
@@ -71,6 +72,10 @@ describe('a bundle that is moved away from node_modules', () => {
     expect(await (await bundle('webpack', 'own-pool.js')).run(postgres.url)).toBe(EXACT);
   });
 
+  test('from a webpack layer, as Next.js builds, works on Postgres', async () => {
+    expect(await (await bundle('webpack-layer', 'by-url.js')).run(postgres.url)).toBe(EXACT);
+  });
+
   test.each(['esbuild', 'vite'])("from %s works on Node's own SQLite, or names two lines", async (bundler) => {
     const { run, sqlite } = await bundle(bundler, 'by-url.js');
     const lines = [
@@ -98,6 +103,21 @@ test.each(['esbuild-esm-bare', 'webpack'])('beside node_modules, %s needs no men
   const { run, sqlite } = await bundle(bundler, 'by-url.js', join(app.folder, 'out'));
 
   expect([await run(postgres.url), await run(redis.url), await run(sqlite)]).toEqual([EXACT, EXACT, EXACT]);
+});
+
+test("the guide's handler admits three guests from a bundle", async () => {
+  const code = asModule(samplesOf('docs/guides/bundling-and-serverless.md'));
+  const visits = `(async () => {
+    const { id } = await invites.with({ party: 420 });
+    const visit = () => handler(new Request('http://localhost/?token=' + id, { method: 'POST' }));
+    for (let guest = 0; guest < 4; guest++) console.log((await visit()).status);
+    await tokens.close();
+  })();`;
+  writeFileSync(join(app.folder, 'handler.ts'), code + visits);
+  const { folder } = await bundle('esbuild', 'handler.ts');
+  const { stdout } = await app.exec(process.execPath, [join(folder, 'app.js')], { DATABASE_URL: postgres.url });
+
+  expect(stdout).toBe('200\n200\n200\n404\n');
 });
 
 describe('an app with no pg', () => {

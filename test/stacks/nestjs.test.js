@@ -170,6 +170,14 @@ describe.each([11, 12].flatMap((major) => ['express', 'fastify'].map((platform) 
       expect(await (await post(`/whole/${id}`)).json()).toEqual({ tries: 2 });
     });
 
+    test.runIf(platform === 'express')('a token is found in a form that FileInterceptor has read', async () => {
+      const body = new FormData();
+      body.set('photo', new Blob(['smile']));
+      body.set('token', (await make()).id);
+
+      expect((await fetch(`${origin}/edges/upload`, { method: 'POST', body })).status).toBe(201);
+    });
+
     test('onRefused may throw an HttpException, or answer', async () => {
       expect(await (await get('/edges/gone/unknown')).json()).toMatchObject({ statusCode: 410, message: 'not_found' });
       expect(await (await get('/edges/own-answer/unknown')).text()).toBe('Tea');
@@ -214,6 +222,7 @@ describe.each([11, 12].flatMap((major) => ['express', 'fastify'].map((platform) 
       expect(await (await get(`/filtered/rsvp/${id}`)).text()).toContain('<form');
       expect([refused.status, await refused.json()]).toEqual([401, { caught: true }]);
       expect(refused.headers.get('www-authenticate')).toBe('Bearer realm="api"');
+      expect((await post('/filtered/listed-after')).status).toBe(404);
     });
 
     test('@CurrentToken() on a route with no token says what is missing', async () => {

@@ -30,6 +30,10 @@ export async function installStack(path, change = () => {}) {
 
   const exec = (program, args, env) =>
     run(program, args, { cwd: folder, env: { ...STACK_ENV, ...env }, maxBuffer: 2 ** 26 });
-  await exec('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund']);
-  return { folder, exec, remove: () => rmSync(folder, { recursive: true, force: true }) };
+  const remove = () => rmSync(folder, { recursive: true, force: true });
+  await exec('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund']).catch((error) => {
+    remove();
+    throw error;
+  });
+  return { folder, exec, remove };
 }

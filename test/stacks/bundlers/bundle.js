@@ -14,6 +14,19 @@ async function esbuild(options) {
   return options.format === 'esm' ? 'module' : 'commonjs';
 }
 
+async function webpack(layer) {
+  const { default: compile } = await import('webpack');
+  const stats = await promisify(compile)({
+    mode: 'production',
+    target: 'node',
+    optimization: { minimize: false },
+    entry: { app: { import: resolve(entry), layer } },
+    output: { path: folder, filename: 'app.js', module: false },
+  });
+  if (stats.hasErrors() || stats.hasWarnings()) process.stderr.write(stats.toString('errors-warnings'));
+  return 'commonjs';
+}
+
 /** Each gives the `type` of what it wrote. */
 const BUNDLERS = {
   esbuild: () => esbuild({ minify: true }),
@@ -30,18 +43,8 @@ const BUNDLERS = {
     });
     return 'module';
   },
-  async webpack() {
-    const { default: webpack } = await import('webpack');
-    const stats = await promisify(webpack)({
-      mode: 'production',
-      target: 'node',
-      optimization: { minimize: false },
-      entry: resolve(entry),
-      output: { path: folder, filename: 'app.js', module: false },
-    });
-    if (stats.hasErrors() || stats.hasWarnings()) process.stderr.write(stats.toString('errors-warnings'));
-    return 'commonjs';
-  },
+  webpack: () => webpack(null),
+  'webpack-layer': () => webpack('server'),
 };
 
 mkdirSync(folder, { recursive: true });

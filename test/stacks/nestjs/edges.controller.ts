@@ -1,11 +1,8 @@
 // Routes for what the example does not show. The test copies this folder into the example's src.
 
 import {
-  All,
-  type ArgumentsHost,
   Body,
   type CallHandler,
-  Catch,
   Controller,
   type ExecutionContext,
   Get,
@@ -21,23 +18,13 @@ import {
   UseGuards,
   UseInterceptors,
 } from '@nestjs/common';
+import { FileInterceptor } from '@nestjs/platform-express';
 import type { Request, Response } from 'express';
 import { throwError, timeout } from 'rxjs';
 import { createTokens, type Token, type Tokens } from 'token-action';
 import type { Auth, Identity } from 'token-action/auth';
 import { ConsumeToken, CurrentAuth, CurrentToken, InjectTokens, requireAuth, ValidateToken } from 'token-action/nestjs';
-
-const responseOf = (host: ArgumentsHost) => host.switchToHttp().getResponse<Response>();
-
-@Catch()
-export class CatchEverything {
-  constructor(private readonly status?: number) {}
-
-  catch(error: unknown, host: ArgumentsHost) {
-    const status = this.status ?? (error instanceof HttpException ? error.getStatus() : 500);
-    responseOf(host).status(status).send({ caught: true });
-  }
-}
+import { CatchEverything } from './filtered.controller';
 
 const impatient = { intercept: (_: ExecutionContext, next: CallHandler) => next.handle().pipe(timeout(1)) };
 const own = createTokens({ until: '1h' });
@@ -143,6 +130,11 @@ export class EdgesController {
   @ConsumeToken(own, { from: 'body' })
   outside() {}
 
+  @Post('upload')
+  @ConsumeToken('invite')
+  @UseInterceptors(FileInterceptor('photo'))
+  upload() {}
+
   @Get('gone/:token')
   @ValidateToken('invite', {
     onRefused: (reason) => {
@@ -169,18 +161,6 @@ export class EdgesController {
 
   @Get('forgot')
   forgot(@CurrentToken() _token: Token) {}
-}
-
-@Controller('filtered')
-@UseFilters(new CatchEverything())
-export class FilteredController {
-  @All('rsvp/:token')
-  @ConsumeToken('invite', { confirm: true })
-  accept() {}
-
-  @Get('me')
-  @UseGuards(requireAuth('bearer'))
-  me() {}
 }
 
 @Controller('whole/:token')

@@ -6,7 +6,8 @@ import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { TokenActionModule } from 'token-action/nestjs';
 import { AppModule } from '../app.module';
-import { EdgesController, FilteredController, WholeController } from './edges.controller';
+import { EdgesController, WholeController } from './edges.controller';
+import { FilteredController } from './filtered.controller';
 
 const [platform, store] = process.argv.slice(2);
 
