@@ -16,7 +16,8 @@ function faultIn(row: Row | undefined): string | undefined {
 }
 
 /** Refuses a client that would have a record misread, before any is written. */
-export function expectReadable(row: Row | undefined): asserts row is Row {
-  const fault = faultIn(row);
+export function readableRow(rows: Row[] | undefined): Row {
+  const fault = rows ? faultIn(rows[0]) : 'does not answer with { rows }. Pass the pg Pool or Client behind it';
   if (fault) throw new TypeError(`This Postgres client ${fault}, or give the store a pool of its own.`);
+  return rows?.[0] as Row;
 }

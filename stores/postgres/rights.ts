@@ -4,14 +4,13 @@ import type { Row } from '../sql/rows.js';
 import type { Tables } from '../sql/schema.js';
 import { withAdvice } from '../wrapping/advice.js';
 import type { Ask } from './placement.js';
+import { codeOf } from './sqlstate.js';
 
 /** A role and the schema of its tables, quoted. */
 export interface Identity {
   readonly role: string;
   readonly schema: string;
 }
-
-const codeOf = (error: unknown): unknown => (error as { code?: unknown }).code;
 
 export const isDenied = (error: unknown): boolean => codeOf(error) === '42501';
 

@@ -2,7 +2,7 @@ import { type Call, isTooLate, tooLate } from '../contract/call.js';
 import { clearTimeout, setTimeout } from '../contract/timers.js';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
-import { wasRolledBack } from './sqlstate.js';
+import { isConflict, isInFailedTransaction, wasRolledBack } from './sqlstate.js';
 
 /** A `pg` Client, or one taken from a Pool. */
 export interface PostgresClient {
@@ -27,6 +27,8 @@ export interface Session {
   readonly owner: object;
   /** Whether its statements may run inside a transaction of the app's. */
   readonly joinsTransactions: boolean;
+  /** True where the driver says that one is open. */
+  isInTransaction?(): boolean;
   query(text: string, values: unknown[], call: Call): Promise<Row[]>;
   /** Runs a statement in a transaction of its own, which is committed only if the call is still in time. */
   queryAndCommit?(text: string, values: unknown[], call: Call): Promise<Row[]>;
@@ -100,20 +102,49 @@ async function sendAndCommit(client: PostgresClient, text: string, values: unkno
   }
 }
 
-export function sessionOn(owner: PostgresPool | PostgresClient): Session {
-  if ('totalCount' in owner) {
-    return {
-      owner,
-      joinsTransactions: false,
-      query: (text, values, call) => onConnection(owner, call, (client) => send(client, text, values, call)),
-      queryAndCommit: (text, values, call) =>
-        onConnection(owner, call, (client) => sendAndCommit(client, text, values, call)),
-    };
+async function commitPastDeadlocks(pool: PostgresPool, text: string, values: unknown[], call: Call): Promise<Row[]> {
+  for (;;) {
+    try {
+      return await onConnection(pool, call, (client) => sendAndCommit(client, text, values, call));
+    } catch (error) {
+      if (!isConflict(error)) throw error;
+    }
   }
-  // A client's own queue would run a statement however late.
+}
+
+function poolSession(pool: PostgresPool): Session {
   return {
-    owner,
-    joinsTransactions: true,
-    query: (text, values, call) => queuesOf(owner).run('', call, () => send(owner, text, values, call)),
+    owner: pool,
+    joinsTransactions: false,
+    query: (text, values, call) => onConnection(pool, call, (client) => send(client, text, values, call)),
+    queryAndCommit: (text, values, call) => commitPastDeadlocks(pool, text, values, call),
   };
 }
+
+/** The last time that each client said its transaction was aborted. */
+const aborts = new WeakMap<PostgresClient, unknown>();
+
+function clientSession(client: PostgresClient & { getTransactionStatus?(): string | null }): Session {
+  return {
+    owner: client,
+    joinsTransactions: true,
+    isInTransaction: () => /^[TE]$/.test(client.getTransactionStatus?.() ?? ''),
+    query(text, values, call) {
+      const earlier = aborts.get(client);
+      // A client's own queue would run a statement however late.
+      return queuesOf(client).run('', call, async () => {
+        // The app's ROLLBACK may be on its way, and what is sent after that would be committed.
+        if (aborts.get(client) !== earlier) throw aborts.get(client);
+        try {
+          return await send(client, text, values, call);
+        } catch (error) {
+          if (isInFailedTransaction(error)) aborts.set(client, error);
+          throw error;
+        }
+      });
+    },
+  };
+}
+
+export const sessionOn = (owner: PostgresPool | PostgresClient): Session =>
+  'totalCount' in owner ? poolSession(owner) : clientSession(owner);

@@ -6,7 +6,7 @@ import { type TableOptions, tablesOf } from '../sql/schema.js';
 import { isRead, type Statement, Statements } from '../sql/statements.js';
 import { type Batches, type Run, sqlStore } from '../sql/store.js';
 import { type CommonTables, postgresBatches, type Send } from './batches.js';
-import { changeBriefly, changeInTime, queryPastConflicts, type Sql } from './contention.js';
+import { changeBriefly, changeInTime, queryPastConflicts, type Sql, textOf } from './contention.js';
 import { LOCKING } from './locking.js';
 import type { Session } from './session.js';
 import { isUndefinedTable } from './sqlstate.js';
@@ -36,6 +36,10 @@ function render(statement: Statement | CommonTables): Sql {
   return { first: `first AS (${text(statement[0])} RETURNING 1)`, last: text(statement[1]), values };
 }
 
+/** In the app's transaction a second attempt could come after its ROLLBACK, and so be committed. */
+const queryAsAllowed: typeof queryPastConflicts = (session, sql, call) =>
+  session.isInTransaction?.() ? session.query(textOf(sql), sql.values, call) : queryPastConflicts(session, sql, call);
+
 /** Kept with the pool, so that all stores on it share their statements. */
 const batchesOn = new WeakMap<object, Map<string, Batches>>();
 
@@ -56,7 +60,7 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
         throw guard.explain(error);
       }
     };
-  const query = runner(queryPastConflicts);
+  const query = runner(queryAsAllowed);
   // How long the app's transaction waits for a lock is the app's to say.
   const change = session.joinsTransactions ? query : runner(changeInTime);
   const run: Run = (statement, call) => (isRead(statement) ? query : change)(statement, call);

@@ -2,7 +2,7 @@ import type { Call } from '../contract/call.js';
 import { Queues } from '../scheduling/queues.js';
 import { asScript, expectVersion, schemaStatements, type Tables } from '../sql/schema.js';
 import type { Ask } from './placement.js';
-import { expectReadable, SAMPLE_TEXT, SAMPLES } from './readable.js';
+import { readableRow, SAMPLE_TEXT, SAMPLES } from './readable.js';
 import { explainSetUp, explainUse, type Identity, warningsOnRights } from './rights.js';
 import type { Session } from './session.js';
 
@@ -100,8 +100,7 @@ export class TableGuard {
 
   async #prepare(ask: Ask): Promise<void> {
     const { tokens, version } = this.#tables;
-    const [here] = await ask(SURROUNDINGS, SAMPLE_TEXT);
-    expectReadable(here);
+    const here = readableRow(await ask(SURROUNDINGS, SAMPLE_TEXT));
     this.#known.identity = { role: String(here.role), schema: String(here.schema ?? 'public') };
 
     const cannotMake = (error: unknown) => Promise.reject(explainSetUp(error, this.#identity));

@@ -124,6 +124,51 @@ describe.each(['repeatable read', 'serializable'])('with default_transaction_iso
 
     expect(error).toMatchObject({ outcome: 'not_applied', cause: { code: '40001' } });
   });
+
+  test("a spend that lost a conflict is not repeated after the app's ROLLBACK", async () => {
+    const app = await (await emptyPostgres(url())).connect();
+    const tokens = tokensOn(server.url);
+    const inside = tokens.store(app.store());
+    const { id } = await tokens.tries(3);
+    await app.run('BEGIN');
+    await inside.find(id);
+    await tokens.consumeOrFail(id);
+
+    const losing = errorOf(() => inside.consume(id));
+    await new Promise(setImmediate);
+    await app.run('ROLLBACK');
+
+    expect(await losing).toMatchObject({ outcome: 'not_applied', cause: { code: '40001' } });
+    expect((await tokens.find(id)).tries).toBe(2);
+  });
+
+  test('spends that wait behind the one that aborts their transaction do not outlive its ROLLBACK', async () => {
+    const app = await (await emptyPostgres(url())).connect();
+    const tokens = tokensOn(server.url);
+    const inside = tokens.store(app.store());
+    const ids = (await times(4, () => tokens.tries(3))).map(({ id }) => id);
+    await app.run('BEGIN');
+    await inside.find(ids[0]);
+    await tokens.consumeOrFail(ids[0]);
+
+    const spends = ids.map((id) => inside.consume(id));
+    await Promise.all(spends).catch(() => app.run('ROLLBACK'));
+    await Promise.allSettled(spends);
+
+    expect(await times(4, async (index) => (await tokens.find(ids[index])).tries)).toEqual([2, 3, 3, 3]);
+    expect((await inside.consumeOrFail(ids[1])).tries).toBe(2);
+  });
+});
+
+test('a change on a pool is repeated after each deadlock that it loses', async () => {
+  const admin = await (await emptyPostgres(server.url)).connect();
+  const tokens = tokensOn(postgresStore(poolOn(server.url)));
+  const { id } = await tokens.tries(3);
+  await admin.run(`CREATE SEQUENCE attempts; CREATE FUNCTION lose() RETURNS trigger LANGUAGE plpgsql
+    AS $$ BEGIN IF nextval('attempts') < 5 THEN RAISE SQLSTATE '40P01'; END IF; RETURN NEW; END $$;
+    CREATE TRIGGER lose BEFORE UPDATE ON token_action FOR EACH ROW EXECUTE FUNCTION lose()`);
+
+  expect((await tokens.consumeOrFail(id)).tries).toBe(2);
 });
 
 test.each([

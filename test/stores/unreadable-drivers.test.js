@@ -52,3 +52,12 @@ test.each([BigInt, Number])('a pg pool that reads bigint with %o works', async (
   const tokens = tokensOn(postgresStore(poolOn(server.url, parsing(pg.types.builtins.INT8, parse))));
   expect((await tokens.consume((await tokens.tries(3)).id)).tries).toBe(2);
 });
+
+test('an object whose query() does not answer as pg does is told what the store takes', async () => {
+  const pool = poolOn(server.url);
+  const bare = { query: async (text, values) => (await pool.query(text, values)).rows };
+  await expect(tokensOn(postgresStore(bare)).create()).rejects.toMatchObject({
+    outcome: 'not_applied',
+    message: expect.stringMatching(/does not answer with \{ rows \}.*pg Pool/),
+  });
+});

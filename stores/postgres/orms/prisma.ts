@@ -15,7 +15,7 @@ interface PrismaError extends Error {
   readonly code?: string;
   readonly meta?: {
     readonly driverAdapterError?: {
-      readonly cause?: { originalCode?: string; originalMessage?: string; severity?: string };
+      readonly cause?: { originalCode?: string; originalMessage?: string };
     };
   };
 }
@@ -24,9 +24,8 @@ const TRANSACTION_API_ERROR = 'P2028';
 
 function translate({ code, meta, message }: PrismaError): Error {
   if (code === TRANSACTION_API_ERROR) return new TransactionEnded();
-  // Prisma drops the severity of the errors that it has names for. None of those follows a commit.
-  const { originalCode, originalMessage, severity = 'ERROR' } = meta?.driverAdapterError?.cause ?? {};
-  if (originalCode) return Object.assign(new Error(originalMessage), { code: originalCode, severity });
+  const { originalCode, originalMessage } = meta?.driverAdapterError?.cause ?? {};
+  if (originalCode) return Object.assign(new Error(originalMessage), { code: originalCode });
   // The reason is the last line, below an excerpt of the calling code.
   return Object.assign(new Error(message.trim().split('\n').at(-1)), { code });
 }

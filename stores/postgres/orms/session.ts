@@ -53,6 +53,7 @@ export function ormSession(handle: PostgresOrm): Session | undefined {
     owner: orm.shared ?? handle,
     // Also for a database object: it may stand for one connection, or pass its statements to a transaction unseen.
     joinsTransactions: true,
+    isInTransaction: () => orm.isTransaction,
     async query(text, values, call) {
       const work = () => whileOpen(() => send(client, text, values, call));
       try {
