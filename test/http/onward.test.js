@@ -65,6 +65,14 @@ describe.each(SECURED)('$name', ({ serve }) => {
     expect(await policyOf(own(pressing))).toMatch(/^default-src 'self';.*form-action 'self'/);
   });
 
+  test('a path that begins with a quote stays a path, though Refresh would take the quotes off', async () => {
+    const open = await setUp(() => '', "'https://other.example/'");
+
+    const response = await open({ method: 'POST', ...pressing });
+
+    expect(response.headers.get('refresh')).toBe("0; url=./'https://other.example/'");
+  });
+
   test('a redirect to a script never becomes a link', async () => {
     const open = await setUp(() => '', 'JavaScript:alert(1)');
 

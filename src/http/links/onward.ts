@@ -40,7 +40,9 @@ export function forwarding(request: Incoming, mayBeOwnPage: boolean, pages: Page
     if (/^(javascript|data|vbscript):/.test(new URL(location, 'http://host').protocol)) return undefined;
     const isRestricted = mayBeOwnPage && /\bform-action\b/i.test(header('content-security-policy') ?? '');
     if (!isRestricted && !leavesOrigin(request, location)) return undefined;
-    return onwardPage(request, 200, location, { refresh: `0; url=${location}` }, pages);
+    // Refresh takes quotes off its URL, which would make another site's address of the path 'https://other.example'.
+    const target = location.trimStart().replace(/^['"]/, './$&');
+    return onwardPage(request, 200, location, { refresh: `0; url=${target}` }, pages);
   };
 }
 
