@@ -36,7 +36,7 @@ const REFUSALS = {
 const PRIVATE: HeaderMap = { 'cache-control': 'private' };
 
 /** Whom `requireAuth()` let in. Not read from `req.auth`, which other middleware may set to anything. */
-const admitted = processWide('identities', () => new WeakMap<object, Identity>());
+export const admitted = processWide('identities', () => new WeakMap<object, Identity>());
 
 /** JSON whatever the client accepts, since the page speaks of a link. */
 function unavailable(error: TokenStoreError): Answer {

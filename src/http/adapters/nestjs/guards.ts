@@ -5,17 +5,13 @@ import {
   type InjectionToken,
   type Type,
 } from '@nestjs/common';
-import type { AnyGuard, Identity } from '../../../auth/guards/guard.js';
-import { processWide } from '../../../checks/copies.js';
+import type { AnyGuard } from '../../../auth/guards/guard.js';
 import { attach, fromNode } from '../../../request/incoming.js';
-import { type AbilityRule, type AuthGate, abilitiesGate, authGate } from '../../guards/auth-gate.js';
+import { type AbilityRule, type AuthGate, abilitiesGate, admitted, authGate } from '../../guards/auth-gate.js';
 import { setDefaults } from '../../node/response.js';
 import { AnswerException } from './filter.js';
 import { injecting } from './injection.js';
 import { exchangeOf, type NestRequest } from './platform.js';
-
-/** Not read from `request.auth`, which other middleware may set to anything. */
-const identities = processWide('nest-identities', () => new WeakMap<object, Identity>());
 
 class GateGuard implements CanActivate {
   readonly #where: string;
@@ -32,7 +28,6 @@ class GateGuard implements CanActivate {
     if (!admission.answer) {
       setDefaults(response, admission.defaults);
       attach(request, 'auth', admission.identity);
-      identities.set(request, admission.identity);
       return true;
     }
     // A filter of the app's may write the body, and the challenge has to go with it.
@@ -71,7 +66,7 @@ export function requireAbilities(rule: AbilityRule, ...none: never[]): CanActiva
 }
 
 const identityParameter = createParamDecorator((_: undefined, context) => {
-  const identity = identities.get(exchangeOf(context, '@CurrentAuth()').request);
+  const identity = admitted.get(exchangeOf(context, '@CurrentAuth()').request);
   if (identity) return identity;
   throw new TypeError('@CurrentAuth() found no identity. Put @UseGuards(requireAuth(…)) on the route.');
 });
