@@ -5,6 +5,7 @@ import { copyOfBody } from './body/copy.js';
 import { fieldOfForm } from './body/form.js';
 import { fieldOfJson } from './body/json.js';
 import { fieldOfMultipart } from './body/multipart.js';
+import { BodyTooLargeError } from './body-too-large.js';
 
 type Scanner = (body: Buffer, name: string, type: string) => unknown[];
 
@@ -44,7 +45,8 @@ export async function fieldOfCachedBody(cache: BodyCache, type: string, name: st
     if (cache.json) return fieldOfParsedBody(await cache.json, type, name);
     const read = (await (cache.arrayBuffer ?? cache.text ?? cache.blob ?? '')) as ArrayBuffer | string | Blob;
     return scan(Buffer.from(await new Blob([read]).arrayBuffer()), name, type);
-  } catch {
+  } catch (error) {
+    if (error instanceof BodyTooLargeError) throw error;
     // The app's own read failed, so there is no body to hold a token.
     return [];
   }

@@ -8,7 +8,7 @@ import * as forHono from 'token-action/hono';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ROOT, run } from '../support/processes.js';
 import { formBody, jsonBody, jsonOf, multipartBody, servedTokens, statusOf } from '../support/requests.js';
-import { FORM } from './shapes.js';
+import { FORM, MULTIPART } from './shapes.js';
 
 const LIMIT = 8 * 2 ** 20;
 const ENCODINGS = Object.entries({ JSON: jsonBody, 'URL-encoded': formBody, multipart: multipartBody });
@@ -31,7 +31,12 @@ test('no shape of body needs more than a 32 MB heap', async () => {
   const script = ['--max-old-space-size=32', 'test/request/under-heap-cap.js'];
   const { stdout } = await run(process.execPath, script, { cwd: ROOT, timeout: 55_000 });
 
-  expect(JSON.parse(stdout)).toEqual({ fetch: [404], '/link': [404], '/read': [404], '/api': [401] });
+  expect(JSON.parse(stdout)).toEqual({
+    fetch: [404, 413],
+    '/link': [404, 413],
+    '/read': [404, 413],
+    '/api': [401, 413],
+  });
 });
 
 test.each(ENCODINGS)('a token is found before and after a 5 MB field of a %s body', async (_, encode) => {
@@ -72,6 +77,17 @@ test.each([
 
   expect([response.status, (await response.json()).message]).toEqual([413, expect.stringContaining(limit)]);
   expect(asked.chunks).toBeLessThanOrEqual(mostChunks);
+});
+
+test('20,000 parts are searched, and one more is a 413 that names the limit', async () => {
+  const { tokens } = servedTokens();
+  const { id } = await tokens.tries(2);
+  const part = (name, value) => `--b\r\nContent-Disposition: form-data; name="${name}"\r\n\r\n${value}\r\n`;
+  const body = (parts) => `${part('a', '').repeat(parts - 1)}${part('token', id)}--b--`;
+  const send = (parts) => consumeToken(tokens, passed)(postForm(body(parts), { 'content-type': MULTIPART }));
+
+  expect(await statusOf(send(20_000))).toBe(200);
+  expect(await jsonOf(send(20_001))).toEqual({ error: 'too_large', message: expect.stringContaining('20000 parts') });
 });
 
 test('an API guard answers 413 too', async () => {

@@ -3,7 +3,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { fieldOfWebBody } from '../../dist/src/request/body.js';
-import { FORM, JSON_TYPE } from './shapes.js';
+import { FORM, JSON_TYPE, MULTIPART } from './shapes.js';
 
 const KEY = 'to.k-n';
 const check = (numRuns, ...args) => fc.assert(fc.asyncProperty(...args), { seed: 1, numRuns });
@@ -130,6 +130,21 @@ describe('a multipart body', () => {
     expect(counts).toEqual(new Set([0, 1, 2]));
   });
 
+  test.each([
+    ['a second Content-Disposition', `name="a"\r\n${disposition}`],
+    ['one with spaces around its name', `name="a"\r\n content-disposition : form-data; name="${KEY}"`],
+    ['one after half a line break', `name="a"\r\nA: b\r ${disposition}`],
+    ['a second name', `name="a"; name="${KEY}"`],
+    ['a second name with no semicolon', `name="a"name="${KEY}"`],
+    ['an escaped name', `name*=utf-8''${KEY}`],
+    ['a byte order mark in its name', `name="\ufeff${KEY}"`],
+  ])('has no token if a part has %s, which parsers read differently', async (_, rest) => {
+    const parts = [`Content-Disposition: form-data; ${rest}\r\n\r\nother`, `${disposition}\r\n\r\nid`];
+    const body = `--b\r\n${parts.join('\r\n--b\r\n')}\r\n--b--`;
+
+    expect(await fieldOfWebBody(requestOf(MULTIPART, body), KEY)).toEqual([]);
+  });
+
   // Node's own parser accepts more of these in each version.
   test.each([
     ['a quoted boundary', 'charset=utf-8; Boundary="b"', `--b\r\n${disposition}\r\n\r\nid\r\n--b--`],
@@ -138,6 +153,11 @@ describe('a multipart body', () => {
       'a name without quotes, as .NET sends it',
       'boundary=b',
       `--b\r\nContent-Type: text/plain\r\ncontent-disposition: form-data; name=${KEY}\r\n\r\nid\r\n--b--`,
+    ],
+    [
+      'a file beside it, as .NET sends one',
+      'boundary=b',
+      `--b\r\nContent-Disposition: form-data; name=a; filename=a.txt; filename*=utf-8''a.txt\r\n\r\n\r\n--b\r\n${disposition}\r\n\r\nid\r\n--b--`,
     ],
     ['base64', 'boundary=b', `--b\r\n${disposition}\r\nContent-Transfer-Encoding: base64\r\n\r\naWQ=\r\n--b--`],
   ])('may have %s', async (_, parameters, body) => {

@@ -32,6 +32,7 @@ export const SHAPES = {
   'multipart: the name again and again': [MULTIPART, '', `${part('token')}\r\n`, '--b--'],
   'multipart: many headers': [MULTIPART, '--b', '\r\na:', `\r\n\r\n${END}`],
   'multipart: many parameters': [MULTIPART, '--b\r\nContent-Disposition: form-data', ';a=b', `\r\n\r\n${END}`],
+  'multipart: many dispositions': [MULTIPART, '--b', '\r\nContent-Disposition:', `\r\n\r\n${END}`],
   'multipart: spaces in a header': [MULTIPART, '--b\r\nContent-Disposition: form-data;a=', ' ', `\r\n\r\n${END}`],
   'multipart: parts without headers': [MULTIPART, '--b', '\r\n--b', '\r\n\r\n'],
   'multipart: line breaks': [MULTIPART, part('a'), '\r\n', END],

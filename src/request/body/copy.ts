@@ -1,14 +1,9 @@
 import { BodyTooLargeError } from '../body-too-large.js';
-import { MAX_BODY_MIB, MAX_CHUNKS } from './limits.js';
+import { MAX_BODY_MIB, MAX_CHUNKS, pastLimit } from './limits.js';
 
 function expectWithinLimits(bytes: number, chunks: number): void {
-  const excess =
-    (bytes > MAX_BODY_MIB * 2 ** 20 && `is larger than ${MAX_BODY_MIB} MiB`) ||
-    (chunks > MAX_CHUNKS && `came in more than ${MAX_CHUNKS} chunks`);
-  if (!excess) return;
-  throw new BodyTooLargeError(
-    `The body ${excess}, which is the limit for finding a token in it. Send the token outside the body.`,
-  );
+  if (bytes > MAX_BODY_MIB * 2 ** 20) throw pastLimit(`is larger than ${MAX_BODY_MIB} MiB`);
+  if (chunks > MAX_CHUNKS) throw pastLimit(`came in more than ${MAX_CHUNKS} chunks`);
 }
 
 /** Reads a copy, so that the handler can still read the body. `null` if it was read already, or broke off. */

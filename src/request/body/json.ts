@@ -1,10 +1,9 @@
 import { afterScalar, afterSpace, afterString, byteAt, byteOf, MALFORMED, QUOTE } from './json-scalars.js';
 import { MAX_VALUE_BYTES } from './limits.js';
-import { howeverEscaped } from './spelling.js';
+import { BYTE_ORDER_MARK, howeverEscaped } from './spelling.js';
 
 const [OPEN_OBJECT, CLOSE_OBJECT, OPEN_LIST, CLOSE_LIST] = [byteOf('{'), byteOf('}'), byteOf('['), byteOf(']')];
 const [COMMA, COLON] = [byteOf(','), byteOf(':')];
-const BYTE_ORDER_MARK = '\xef\xbb\xbf';
 
 /**
  * Walks the object at `start`, and tells `onMember` where each of its own names and values begins.
