@@ -9,6 +9,11 @@ export function readAbilities(abilities: Abilities = []): readonly string[] {
   throw new TypeError(`abilities must be a list such as ['posts:read'], or '*', and is ${kindOf(abilities)}.`);
 }
 
+/** What both lists allow. */
+export function sharedAbilities(a: readonly string[], b: readonly string[]): readonly string[] {
+  return a.includes('*') ? b : a.filter((ability) => allows(b, ability));
+}
+
 /** `more` is what else `can()` was given. An index is let through, for `needed.every(who.can)`. */
 export function allows(abilities: readonly string[], ability: string, more: readonly unknown[] = []): boolean {
   if (typeof more[0] !== 'number') expectNoMore(more, "can() takes one ability. Write can('a') && can('b').");

@@ -97,6 +97,42 @@ describeEach(MAIN_BACKENDS, (backend) => {
   });
 });
 
+test.each([
+  [['admin', 'read'], ['read'], ['read']],
+  ['*', ['read'], ['read']],
+  [['read'], [], []],
+  [['read'], ['admin', 'read'], ['read']],
+  [['read'], '*', ['read']],
+])('after a change of abilities from %j to %j, late retries of the old token get %j', async (before, after, shared) => {
+  const { auth, travel } = authOn('memory', FORGIVING);
+  const { refreshToken } = await auth.issuePair('user:1', { abilities: before });
+  await auth.rotate(refreshToken, { abilities: after });
+
+  for (let retry = 0; retry < 2; retry++) {
+    travel('1m');
+    const { accessToken } = await auth.rotate(refreshToken);
+    expect((await auth.authenticate(accessToken)).abilities).toEqual(shared);
+  }
+  travel('1m');
+  expect((await auth.rotate(refreshToken, { abilities: ['write'] })).abilities).toEqual(['write']);
+});
+
+test('a thief who keeps asking cannot keep one pair on offer until the owner comes for it', async () => {
+  const { auth, travel, refusal } = authOn('memory', FORGIVING);
+  const stolen = await auth.issuePair('user:1');
+  travel('1m');
+  const thiefs = await auth.rotate(stolen.refreshToken);
+
+  for (let second = 4; second < 60; second += 4) {
+    travel('4s');
+    expect(await auth.rotate(stolen.refreshToken)).toEqual(thiefs);
+  }
+  travel('4s');
+
+  expect(await auth.rotate(stolen.refreshToken)).not.toEqual(thiefs);
+  expect(await refusal(thiefs.refreshToken)).toBe('reused');
+});
+
 test('however long the grace, and however often a client retries, its access token works', async () => {
   const { auth, travel, canAccess } = authOn('memory', { ...FORGIVING, grace: '1h' });
   const { refreshToken } = await auth.issuePair('user:1');

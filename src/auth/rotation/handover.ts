@@ -5,6 +5,9 @@ import { TokenStoreError, type Tokens } from '../../index.js';
 import type { Plan } from '../pair.js';
 import { seal, unseal } from '../sealing.js';
 
+/** A thief who keeps asking must not keep a handover open until the owner comes for it. */
+const MOST_GRACES = 6;
+
 export class Handovers {
   readonly #records: Tokens<Uint8Array>;
   readonly #grace: number;
@@ -43,9 +46,11 @@ export class Handovers {
    */
   async hold(old: string, plan: Plan): Promise<boolean> {
     const now = this.#records.now();
-    // Not for ever: the pair is of no use without its access token.
-    const until = Math.min(now + Math.ceil(this.#grace / 2), plan.accessExpiresAt - this.#grace);
-    if (until <= Math.max(now, (plan.madeAt ?? 0) + this.#grace)) return true;
+    const { madeAt = 0, accessExpiresAt } = plan;
+    // The pair is of no use without its access token.
+    const latest = Math.min(madeAt + MOST_GRACES * this.#grace, accessExpiresAt - this.#grace);
+    const until = Math.min(now + Math.ceil(this.#grace / 2), latest);
+    if (until <= Math.max(now, madeAt + this.#grace)) return true;
     await this.#records.extend(old, `${until - now}ms`);
     return (await this.agree(old, plan, until - now)).id === plan.id;
   }

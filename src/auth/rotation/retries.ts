@@ -12,6 +12,13 @@ type Listed = TokenDescription<LoginGrant>;
 /** `'overtaken'`: a later plan for the same old token has taken this one's place. */
 export type Outcome = 'granted' | 'overtaken' | 'reused';
 
+export interface Retry {
+  /** From 1 up. */
+  readonly number: number;
+  /** Those of the unused pair that it takes the place of. `null` if none was stored. */
+  readonly abilities: readonly string[] | null;
+}
+
 export class Retries {
   readonly #storage: Storage;
   readonly #progress: Progress;
@@ -23,10 +30,11 @@ export class Retries {
     this.#isForgiving = isForgiving;
   }
 
-  /** The number that a retry of this generation's rotation would have, or `null` if it may not be retried. */
-  async next(login: Login): Promise<number | null> {
-    if (!(await this.#isAllowed(login, await this.#tokensAfter(login)))) return null;
-    return (await this.#progress.read(login)).retries + 1;
+  /** The next retry of this generation's rotation, or `null` if it may not be retried. */
+  async next(login: Login): Promise<Retry | null> {
+    const unused = await this.#tokensAfter(login);
+    if (!(await this.#isAllowed(login, unused))) return null;
+    return { number: (await this.#progress.read(login)).retries + 1, abilities: unused[0]?.payload.abilities ?? null };
   }
 
   /**

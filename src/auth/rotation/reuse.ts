@@ -7,14 +7,14 @@ import type { Plan } from '../pair.js';
 import { refused } from '../steps.js';
 import type { Storage } from '../storage.js';
 import type { Handovers } from './handover.js';
-import type { Retries } from './retries.js';
+import type { Retries, Retry } from './retries.js';
 
 export interface Presented {
   readonly token: Token<LoginGrant>;
   /** The plan that replaces it, while its grace lasts. */
   readonly plan: Plan | null;
-  /** After its grace, the number of the retry that it is allowed. Otherwise 0. */
-  readonly retry: number;
+  /** After its grace, the retry that it is allowed. */
+  readonly retry: Retry | null;
 }
 
 interface Parts {
@@ -47,21 +47,21 @@ export class ReuseDetector {
   async present(id: string): Promise<Presented> {
     const { storage, logins, handovers, retries } = this.#parts;
     const verdict = (await storage.of('refresh').tokens.check(id)) as Verdict<Token<LoginGrant>>;
-    if (verdict.ok) return { token: verdict.token, plan: null, retry: 0 };
+    if (verdict.ok) return { token: verdict.token, plan: null, retry: null };
     const { reason, token } = verdict;
     if (token && reason === 'revoked') throw await this.revoked(token);
     if (!token || reason !== 'consumed') throw refused(reason);
 
     const plan = await handovers.find(id);
-    if (plan) return { token, plan, retry: 0 };
+    if (plan) return { token, plan, retry: null };
     if (this.#hasExpired(token)) throw refused('expired');
 
     const retry = await retries.next(token.payload.login);
     await logins.expectAlive(token.payload.login);
-    if (retry !== null) return { token, plan: null, retry };
+    if (retry) return { token, plan: null, retry };
     // What forbids a retry may be the work of a racer, which has been allowed one since the first look.
     const racersPlan = await handovers.find(id);
-    if (racersPlan) return { token, plan: racersPlan, retry: 0 };
+    if (racersPlan) return { token, plan: racersPlan, retry: null };
     throw await this.reused(token);
   }
 

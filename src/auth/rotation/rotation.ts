@@ -1,6 +1,7 @@
 // Trading a refresh token for the next pair. Every step can be run again, by a racer or by a retry, to the same end.
 
 import { type Reason, type Token, TokenError, TokenStoreError } from '../../index.js';
+import { sharedAbilities } from '../abilities.js';
 import type { Grant, LoginGrant } from '../auth-token.js';
 import type { Logins } from '../logins.js';
 import type { Settings } from '../options.js';
@@ -9,7 +10,7 @@ import { refused, together } from '../steps.js';
 import { MARGIN, type Storage } from '../storage.js';
 import { Handovers } from './handover.js';
 import { Progress } from './progress.js';
-import { type Outcome, Retries } from './retries.js';
+import { type Outcome, Retries, type Retry } from './retries.js';
 import { type Presented, ReuseDetector } from './reuse.js';
 
 type RefreshToken = Token<LoginGrant>;
@@ -49,10 +50,10 @@ export class Rotation {
   /** The old pair dies before the new one is stored, so that no failure leaves two alive. */
   async rotate({ token, plan: agreed, retry }: Presented, { keepAccessTokens, abilities }: Changes): Promise<Pair> {
     const { party, name, login } = token.payload;
-    const ownPair = !agreed && retry === 0 && this.#pairIfYoung(token, abilities);
+    const ownPair = !agreed && !retry && this.#pairIfYoung(token, abilities);
     if (ownPair) return this.#logins.expectAlive(login).then(() => ownPair);
 
-    const plan = agreed ?? (await this.#agree(token, { ...this.#logins.plan(login), abilities, retry }));
+    const plan = agreed ?? (await this.#agree(token, this.#offer(token, retry, abilities)));
     // Or a retry within the grace could find that the login ran out with the old token.
     const retriesEnd = this.#storage.logins.now() + this.#settings.grace + MARGIN;
     if (Number(token.expiresAt) < retriesEnd) await this.#logins.prolong(login, Math.min(retriesEnd, endOf(plan)));
@@ -81,6 +82,12 @@ export class Rotation {
     if (this.#storage.logins.now() >= createdAt + Math.min(grace, (expiresAt - createdAt) / 2)) return null;
     const own = ownPairOf(token);
     return own && toPair(token.payload, own);
+  }
+
+  /** An old token neither takes back what its rotation took away, nor gains what that rotation gave. */
+  #offer({ payload }: RefreshToken, retry: Retry | null, asked: readonly string[] | undefined): Plan {
+    const abilities = asked ?? (retry?.abilities ? sharedAbilities(payload.abilities, retry.abilities) : undefined);
+    return { ...this.#logins.plan(payload.login), abilities, retry: retry?.number ?? 0 };
   }
 
   async #agree(token: RefreshToken, offer: Plan): Promise<Plan> {
