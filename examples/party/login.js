@@ -28,6 +28,7 @@ const loginPage = page(
 export function loginRoutes(tokens) {
   const auth = createAuth(tokens, { rotation: 'forgiving' });
   const signedIn = requireAuth(tokenGuard(auth));
+  const refreshing = requireAuth(tokenGuard(auth, { type: 'refresh' }));
   const routes = Router();
 
   routes.get('/login', (_req, res) => res.send(loginPage));
@@ -45,11 +46,12 @@ export function loginRoutes(tokens) {
     res.json({ subject: req.auth.subject, abilities: req.auth.abilities });
   });
 
-  routes.post('/api/refresh', requireAuth(tokenGuard(auth, { type: 'refresh' })), async (req, res) => {
+  routes.post('/api/refresh', refreshing, async (req, res) => {
     res.json(await auth.rotate(req.auth.token));
   });
 
-  routes.post('/api/logout', signedIn, async (req, res) => {
+  // By the refresh token, so that it works after the access token has expired.
+  routes.post('/api/logout', refreshing, async (req, res) => {
     res.json({ loggedOut: await auth.revokeGroup(req.auth.token.group) });
   });
 

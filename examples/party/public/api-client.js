@@ -23,4 +23,4 @@ document.querySelector('form').addEventListener('submit', (event) => {
 });
 onClick('#me', () => call('GET', '/api/me', { token: pair.accessToken }));
 onClick('#refresh', () => call('POST', '/api/refresh', { token: pair.refreshToken }));
-onClick('#logout', () => call('POST', '/api/logout', { token: pair.accessToken }));
+onClick('#logout', () => call('POST', '/api/logout', { token: pair.refreshToken }));
