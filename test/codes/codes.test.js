@@ -200,9 +200,10 @@ test.for([
 });
 
 test('a missing subject and an argument too many are refused', async () => {
-  const { codes } = setUp(memoryStore());
+  const { tokens, codes } = setUp(memoryStore());
 
   expect(() => createCodes({ secret: SECRET })).toThrow(/takes what createTokens\(\) returns/);
+  expect(() => createCodes(tokens, { secret: SECRET }, { digits: 8 })).toThrow(/one object/);
   await expect(codes.verify(undefined, '123456')).rejects.toThrow(/The subject must be a string/);
   await expect(codes.issue('')).rejects.toThrow(/The subject is empty/);
   await expect(codes.issue(ANN, {}, { until: '1h' })).rejects.toThrow(/takes two arguments/);
