@@ -117,6 +117,18 @@ test.each([
   expect((await auth.rotate(refreshToken, { abilities: ['write'] })).abilities).toEqual(['write']);
 });
 
+test('keepAccessTokens: false ends the earlier access tokens of a young token too', async () => {
+  const { auth, travel, canAccess } = authOn('memory', FORGIVING);
+  const first = await auth.issuePair('user:1');
+  travel('1m');
+  const second = await auth.rotate(first.refreshToken);
+
+  const third = await auth.rotate(second.refreshToken, { keepAccessTokens: false });
+
+  expect([await canAccess(first), await canAccess(third)]).toEqual([false, true]);
+  expect(await auth.rotate(third.refreshToken, { keepAccessTokens: false })).toEqual(third);
+});
+
 test('a thief who keeps asking cannot keep one pair on offer until the owner comes for it', async () => {
   const { auth, travel, refusal } = authOn('memory', FORGIVING);
   const stolen = await auth.issuePair('user:1');

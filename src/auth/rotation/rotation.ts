@@ -50,7 +50,7 @@ export class Rotation {
   /** The old pair dies before the new one is stored, so that no failure leaves two alive. */
   async rotate({ token, plan: agreed, retry }: Presented, { keepAccessTokens, abilities }: Changes): Promise<Pair> {
     const { party, name, login } = token.payload;
-    const ownPair = !agreed && !retry && this.#pairIfYoung(token, abilities);
+    const ownPair = !agreed && !retry && this.#pairIfYoung(token, { keepAccessTokens, abilities });
     if (ownPair) return this.#logins.expectAlive(login).then(() => ownPair);
 
     const plan = agreed ?? (await this.#agree(token, this.#offer(token, retry, abilities)));
@@ -75,13 +75,13 @@ export class Rotation {
   }
 
   /** No token is replaced while answers that carry its predecessor may still be on their way. */
-  #pairIfYoung(token: RefreshToken, abilities: readonly string[] | undefined): Pair | null {
+  #pairIfYoung(token: RefreshToken, { keepAccessTokens, abilities }: Changes): Pair | null {
     const { isForgiving, grace } = this.#settings;
     if (!isForgiving || (abilities && !areSame(abilities, token.payload.abilities))) return null;
     const [createdAt, expiresAt] = [Number(token.createdAt), Number(token.expiresAt)];
     if (this.#storage.logins.now() >= createdAt + Math.min(grace, (expiresAt - createdAt) / 2)) return null;
     const own = ownPairOf(token);
-    return own && toPair(token.payload, own);
+    return own && (keepAccessTokens || own.isOnlyAccessToken) ? toPair(token.payload, own) : null;
   }
 
   /** An old token neither takes back what its rotation took away, nor gains what that rotation gave. */
