@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 // The settings of whoever runs the tests must not point them at a real store.
@@ -23,6 +24,8 @@ export default defineConfig({
           include: ['test/**/*.test.js'],
           exclude: [...LONG, 'test/stacks/**', '**/node_modules/**'],
           testTimeout: 60_000,
+          // Tests spend much of their time waiting for servers, so the default, which leaves a core idle, is too few.
+          maxWorkers: Math.min(availableParallelism() + 1, 8),
         },
       },
       {

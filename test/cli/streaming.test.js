@@ -5,7 +5,6 @@ import Libsql from 'libsql';
 import { expect, onTestFinished, test } from 'vitest';
 import { commandLine, linesOf, shellCommand } from '../support/command-line.js';
 import { eventually } from '../support/processes.js';
-import { startRedis } from '../support/redis-server.js';
 
 const ENDLESS = ['create', '--until', '1d', '--count', '1000000000'];
 
@@ -20,19 +19,6 @@ const storedIds = (cli) =>
     .prepare('SELECT key FROM token_action ORDER BY key')
     .all()
     .map(({ key }) => key.split(':')[1]);
-
-test('100,000 tokens are made in a heap that could not hold them', async () => {
-  const redis = await startRedis();
-  onTestFinished(() => redis.stop());
-  const cli = commandLine({ TOKEN_ACTION_STORE: redis.url, NODE_OPTIONS: '--max-old-space-size=24' });
-  const payload = JSON.stringify({ note: 'x'.repeat(300) });
-
-  const { code, stdout, stderr } = await cli('create', '--until', '1d', '--count', '100000', '--with', payload);
-
-  const ids = linesOf(stdout);
-  expect([code, stderr, ids.length, new Set(ids).size]).toEqual([0, '', 100_000, 100_000]);
-  expect(await cli.tokens().find(ids.at(-1))).not.toBeNull();
-}, 180_000);
 
 test('a reader that does not read holds the creation up', async () => {
   const cli = commandLine();

@@ -50,11 +50,12 @@ test('identify names what it takes in place of a request', async () => {
   await expect(identify('Bearer x', tokenGuard(auth))).rejects.toThrow("Hono's context or a Request");
 });
 
-test('the adapters load no framework', () => {
+test("no adapter loads a framework, except NestJS's own", () => {
   const folder = join(ROOT, 'dist/src/http');
-  const sources = readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.js'));
-  const imports = sources.flatMap((name) => readFileSync(join(folder, name), 'utf8').match(/ from '.*';/g) ?? []);
+  const sources = readdirSync(folder, { recursive: true }).filter((name) => /^(?!adapters.nestjs).*\.js$/.test(name));
+  const importsIn = (name) => readFileSync(join(folder, name), 'utf8').match(/(?<=^(import|export) .*from ').*(?=')/gm);
+  const imports = sources.flatMap((name) => importsIn(name) ?? []);
 
-  expect(imports).toContain(" from '../links/token-gate.js';");
-  expect(imports.filter((line) => !/'(\.|node:)/.test(line))).toEqual([]);
+  expect(imports).toContain('../links/token-gate.js');
+  expect(imports.filter((path) => !/^(\.|node:)/.test(path) || path.includes('nestjs'))).toEqual([]);
 });
