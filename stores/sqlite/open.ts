@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { OpenedStore } from '../contract/store.js';
-import { sleep } from '../contract/timers.js';
+import { nextTurn, sleep } from '../contract/timers.js';
 import { loadSqlite } from '../drivers/sqlite.js';
 import type { Opener } from '../urls/opener.js';
 import { withWarnings } from '../wrapping/warnings.js';
@@ -42,7 +42,13 @@ async function open(Database: Driver, url: string): Promise<OpenedStore> {
       await sleep(Math.random() * 20);
     }
   }
-  return { store: withWarnings(sqliteStore(database), place.warnings), close: async () => void database.close() };
+
+  async function close(): Promise<void> {
+    // Changes that were asked for in this turn of the event loop are committed at its end, maybe after the first wait.
+    await nextTurn().then(nextTurn);
+    database.close();
+  }
+  return { store: withWarnings(sqliteStore(database), place.warnings), close };
 }
 
 export async function sqliteOpener(): Promise<Opener> {

@@ -127,3 +127,13 @@ describe.each(SQLITES)('%s', (_, setUp) => {
     await burst;
   });
 });
+
+test('on a SQLite URL, close() lets the changes of its own turn commit', async () => {
+  const tokens = tokensOn(emptySqlite().url);
+  const { id } = await tokens.tries(3);
+
+  const spends = times(2, () => resultOf(tokens.consumeOrFail(id)));
+  await tokens.close();
+
+  expect(await spends).toEqual([2, 1]);
+});
