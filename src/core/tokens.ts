@@ -186,7 +186,7 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends Ma
 /**
  * @example
  * const tokens = createTokens({ store: 'redis://localhost:6379' });
- * const invite = await tokens.until('tomorrow').tries(3).with({ party: 420 });
+ * const invite = await tokens.until('1d').tries(3).with({ party: 420 });
  */
 export function createTokens<M extends Models = NoModels>(options: Options.TokensOptions<M> = {}): Tokens<unknown, M> {
   return new Tokens(rootSettings(options));

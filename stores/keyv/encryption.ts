@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { KeyvLike } from './keyv-like.js';
 
 const SAMPLE = 'token-action looks for this text';
@@ -11,17 +12,20 @@ interface Serializing {
 
 export const hasEncryptionOption = (keyv: KeyvLike): boolean => Boolean(Reflect.get(keyv, 'encryption'));
 
-/** Whether the Keyv's serializer hides what it is given. One that cannot be seen through at once is taken to. */
-export function hasOpaqueSerializer(keyv: KeyvLike): boolean {
+function hidesSample(stored: unknown): boolean {
+  if (stored instanceof Uint8Array) return !Buffer.from(stored).includes(SAMPLE);
+  return typeof stored !== 'string' || !stored.includes(SAMPLE);
+}
+
+/** Whether the Keyv's serializer hides what it is given, as soon as that can be told. One that fails is taken to. */
+export function hasOpaqueSerializer(keyv: KeyvLike): boolean | Promise<boolean> {
   const { serialize, serialization } = keyv as Serializing;
   if (!serialize && !serialization) return false;
   try {
     const stored = serialization
       ? serialization.stringify({ value: SAMPLE })
       : serialize?.call(keyv, { value: SAMPLE });
-    if (stored instanceof Promise) stored.catch(() => {});
-    if (stored instanceof Uint8Array) return !Buffer.from(stored).includes(SAMPLE);
-    return typeof stored !== 'string' || !stored.includes(SAMPLE);
+    return types.isPromise(stored) ? stored.then(hidesSample, () => true) : hidesSample(stored);
   } catch {
     return true;
   }

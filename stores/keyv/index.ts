@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import type { Store } from '../contract/store.js';
 import { linkedStore } from '../redis/store.js';
+import { intercept, operationsOf } from '../wrapping/intercept.js';
 import { withDiagnosis } from '../wrapping/warnings.js';
 import type { Lock } from './collection.js';
 import { withEarlierTokens } from './earlier-tokens.js';
@@ -35,6 +36,15 @@ function refusal(encrypts: boolean): TypeError {
   );
 }
 
+/** Has the operations of `like`. Calls wait for the choice, and fail if it is a refusal. */
+function onceChosen(like: Store, choice: Promise<Store>): Store {
+  choice.catch(() => {});
+  return intercept(operationsOf(like), (invoke, call) => {
+    call.hold();
+    return choice.then(invoke);
+  });
+}
+
 /**
  * Keeps tokens in a Keyv. On `@keyv/redis`, `@keyv/valkey` and `@keyv/postgres` it uses the native client, and is
  * exact across processes. Any other shared adapter needs `singleProcess` or `lock`, as Keyv has no atomic operation.
@@ -53,17 +63,22 @@ export function keyvStore(keyv: KeyvLike, options: KeyvStoreOptions = {}): Store
 
   const backend = backendOf(keyv);
   // A native client would go round the Keyv's encryption, and store payloads in the clear.
-  const encrypts = hasEncryptionOption(keyv) || hasOpaqueSerializer(keyv);
   const native = hasEncryptionOption(keyv) ? undefined : nativeStore(backend, keyv.namespace);
-  if (native && !encrypts) return native;
 
-  if (singleProcess || lock || types.isMap(backend)) {
-    // Version 0.1 went round such a serializer, so the native store may hold tokens. The # keeps off their keys.
-    const serial = serialStore(new StrictKeyv(keyv, backend, native && '#'), backend, lock);
-    if (native) return withEarlierTokens(serial, native);
-    return isMemcached(backend) ? withDiagnosis(serial, [MEMCACHED_WARNING]) : serial;
+  function choose(encrypts: boolean): Store {
+    if (native && !encrypts) return native;
+    if (singleProcess || lock || types.isMap(backend)) {
+      // Version 0.1 went round such a serializer, so the native store may hold tokens. The # keeps off their keys.
+      const serial = serialStore(new StrictKeyv(keyv, backend, native && '#'), backend, lock);
+      if (native) return withEarlierTokens(serial, native);
+      return isMemcached(backend) ? withDiagnosis(serial, [MEMCACHED_WARNING]) : serial;
+    }
+    // Only with neither option: under one, version 0.1 has stored tokens through the adapter.
+    if (!encrypts && isKeyvValkey(backend)) return linkedStore(keyvValkeyLink(backend, keyv.namespace));
+    throw refusal(encrypts);
   }
-  // Only with neither option: under one, version 0.1 has stored tokens through the adapter.
-  if (!encrypts && isKeyvValkey(backend)) return linkedStore(keyvValkeyLink(backend, keyv.namespace));
-  throw refusal(encrypts);
+
+  const encrypts = hasEncryptionOption(keyv) || hasOpaqueSerializer(keyv);
+  if (typeof encrypts === 'boolean') return choose(encrypts);
+  return native ? onceChosen(native, encrypts.then(choose)) : choose(true);
 }

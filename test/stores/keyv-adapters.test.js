@@ -82,10 +82,26 @@ describe('a Keyv that encrypts through its serializer', () => {
   };
 
   test('is refused, and one with a plain serializer is not', () => {
-    const later = { ...ENCRYPTING, serialize: async (data) => ENCRYPTING.serialize(data) };
-    for (const options of [ENCRYPTING, later])
-      expect(() => keyvStore(onRedis(options))).toThrow(/A Keyv that encrypts/);
+    expect(() => keyvStore(onRedis(ENCRYPTING))).toThrow(/A Keyv that encrypts/);
     expect(() => keyvStore(onRedis({ serialize: JSON.stringify, deserialize: JSON.parse }))).not.toThrow();
+  });
+
+  test('is refused at each call if it returns a promise, and stores nothing', async () => {
+    const serialize = async (data) => ENCRYPTING.serialize(data);
+    const tokens = tokensOn(keyvStore(onRedis({ ...ENCRYPTING, serialize, namespace: 'later' })));
+    await expect(tokens.with('confidential')).rejects.toMatchObject({
+      message: expect.stringContaining('A Keyv that encrypts'),
+      outcome: 'not_applied',
+    });
+    expect(await redis.admin.keys('later*')).toEqual([]);
+  });
+
+  test.each([{}, SINGLE])('is not mistaken for a plain one that returns a promise, given %o', async (options) => {
+    const plain = { serialize: async (data) => JSON.stringify(data), deserialize: async (text) => JSON.parse(text) };
+    const apps = [keyvStore(onRedis(plain), options), keyvStore(onRedis())].map((store) => tokensOn(store));
+    const { id } = await apps[0].tries(3).create();
+    expect((await apps[1].find(id)).tries).toBe(3);
+    expect((await times(40, (index) => apps[index % 2].consume(id))).filter(Boolean)).toHaveLength(3);
   });
 
   test('stores nothing in the clear under singleProcess', async () => {
