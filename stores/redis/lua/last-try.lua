@@ -18,9 +18,9 @@ do
     local name = sub(ARGV[1], i, i)
     if now and name ~= '0' and not seen[key] then
       texts = texts or attempt('MGET', unpack(KEYS))
-      local tries, expires, fixed, retention = match(texts[i] or '', '^1\t\t(%d+)\t(%d*)\t\t\t(([1-9]%d*)\t%w+\t.*)')
+      local tries, expires, fixedAt, retention = match(texts[i] or '', '^1\t\t(%d+)\t(%d*)\t\t\t()([1-9]%d*)\t%w+\t')
       if tries == amount and (expires == '' or expires + 0 > now) then
-        local text = lead .. name .. '=0;\t0\t' .. expires .. '\t' .. nowText .. '\t\t' .. fixed
+        local text = lead .. name .. '=0;\t0\t' .. expires .. '\t' .. nowText .. '\t\t' .. sub(texts[i], fixedAt)
         if attempt('PSETEX', key, retention, text).ok then replies[i], done = text, done + 1 end
       end
     end
