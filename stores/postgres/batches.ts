@@ -6,11 +6,11 @@ import type { Spend, Spending, TokenRecord } from '../contract/store.js';
 import { Batcher } from '../scheduling/batcher.js';
 import { allows, spending } from '../sql/conditions.js';
 import { type Fragment, raw, sql } from '../sql/fragment.js';
-import { type Row, toRecord } from '../sql/rows.js';
+import { columnsOf, type Row, toRecord, toRow } from '../sql/rows.js';
 import type { Tables } from '../sql/schema.js';
 import type { Statement, Statements } from '../sql/statements.js';
 import type { Batches } from '../sql/store.js';
-import { LOCKING } from './locking.js';
+import { asJson, LOCKING } from './locking.js';
 import { isAboutData, isConflict, isLockTimeout } from './sqlstate.js';
 
 const ACROSS_TOKENS = { size: 64, lanes: 4 };
@@ -74,6 +74,15 @@ function spendMany(
   };
 }
 
+/** The rows are bound as one value: Postgres takes longer to plan a list of them than to store it. */
+function insertMany(tables: Tables, records: readonly TokenRecord[]): Statement {
+  const rows = records.map(toRow);
+  const [tokens, columns] = [raw(tables.tokens), columnsOf(rows[0] as Row)];
+  return sql`INSERT INTO ${tokens} (${columns})
+    SELECT ${columns} FROM json_populate_recordset((SELECT shape FROM ${tokens} AS shape LIMIT 0), ${asJson(rows)})
+    ON CONFLICT (key) DO NOTHING RETURNING key, handle`;
+}
+
 const isAboutOneRow = (error: unknown): boolean => isAboutData(error) || isLockTimeout(error) || isConflict(error);
 
 /** `runBriefly` gives up soon where it meets a lock, so that no call waits for a row that is not its own. */
@@ -83,7 +92,8 @@ export function postgresBatches(tables: Tables, statements: Statements, run: Sen
     isOwnFault(error) && call.timeLeft > 0 ? undefined : Promise.reject(error);
 
   const inserts = new Batcher<TokenRecord, boolean>(async (records, call) => {
-    const rows = await runBriefly(statements.insert(records), call).catch(unless(isAboutOneRow, call));
+    const statement = records.length === 1 ? statements.insert(records[0] as TokenRecord) : insertMany(tables, records);
+    const rows = await runBriefly(statement, call).catch(unless(isAboutOneRow, call));
     const stored = rows && new Set(rows.map(({ handle, key }) => `${handle} ${key}`));
     return records.map(({ handle, key }) => stored?.delete(`${handle} ${key}`));
   }, ACROSS_TOKENS);

@@ -1,7 +1,7 @@
 import { expectSound, FORMAT, isDamage, UnreadableRecord } from '../contract/format.js';
 import { forgetAt, prefixOf } from '../contract/lifecycle.js';
 import type { TokenRecord } from '../contract/store.js';
-import type { Value } from './fragment.js';
+import { type Fragment, raw, type Value } from './fragment.js';
 
 export type Row = Record<string, unknown>;
 
@@ -31,6 +31,8 @@ export function toRow(record: TokenRecord): Record<string, Value> {
     payload: record.payload,
   };
 }
+
+export const columnsOf = (row: Row): Fragment => raw(Object.keys(row).join(', '));
 
 export function toRecord(row: Row): TokenRecord {
   if (Number(row.format) !== FORMAT) throw new UnreadableRecord(Number(row.format));

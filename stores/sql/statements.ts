@@ -3,7 +3,7 @@
 import type { Query, Refund, Spend, Target, TokenRecord, Update } from '../contract/store.js';
 import { allows, equals, IS_ACTOR, isRemembered, isUnrevokedAndUnexpired, READABLE, spending } from './conditions.js';
 import { Fragment, join, NOTHING, raw, sql } from './fragment.js';
-import { toRow } from './rows.js';
+import { columnsOf, toRow } from './rows.js';
 import { EXPIRY, type Tables } from './schema.js';
 
 export const PAGE = 500;
@@ -41,10 +41,9 @@ export class Statements {
     this.#locking = locking;
   }
 
-  insert(records: readonly TokenRecord[]): Statement {
-    const rows = records.map(toRow);
-    const values = rows.map((row) => sql`(${join(Object.values(row), ', ')})`);
-    return sql`INSERT INTO ${this.#tokens} (${raw(Object.keys(rows[0] ?? {}).join(', '))}) VALUES ${join(values, ', ')}
+  insert(record: TokenRecord): Statement {
+    const row = toRow(record);
+    return sql`INSERT INTO ${this.#tokens} (${columnsOf(row)}) VALUES (${join(Object.values(row), ', ')})
       ON CONFLICT (key) DO NOTHING RETURNING key, handle`;
   }
 
@@ -145,6 +144,9 @@ export class Statements {
   }
 
   #isAmong(targets: readonly Target[]): Fragment {
+    const [only] = targets;
+    // This takes far less planning.
+    if (only && targets.length === 1) return sql`key = ${only.key}${equals('handle', only.handle)}`;
     const { keyIn, listed } = this.#locking;
     const hasKey = keyIn(listed(targets.map(({ key }) => key)));
     if (targets.every(({ handle }) => handle === null)) return hasKey;

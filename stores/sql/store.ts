@@ -77,10 +77,10 @@ export function sqlStore(
 
     async create(record, call) {
       const shared = batches && (await batches.insert(record, call));
-      if (shared ?? (await changed(statements.insert([record]), call))) return true;
+      if (shared ?? (await changed(statements.insert(record), call))) return true;
       // Whoever removed a forgotten row, this call or a prune beside it, the key is free now.
       await run(statements.deleteIfForgotten(record.key, call.now), harmless(call));
-      return changed(statements.insert([record]), call);
+      return changed(statements.insert(record), call);
     },
 
     async spend(key, spend, call) {

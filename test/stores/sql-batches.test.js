@@ -80,6 +80,24 @@ describe.each([['Postgres', onPostgres], ...SQLITES])('%s', (_, setUp) => {
   });
 });
 
+test('on Postgres, a batch stores text as a lone call does, even in a table that is named like a type', async () => {
+  const pool = poolOn(server.url);
+  const tokens = tokensOn(postgresStore(pool, { table: 'text' }));
+  const texts = ['"; DROP TABLE text; --', 'a\\b\\u0000', "l'été 🎉", '{"a":1}', 'null', 'line\u2028end'];
+  const create = (text) => tokens.forever().tries(Infinity).for(text).with({ text, nul: '\0' });
+  const rows = async () => (await pool.query('SELECT subject, payload, tries, expires_at, forget_at FROM "text"')).rows;
+
+  for (const text of texts) await create(text);
+  const alone = await rows();
+  await pool.query('DELETE FROM "text"');
+  const connect = vi.spyOn(pool, 'connect');
+  await Promise.all(texts.map(create));
+
+  expect(connect).toHaveBeenCalledTimes(1);
+  expect(alone.map(({ subject }) => subject)).toEqual(texts);
+  expect(await rows()).toEqual(alone);
+});
+
 test("on Postgres, a row that a transaction holds delays no neighbour, and one call's deadline is not another's", async () => {
   const { tokens, other } = await onPostgres();
   const [held, free] = await times(2, () => tokens.tries(5));
