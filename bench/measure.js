@@ -5,7 +5,7 @@ export const PAYLOAD = { party: 420, host: 'user:1', note: 'Bring a friend' };
 export const HOUR = 3_600_000;
 export const SECRET = 'the-benchmark-secret-is-32-characters';
 
-export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 9);
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 15);
 
 export const isPayload = (payload) => payload?.party === PAYLOAD.party && payload.note === PAYLOAD.note;
 
