@@ -20,6 +20,7 @@ async function webpack(layer) {
     mode: 'production',
     target: 'node',
     optimization: { minimize: false },
+    externals: { 'pg-native': 'commonjs pg-native' },
     entry: { app: { import: resolve(entry), layer } },
     output: { path: folder, filename: 'app.js', module: false },
   });
