@@ -53,6 +53,13 @@ function pardonRefusedInfo(client: Redis): void {
   });
 }
 
+const ignore = (): void => {};
+
+/** ioredis listens for a socket's first error only. TLS can raise a second, which would stop the process. */
+function ignoreLaterErrors(client: Redis): void {
+  client.stream?.off('error', ignore).on('error', ignore);
+}
+
 function open(Client: typeof Redis, given: string): OpenedStore {
   const { url, tls, warnings } = readRedisUrl(given);
   const client = new Client(url, {
@@ -66,12 +73,17 @@ function open(Client: typeof Redis, given: string): OpenedStore {
     reconnectOnError: ({ message }) => message.startsWith('READONLY'),
   });
   pardonRefusedInfo(client);
+  client.on('error', () => ignoreLaterErrors(client));
   const failure = watch(client);
   const link = ioredisLink(client, UNREPLICATED);
 
   return {
     store: withWarnings(linkedStore({ ...link, obstacle: () => failure() ?? link.obstacle() }), warnings),
-    close: async () => client.disconnect(),
+    async close() {
+      // From here on the client may keep a first error to itself.
+      ignoreLaterErrors(client);
+      client.disconnect();
+    },
   };
 }
 

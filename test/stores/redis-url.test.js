@@ -139,6 +139,21 @@ describe('TLS', () => {
     expect(await works(secure(`ssl_ca_certs=${files.ca.cert}`))).toBe(true);
   });
 
+  test('a refused certificate never stops the process, wherever in the handshake the store is closed', async () => {
+    const { stdout } = await runNode(`
+      import { setImmediate, setTimeout } from 'node:timers/promises';
+      import { createTokens } from 'token-action';
+      for (let round = 0; round < 90; round++) {
+        const tokens = createTokens({ store: '${secure()}', timeout: '200ms' });
+        tokens.find('any').catch(() => {});
+        for (let turn = 0; turn < round % 30; turn++) await setImmediate();
+        await tokens.close();
+        await setTimeout(5);
+      }
+      console.log('alive');`);
+    expect(stdout).toBe('alive\n');
+  });
+
   test.each(['sslmode=no-verify', 'ssl_cert_reqs=none'])('%s turns the check off', async (query) => {
     expect(await works(secure(query))).toBe(true);
   });
