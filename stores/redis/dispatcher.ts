@@ -10,6 +10,8 @@ import type { Script } from './scripts.js';
 const LANES = 8;
 /** Lanes are per key on a Cluster, so this bounds the calls that one of its nodes has yet to answer. */
 const NODE_LIMIT = 256;
+/** If a turn's requests all waited for one script, Node and Redis would take turns to be idle. */
+const ENOUGH_CALLS = 12;
 const RECONNECT_POLL = 5;
 
 /** The calls that may share a batch: all of them, or on a Cluster those for one key. */
@@ -41,7 +43,7 @@ export class Dispatcher {
   /** Also true once a single endpoint has shown that it enforces slots, as ElastiCache Serverless does. */
   #isByKey: boolean;
   #turn = 0;
-  readonly #gathering = new Gathering(() => this.#isPolling || this.#flush());
+  readonly #gathering = new Gathering(() => this.#isPolling || this.#flush(), ENOUGH_CALLS);
   #isPolling = false;
 
   constructor(link: Link) {

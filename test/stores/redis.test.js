@@ -41,6 +41,18 @@ describe.each([
     expect(sent.mock.calls.length).toBeLessThan(20);
   });
 
+  test('calls that each have a callback of their own, as requests do, go a dozen to a script', async () => {
+    const { client, tokens } = setUp();
+    const [first, ...rest] = await times(61, () => tokens.create());
+    await tokens.consumeOrFail(first.id);
+    const sent = vi.spyOn(client, 'evalsha');
+
+    await Promise.all(rest.map(({ id }) => new Promise(setImmediate).then(() => tokens.consumeOrFail(id))));
+    const sizes = sent.mock.calls.map(([, keys]) => Number(keys));
+    expect(Math.max(...sizes)).toBe(12);
+    expect(sizes.length).toBeLessThanOrEqual(6);
+  });
+
   test('a token that many apps have spent on answers each of them truly', async () => {
     const { prefix, tokens } = setUp();
     const { id, handle } = await tokens.tries(12).with({ party: 420 });
