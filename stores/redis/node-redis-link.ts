@@ -1,5 +1,6 @@
 import { type Emitter, lastFailureOf } from './connection-failures.js';
 import type { Link } from './link.js';
+import { strandingGuard } from './node-redis-stranding.js';
 import { expectConfirmed, type Replication } from './replication.js';
 import { slotOf } from './slot.js';
 
@@ -21,7 +22,7 @@ interface FullClient extends Emitter {
   readonly slots?: readonly ({ readonly master: { readonly address: string } } | undefined)[];
   readonly masters?: readonly unknown[];
   nodeClient(node: unknown): FullClient | Promise<FullClient>;
-  withTypeMapping?(mapping: object): FullClient;
+  withCommandOptions?(options: object): FullClient;
   evalSha: Evaluate;
   eval: Evaluate;
   sendCommand(...args: unknown[]): Promise<unknown>;
@@ -38,23 +39,40 @@ export function nodeRedisKind(client: NodeRedisClient): 'client' | 'pool' | 'clu
   return 'totalClients' in client ? 'pool' : 'client';
 }
 
-/** Replies as strings, whatever the app has asked of its client. */
-const PLAIN = { typeMapping: {} };
-
-async function replicated(client: FullClient, send: () => Promise<unknown>, wanted: Replication): Promise<unknown> {
-  const { socketEpoch } = client;
-  const wait = ['WAIT', String(wanted.replicas), String(wanted.replicaTimeout)];
-  const [reply, confirmed] = await Promise.all([send(), client.sendCommand(wait, PLAIN)]);
-  expectConfirmed(confirmed, client.socketEpoch === socketEpoch, wanted);
-  return reply;
-}
+/** Replies as strings, and a signal that spares a written command, whatever the app has asked of its client. */
+const plain = (abortSignal: AbortSignal): object => ({ typeMapping: {}, abortSignal, rejectInFlight: false });
 
 export function nodeRedisLink(given: NodeRedisClient, replication: Replication): Link {
   const client = given as FullClient;
-  const commands = client.withTypeMapping?.(PLAIN.typeMapping) ?? client;
   const kind = nodeRedisKind(given);
   const keyPrefix = String(client._keyPrefix ?? '');
   const lastFailure = lastFailureOf(client);
+  const guard = strandingGuard(client);
+  // A sentinel's first argument says whether a replica may answer.
+  const lead = kind === 'sentinel' ? [false] : [];
+
+  const sendTo = (node: FullClient, command: readonly unknown[]): Promise<unknown> =>
+    guard((signal) => node.sendCommand(...lead, command, plain(signal)));
+
+  function run(load: boolean, script: string, keys: string[], args: (string | Buffer)[]): Promise<unknown> {
+    // A sentinel of node-redis 5 takes options only with a raw command, or else for all of the app's commands.
+    if (kind === 'sentinel') {
+      const whole = keys.map((key) => keyPrefix + key);
+      return sendTo(client, [load ? 'EVAL' : 'EVALSHA', script, String(keys.length), ...whole, ...args]);
+    }
+    return guard((signal) => {
+      const commands = client.withCommandOptions?.(plain(signal)) ?? client;
+      return commands[load ? 'eval' : 'evalSha'](script, { keys, arguments: args });
+    });
+  }
+
+  async function replicated(send: () => Promise<unknown>): Promise<unknown> {
+    const { socketEpoch } = client;
+    const wait = ['WAIT', String(replication.replicas), String(replication.replicaTimeout)];
+    const [reply, confirmed] = await Promise.all([send(), sendTo(client, wait)]);
+    expectConfirmed(confirmed, client.socketEpoch === socketEpoch, replication);
+    return reply;
+  }
 
   return {
     isCluster: kind === 'cluster',
@@ -74,19 +92,16 @@ export function nodeRedisLink(given: NodeRedisClient, replication: Replication):
     nodeOf: (key) => client.slots?.[slotOf(keyPrefix + key)]?.master.address,
 
     evaluate({ sha, source, writes }, load, keys, args) {
-      const options = { keys, arguments: args };
-      const send = () => (load ? commands.eval(source, options) : commands.evalSha(sha, options));
-      return writes && replication.replicas > 0 ? replicated(commands, send, replication) : send();
+      const send = () => run(load, load ? source : sha, keys, args);
+      return writes && replication.replicas > 0 ? replicated(send) : send();
     },
 
     async masters() {
       const nodes = client.masters?.map((node) => client.nodeClient(node)) ?? [client];
-      // A sentinel's first argument says whether a replica may answer.
-      const lead = kind === 'sentinel' ? [false] : [];
       return (await Promise.all(nodes)).map(
         (node) =>
           (...command) =>
-            node.sendCommand(...lead, command, PLAIN),
+            sendTo(node, command),
       );
     },
   };

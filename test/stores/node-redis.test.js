@@ -1,12 +1,12 @@
 import { Redis } from 'ioredis';
-import { createClient, createClientPool, createCluster, createSentinel } from 'redis';
+import { createClient, createClientPool, createCluster, createSentinel, RESP_TYPES } from 'redis';
 import { redisStore } from 'token-action/stores/redis';
 import { expect, onTestFinished, test } from 'vitest';
 import { forThisTest } from '../support/for-this-test.js';
 import { times } from '../support/observe.js';
-import { eventually } from '../support/processes.js';
+import { eventually, freePort, stall } from '../support/processes.js';
 import { startRedis } from '../support/redis-server.js';
-import { startCluster, startReplicated, startSentinel } from '../support/redis-topologies.js';
+import { startCluster, startReplicated, startSentinel, startWatchedRedis } from '../support/redis-topologies.js';
 import { tokensOn } from '../support/sql-databases.js';
 
 function kept(client) {
@@ -82,4 +82,48 @@ test("a wrong password on the app's own client is named at once, by either libra
       message: expect.stringContaining('WRONGPASS'),
     });
   }
+});
+
+/** A Cluster of one node, which is reached with no lookup of its name. */
+async function startLoneNode() {
+  const cluster = ['--cluster-enabled', 'yes', '--cluster-announce-ip', '127.0.0.1'];
+  const server = await startWatchedRedis([...cluster, '--cluster-port', String(await freePort())]);
+  await server.admin.cluster('ADDSLOTS', ...Array(16384).keys());
+  return server;
+}
+
+test.for([
+  ['a client', startRedis, createClient],
+  ['a pool', startRedis, (options) => createClientPool(options, { maximum: 1 })],
+  ['a cluster', startLoneNode, ({ url, socket }) => createCluster({ rootNodes: [{ url }], defaults: { socket } })],
+])('%s comes back from a crash, in whichever turn around it a call was made', async ([, start, create]) => {
+  const server = await forThisTest(start());
+  // One attempt fails while Redis is away, and the next finds it back.
+  const client = kept(create({ url: server.url, socket: { reconnectStrategy: 300 } }));
+  await client.connect();
+  const tokens = tokensOn(redisStore(client), { timeout: '500ms' });
+  const works = async () => expect(await tokens.consume((await tokens.create()).id)).toMatchObject({ tries: 0 });
+  await eventually(works, 'the client to connect');
+
+  for (let turns = 0; turns < 4; turns++) {
+    const killed = server.kill();
+    stall(50);
+    for (let turn = 0; turn < turns; turn++) await new Promise(setImmediate);
+    const during = tokens.find('any').catch(() => null);
+    await killed;
+    await server.start();
+    await during;
+    await eventually(works, 'the client to be back');
+  }
+});
+
+test("a sentinel keeps the app's own type mapping", async () => {
+  const { master } = await forThisTest(startReplicated());
+  const { options } = await forThisTest(startSentinel(master));
+  const commandOptions = { typeMapping: { [RESP_TYPES.BLOB_STRING]: Buffer } };
+  const sentinel = kept(createSentinel({ name: options.name, sentinelRootNodes: options.sentinels, commandOptions }));
+  await sentinel.connect();
+  await exercise(sentinel);
+
+  expect(await sentinel.echo('bytes')).toEqual(Buffer.from('bytes'));
 });

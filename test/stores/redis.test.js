@@ -7,7 +7,7 @@ import { redisStore } from 'token-action/stores/redis';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { lossyProxy } from '../support/lossy-proxy.js';
 import { errorOf, times, watchedStore } from '../support/observe.js';
-import { eventually, runNode } from '../support/processes.js';
+import { eventually, runNode, stall } from '../support/processes.js';
 import { startRedis } from '../support/redis-server.js';
 
 let server;
@@ -61,8 +61,6 @@ describe.each([
       expect(await setUp({ prefix }).tokens.consume(id)).toMatchObject({ tries, handle, payload: { party: 420 } });
     }
   });
-
-  const stall = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
   test('a call that a stalled process could not send by its deadline is never sent', async () => {
     const { client, prefix, tokens } = setUp();

@@ -45,6 +45,9 @@ export function findProgram(name, advice, folders = []) {
   throw new Error(`${name} is not installed. Run scripts/test, which installs it${advice ? `, or ${advice}` : ''}.`);
 }
 
+/** Blocks this process, so that nothing is sent or read. */
+export const stall = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+
 /** Polls until `probe` gives something truthy, and returns that. */
 export async function eventually(probe, what, timeout = 30_000) {
   const deadline = Date.now() + timeout;

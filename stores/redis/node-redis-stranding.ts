@@ -1,0 +1,50 @@
+// node-redis writes its commands a turn after it was given them, and does so even if the socket has closed meanwhile.
+// Such a command is stranded: it takes the first reply of the next connection, and so on down the queue. The client
+// then hangs in its handshake, or gives each caller another's answer.
+
+import { errorMonitor, setMaxListeners } from 'node:events';
+import { nextTurn } from '../contract/timers.js';
+import type { Emitter } from './connection-failures.js';
+
+/** Runs `send`, which gives one command to the client under this signal. */
+export type Guard = (send: (abortSignal: AbortSignal) => Promise<unknown>) => Promise<unknown>;
+
+/** Said only of a command that was never written. */
+const WITHDRAWN = 'The command was aborted';
+
+function newController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
+}
+
+function guardOn(client: Emitter): Guard {
+  let controller = newController();
+  function withdraw(): void {
+    controller.abort();
+    controller = newController();
+  }
+  client.on(errorMonitor, withdraw);
+  client.on('node-error', withdraw);
+
+  return async (send) => {
+    for (;;) {
+      const { signal } = controller;
+      try {
+        return await send(signal);
+      } catch (error) {
+        if (!signal.aborted || (error as Error).message !== WITHDRAWN) throw error;
+      }
+      await nextTurn();
+    }
+  };
+}
+
+const guards = new WeakMap<Emitter, Guard>();
+
+/** Takes unwritten commands back when a socket fails, and hands them in again once the doomed write is past. */
+export function strandingGuard(client: Emitter): Guard {
+  const guard = guards.get(client) ?? guardOn(client);
+  guards.set(client, guard);
+  return guard;
+}
