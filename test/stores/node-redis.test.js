@@ -4,9 +4,9 @@ import { redisStore } from 'token-action/stores/redis';
 import { expect, onTestFinished, test } from 'vitest';
 import { forThisTest } from '../support/for-this-test.js';
 import { times } from '../support/observe.js';
-import { eventually, freePort, stall } from '../support/processes.js';
+import { eventually, stall } from '../support/processes.js';
 import { startRedis } from '../support/redis-server.js';
-import { startCluster, startReplicated, startSentinel, startWatchedRedis } from '../support/redis-topologies.js';
+import { startCluster, startLoneNode, startReplicated, startSentinel } from '../support/redis-topologies.js';
 import { tokensOn } from '../support/sql-databases.js';
 
 function kept(client) {
@@ -83,14 +83,6 @@ test("a wrong password on the app's own client is named at once, by either libra
     });
   }
 });
-
-/** A Cluster of one node, which is reached with no lookup of its name. */
-async function startLoneNode() {
-  const cluster = ['--cluster-enabled', 'yes', '--cluster-announce-ip', '127.0.0.1'];
-  const server = await startWatchedRedis([...cluster, '--cluster-port', String(await freePort())]);
-  await server.admin.cluster('ADDSLOTS', ...Array(16384).keys());
-  return server;
-}
 
 test.for([
   ['a client', startRedis, createClient],

@@ -7,16 +7,13 @@ import { redisStore } from 'token-action/stores/redis';
 import { testStore } from 'token-action/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { times } from '../support/observe.js';
-import { eventually, freePort } from '../support/processes.js';
-import { startRedis } from '../support/redis-server.js';
+import { startLoneNode } from '../support/redis-topologies.js';
 
 let server;
 let client;
 beforeAll(async () => {
-  server = await startRedis(['--cluster-enabled', 'yes', '--cluster-port', String(await freePort())]);
+  server = await startLoneNode();
   client = new Redis(server.url);
-  await client.cluster('ADDSLOTS', ...Array(16_384).keys());
-  await eventually(async () => (await client.cluster('INFO')).includes('cluster_state:ok'), 'the slots to be served');
 });
 afterAll(async () => {
   client?.disconnect();

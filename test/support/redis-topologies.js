@@ -41,6 +41,18 @@ async function viewOf({ admin }) {
   return JSON.stringify(nodes.map(([id, , , , , , epoch, , ...slots]) => [id, epoch, slots]));
 }
 
+const formed = ({ admin }) =>
+  eventually(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'), 'the Cluster to form');
+
+/** A Cluster of one node with every slot. It gives its address, so that a client looks up no name. */
+export async function startLoneNode() {
+  const settings = ['--cluster-enabled', 'yes', '--cluster-announce-ip', HOST];
+  const server = await startWatchedRedis([...settings, '--cluster-port', String(await freePort())]);
+  await server.admin.cluster('ADDSLOTS', ...Array(SLOTS).keys());
+  await formed(server);
+  return server;
+}
+
 export async function startCluster() {
   // No node is ever declared dead, however long a test keeps it frozen.
   const settings = ['--cluster-enabled', 'yes', '--cluster-node-timeout', '600000'];
@@ -54,9 +66,7 @@ export async function startCluster() {
     for (const other of servers) await other.admin.cluster('MEET', HOST, server.port, bus);
     servers.push({ ...server, id: await server.admin.cluster('MYID') });
   }
-  for (const { admin } of servers) {
-    await eventually(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'), 'the Cluster to form');
-  }
+  for (const server of servers) await formed(server);
   // A node that takes a slot while it is behind on the others' epochs can lose it again to the old owner's gossip.
   const agree = () =>
     eventually(async () => new Set(await Promise.all(servers.map(viewOf))).size === 1, 'the nodes to agree');
