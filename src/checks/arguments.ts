@@ -1,5 +1,7 @@
 // Checks on what callers pass. Messages name the kind of a wrong value and never the value, which may be an id.
 
+import { types } from 'node:util';
+
 export const MAX_TEXT_LENGTH = 256;
 
 export function kindOf(value: unknown): string {
@@ -61,4 +63,25 @@ export function expectOptions(options: unknown, known: readonly string[], where:
 /** An argument too many must not pass unnoticed: it may hold a check, or a payload. */
 export function expectNoMore(extra: readonly unknown[], advice: string): void {
   if (extra.some((value) => value !== undefined)) throw new TypeError(advice);
+}
+
+/** A bound method may serve as a callback, which is handed things that its author never meant as arguments. */
+function isFromCallback([first, second]: readonly unknown[], takesNone: boolean): boolean {
+  if (typeof first === 'number') return Array.isArray(second);
+  if (typeof first !== 'object' || first === null || Symbol.for('token-action.Ref') in first) return false;
+  if (types.isNativeError(first) || first instanceof Error || first instanceof Event) return true;
+  // After an id, an instance of a class is most likely the user whose token it should be.
+  return takesNone && (first.constructor?.name ?? 'Object') !== 'Object';
+}
+
+/**
+ * Refuses an argument past the last, which may hold a check that would never be made, as in `revoke(id, { subject })`.
+ * It reads `arguments`, since a rest parameter would show in the public types.
+ */
+export function expectAtMost(args: IArguments, count: number, name: string, advice = ''): void {
+  if (args.length <= count) return;
+  const surplus = [...args].slice(count);
+  if (surplus.every((value) => value === undefined || value === null) || isFromCallback(surplus, count === 0)) return;
+  const takes = ['no argument', 'one argument', 'two arguments', 'three arguments'][count];
+  throw new TypeError(`${name} takes ${takes}, and was given ${args.length}. ${advice}`.trim());
 }

@@ -3,6 +3,7 @@ import { expectNoMore } from '../checks/arguments.js';
 import { refuseExtraArguments } from '../checks/arity.js';
 import type * as Options from './config/options.js';
 import { partitionSettings, purposeSettings, rootSettings, type Settings } from './config/settings.js';
+import { parseUntil, type When } from './expiry/until.js';
 import type { Hashing } from './ids/keys.js';
 import { Managing } from './managing.js';
 import type { Models, Party, Ref } from './models.js';
@@ -175,6 +176,12 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> extends Ma
   /** Closes the connections that the library opened from URLs, and no others. */
   close(): Promise<void> {
     return this.#settings.stores.close();
+  }
+
+  /** @internal Reads a time as `until()` does, by this object's clock and time zone. */
+  timeOf(when: When): Date {
+    const { clock, zone } = this.#settings;
+    return new Date(parseUntil(when)(clock(), zone) as number);
   }
 
   /** @internal */
