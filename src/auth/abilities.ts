@@ -1,4 +1,4 @@
-import { expectNoMore, expectText, kindOf } from '../checks/arguments.js';
+import { expectAtMost, expectText, kindOf } from '../checks/arguments.js';
 
 /** What a token may do. `'*'`, alone or in the list, allows everything. */
 export type Abilities = '*' | readonly string[];
@@ -14,8 +14,12 @@ export function sharedAbilities(a: readonly string[], b: readonly string[]): rea
   return a.includes('*') ? b : a.filter((ability) => allows(b, ability));
 }
 
-/** `more` is what else `can()` was given. An index is let through, for `needed.every(who.can)`. */
-export function allows(abilities: readonly string[], ability: string, more: readonly unknown[] = []): boolean {
-  if (typeof more[0] !== 'number') expectNoMore(more, "can() takes one ability. Write can('a') && can('b').");
+export function allows(abilities: readonly string[], ability: string): boolean {
   return abilities.includes(expectText(ability, 'An ability')) || abilities.includes('*');
+}
+
+/** For `can()`. An index is let through, so that `needed.every(who.can)` works on an array or an iterator. */
+export function expectOneAbility(args: IArguments): void {
+  if (typeof args[1] !== 'number')
+    expectAtMost(args, 1, 'can()', "Ask for one ability at a time: can('a') && can('b').");
 }

@@ -1,6 +1,6 @@
 import { brand, processWide } from '../checks/copies.js';
 import type { Ref, TokenDescription } from '../index.js';
-import { allows } from './abilities.js';
+import { allows, expectOneAbility } from './abilities.js';
 
 export interface Details {
   /** The subject as it was given, so that a model's key keeps its type. */
@@ -70,9 +70,9 @@ export class AuthToken {
     hidden.set(this, { plain, party });
   }
 
-  can(ability: string): boolean;
-  can(ability: string, ...none: unknown[]): boolean {
-    return allows(this.abilities, ability, none);
+  can(ability: string): boolean {
+    expectOneAbility(arguments);
+    return allows(this.abilities, ability);
   }
 }
 

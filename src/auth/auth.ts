@@ -1,5 +1,4 @@
-import { expectBoolean, expectNoMore, expectOptions, expectText, expectTokens } from '../checks/arguments.js';
-import { refuseExtraArguments } from '../checks/arity.js';
+import { expectAtMost, expectBoolean, expectOptions, expectText, expectTokens } from '../checks/arguments.js';
 import { Emitter } from '../events/emitter.js';
 import type { Party, Ref, Tokens, Verdict, When } from '../index.js';
 import { readAbilities } from './abilities.js';
@@ -24,13 +23,6 @@ type Core = Pick<Tokens, 'partition' | 'refer' | 'load'>;
 
 /** Issues and checks access, refresh and API tokens. */
 export class Auth {
-  static {
-    refuseExtraArguments(Auth, {
-      ...{ issuePair: 2, rotate: 2, issue: 2, check: 2, authenticate: 2, userOf: 1, on: 2 },
-      ...{ list: 1, revoke: 2, revokeGroup: 1, revokeAll: 2, expire: 3 },
-    });
-  }
-
   readonly #core: Core;
   readonly #settings: Settings;
   readonly #storage: Storage;
@@ -56,6 +48,7 @@ export class Auth {
 
   /** Starts a login. */
   async issuePair(subject: Party, options: PairOptions = {}): Promise<Pair> {
+    expectAtMost(arguments, 2, 'issuePair()');
     expectOptions(options, ['name', 'abilities', 'refresh'], 'issuePair()');
     const refresh = options.refresh === undefined ? undefined : readLifetime(options.refresh, 'refresh');
     return this.#logins.start(this.#details(subject, options), refresh);
@@ -63,6 +56,7 @@ export class Auth {
 
   /** Trades a refresh token for the next pair, or throws `TokenError` with status 401. */
   async rotate(refreshToken: unknown, options: RotateOptions = {}): Promise<Pair> {
+    expectAtMost(arguments, 2, 'rotate()');
     expectOptions(options, ['keepAccessTokens', 'abilities'], 'rotate()');
     const changes = {
       keepAccessTokens: expectBoolean(options.keepAccessTokens ?? this.#settings.keepAccessTokens, 'keepAccessTokens'),
@@ -79,6 +73,7 @@ export class Auth {
 
   /** A token that stands alone, such as an API token. It is returned this once. */
   async issue(subject: Party, options: IssueOptions = {}): Promise<string> {
+    expectAtMost(arguments, 2, 'issue()');
     expectOptions(options, ['type', 'name', 'abilities', 'until', 'replacing'], 'issue()');
     const { type = 'api', replacing = false } = options;
     if (type === 'refresh') throw new TypeError('A refresh token belongs to a login. Call issuePair().');
@@ -92,6 +87,7 @@ export class Auth {
 
   /** The token, or why it is refused. `type` defaults to `'access'`. */
   async check(presented: unknown, options: { type?: string | undefined } = {}): Promise<Verdict<AuthToken>> {
+    expectAtMost(arguments, 2, 'check()');
     expectOptions(options, ['type'], 'authenticate()');
     const { type = 'access' } = options;
     const { tokens, format } = this.#storage.of(type);
@@ -109,26 +105,36 @@ export class Auth {
 
   /** One read of the store for a live token, and none for junk. It does not load the user: `userOf()` does. */
   async authenticate(presented: unknown, options?: { type?: string | undefined }): Promise<AuthToken | null> {
+    expectAtMost(arguments, 2, 'authenticate()');
     return (await this.check(presented, options)).token ?? null;
   }
 
   /** The token's subject as a loaded model: `null` if it is gone, `undefined` if it is not a registered model. */
-  userOf(token: AuthToken): Promise<unknown> {
+  async userOf(token: AuthToken): Promise<unknown> {
+    expectAtMost(arguments, 1, 'userOf()');
     return this.#core.load(partyOf(token));
   }
 
   /** A row for each live login, of type `'refresh'`, and one for each token that stands alone. Newest first. */
   async list(subject: Party): Promise<AuthToken[]> {
+    expectAtMost(arguments, 1, 'list()');
     return this.#holdings.list(this.#refer(subject));
   }
 
   /** Ends one row of `list(subject)`. Another subject's handle does nothing. */
   async revoke(subject: Party, handle: string): Promise<boolean> {
+    expectAtMost(arguments, 2, 'revoke()');
     return this.#holdings.revoke(this.#refer(subject), expectText(handle, 'handle'));
   }
 
   /** Logs out: ends every token of one login. Says whether the login was alive. */
   async revokeGroup(group: string): Promise<boolean> {
+    expectAtMost(
+      arguments,
+      1,
+      'revokeGroup()',
+      "To end a login only if it is a subject's, call revoke(subject, group).",
+    );
     return this.#logins.end(expectText(group, 'group'));
   }
 
@@ -137,6 +143,7 @@ export class Auth {
    * `list(subject)` that ended.
    */
   async revokeAll(subject: Party, options: { except?: string | undefined } = {}): Promise<number> {
+    expectAtMost(arguments, 2, 'revokeAll()');
     expectOptions(options, ['except'], 'revokeAll()');
     if (options.except === undefined) return this.#holdings.revokeAll(this.#refer(subject));
     return this.#holdings.revokeAllBut(this.#refer(subject), expectText(options.except, 'except, a handle,'));
@@ -149,11 +156,13 @@ export class Auth {
    * await auth.expire('client:billing', oldKey.handle, '24h');
    */
   async expire(subject: Party, handle: string, when: When): Promise<boolean> {
+    expectAtMost(arguments, 3, 'expire()');
     return this.#holdings.expire(this.#refer(subject), expectText(handle, 'handle'), when);
   }
 
   /** Returns a function that unsubscribes. */
   on<Name extends keyof AuthEvents>(name: Name, listener: (event: AuthEvents[Name]) => unknown): () => void {
+    expectAtMost(arguments, 2, 'on()');
     return this.#events.on(name, listener);
   }
 
@@ -172,8 +181,8 @@ export class Auth {
  * const pair = await auth.issuePair('user:1', { name: 'laptop', abilities: ['posts:read'] });
  * const who = await auth.authenticate(pair.accessToken);
  */
-export function createAuth(tokens: Core, options: AuthOptions = {}, ...none: never[]): Auth {
+export function createAuth(tokens: Core, options: AuthOptions = {}): Auth {
   expectTokens(tokens, 'createAuth()');
-  expectNoMore(none, 'createAuth() takes tokens and one object of options.');
+  expectAtMost(arguments, 2, 'createAuth()', 'Give one object of options.');
   return new Auth(tokens, readSettings(options));
 }

@@ -1,5 +1,4 @@
-import { expectOptions } from '../checks/arguments.js';
-import { refuseExtraArguments } from '../checks/arity.js';
+import { expectAtMost, expectOptions } from '../checks/arguments.js';
 import { brand } from '../checks/copies.js';
 import { MESSAGES as ALL_MESSAGES } from '../checks/errors.js';
 import type {
@@ -41,10 +40,6 @@ const MESSAGES = {
 export class CancellationTokens<C = Party, T = Party> {
   static {
     brand(CancellationTokens, 'CancellationTokens');
-    refuseExtraArguments(CancellationTokens, {
-      ...{ create: 3, check: 2, verify: 2, verifyOrFail: 2, consume: 2, consumeOrFail: 2, use: 3, rule: 1, on: 2 },
-      ...{ list: 1, extend: 2, revoke: 1, revokeAll: 1, prune: 0, of: 1, store: 1 },
-    });
   }
 
   readonly #links: Tokens;
@@ -65,12 +60,14 @@ export class CancellationTokens<C = Party, T = Party> {
 
   /** Returns the plain token, this once. It revokes the pair's earlier ones, unless `keepEarlier` is set. */
   async create(cancellable: Party, tokenable: Party, until?: When): Promise<string> {
+    expectAtMost(arguments, 3, 'create()');
     const added = linkFor(this.#links, cancellable, tokenable);
     const link = this.#keepsEarlier ? added : added.replacing();
     return (await (until === undefined ? link : link.until(until))).id;
   }
 
   async check(plain: unknown, match?: Options): Promise<Verdict<Cancellation<C, T>>> {
+    expectAtMost(arguments, 2, 'check()');
     const verdict = await this.#links.check(plain, inCoreTerms(match));
     if (verdict.token) withParties(verdict.token);
     return verdict as Verdict<Cancellation<C, T>>;
@@ -78,20 +75,24 @@ export class CancellationTokens<C = Party, T = Party> {
 
   /** Spends nothing. */
   async verify(plain: unknown, match?: Options): Promise<Cancellation<C, T> | null> {
+    expectAtMost(arguments, 2, 'verify()');
     const token = await this.#links.find(plain, inCoreTerms(match));
     return token && withParties(token);
   }
 
   async verifyOrFail(plain: unknown, match?: Options): Promise<Cancellation<C, T>> {
+    expectAtMost(arguments, 2, 'verifyOrFail()');
     return withParties(await this.#links.findOrFail(plain, inCoreTerms(match)));
   }
 
   async consume(plain: unknown, match?: Options): Promise<Cancellation<C, T> | null> {
+    expectAtMost(arguments, 2, 'consume()');
     const token = await this.#links.consume(plain, inCoreTerms(match));
     return token && withParties(token);
   }
 
   async consumeOrFail(plain: unknown, match?: Options): Promise<Cancellation<C, T>> {
+    expectAtMost(arguments, 2, 'consumeOrFail()');
     return withParties(await this.#links.consumeOrFail(plain, inCoreTerms(match)));
   }
 
@@ -101,12 +102,14 @@ export class CancellationTokens<C = Party, T = Party> {
     action: (cancellation: Cancellation<C, T>) => Result | PromiseLike<Result>,
     options?: PartyMatch & UseOptions<Parties<C, T>>,
   ): Promise<Result> {
+    expectAtMost(arguments, 3, 'use()');
     const run = typeof action === 'function' ? (token: Cancellation) => action(withParties(token)) : action;
     return this.#links.use(plain, run as () => Result, inCoreTerms(options) as UseOptions);
   }
 
   /** A Standard Schema that checks a form's field without spending. */
   rule(options: PartyMatch & RuleOptions = {}): Rule {
+    expectAtMost(arguments, 1, 'rule()');
     const { messages = {}, ...match } = inCoreTerms(options);
     expectOptions(messages, Object.keys(ALL_MESSAGES), 'messages');
     return this.#links.rule({ ...match, messages: { ...MESSAGES, ...messages } });
@@ -116,39 +119,47 @@ export class CancellationTokens<C = Party, T = Party> {
     name: Name,
     listener: (event: CancellationEvents<C, T>[Name]) => unknown,
   ): () => void {
+    expectAtMost(arguments, 2, 'on()');
     const hear = (event: TokenEvents[Name]): unknown =>
       listener({ ...event, ...(event.token && (withParties(event.token).payload as object)) } as never);
     return this.#links.on(name, typeof listener === 'function' ? hear : listener);
   }
 
   async list(match: PartyMatch & ListFilter): Promise<CancellationDescription<C, T>[]> {
+    expectAtMost(arguments, 1, 'list()');
     return (await this.#links.list(inCoreTerms(match))).map((token) => withParties(token));
   }
 
   /** Moves a live link's expiry later, never earlier. Says whether it is alive. A row of `list` can stand for it. */
   async extend(plain: unknown, when: When): Promise<boolean> {
+    expectAtMost(arguments, 2, 'extend()');
     return this.#links.extend(plain, when);
   }
 
   async revoke(plain: unknown): Promise<boolean> {
+    expectAtMost(arguments, 1, 'revoke()', "To end one person's links, call revokeAll({ tokenable }).");
     return this.#links.revoke(plain);
   }
 
   async revokeAll(filter: PartyMatch & { handle?: string }): Promise<number> {
+    expectAtMost(arguments, 1, 'revokeAll()');
     return this.#links.revokeAll(inCoreTerms(filter));
   }
 
   async prune(): Promise<number> {
+    expectAtMost(arguments, 0, 'prune()');
     return this.#links.prune();
   }
 
   of(cancellable: Party): CancellationsOf<C, T> {
+    expectAtMost(arguments, 1, 'of()');
     this.#links.refer(cancellable, 'The cancellable');
     return linksOf(this, cancellable);
   }
 
   /** The same links on another store, such as a client inside a transaction. */
   store(store: Store | string): CancellationTokens<C, T> {
+    expectAtMost(arguments, 1, 'store()');
     return new CancellationTokens(this.#links.store(store), this.#keepsEarlier);
   }
 }

@@ -1,4 +1,4 @@
-import { expectBoolean, expectNoMore, expectOptions, expectTokens } from '../checks/arguments.js';
+import { expectAtMost, expectBoolean, expectOptions, expectTokens } from '../checks/arguments.js';
 import { HOW_TO_MAKE_A_SECRET } from '../checks/secrets.js';
 import { type Party, randomIds, type Secret, type Tokens, type When } from '../index.js';
 import { CancellationTokens } from './cancellation-tokens.js';
@@ -31,9 +31,8 @@ export interface CancellationOptions {
 export function createCancellationTokens<Cancellable = Party, Tokenable = Party>(
   tokens: Pick<Tokens, 'purpose'>,
   options: CancellationOptions = {},
-  ...none: never[]
 ): CancellationTokens<Cancellable, Tokenable> {
-  expectNoMore(none, 'createCancellationTokens() takes two arguments: the tokens, and one object of options.');
+  expectAtMost(arguments, 2, 'createCancellationTokens()', 'Give one object of options.');
   expectTokens(tokens, 'createCancellationTokens()');
   expectOptions(options, ['secret', 'prefix', 'until', 'retention', 'keepEarlier'], 'createCancellationTokens()');
   const { prefix = 'ct_', until = '7 days', retention = '7 days', keepEarlier = false } = options;

@@ -1,4 +1,4 @@
-import { refuseExtraArguments } from '../checks/arity.js';
+import { expectAtMost } from '../checks/arguments.js';
 import type { Party, When } from '../index.js';
 import type { CancellationDescription, PartyMatch } from './parties.js';
 
@@ -19,11 +19,21 @@ interface AllLinks<C, T> {
 }
 
 export function linksOf<C, T>(all: AllLinks<C, T>, cancellable: Party): CancellationsOf<C, T> {
-  const links: CancellationsOf<C, T> = {
-    create: async (tokenable, until) => all.create(cancellable, tokenable, until),
-    list: async () => all.list({ cancellable }),
-    revokeAll: async () => all.revokeAll({ cancellable }),
+  return {
+    async create(tokenable, until) {
+      expectAtMost(arguments, 2, 'create()');
+      return all.create(cancellable, tokenable, until);
+    },
+    async list() {
+      expectAtMost(arguments, 0, 'list()');
+      return all.list({ cancellable });
+    },
+    async revokeAll() {
+      expectAtMost(arguments, 0, 'revokeAll()');
+      return all.revokeAll({ cancellable });
+    },
     async extend(when) {
+      expectAtMost(arguments, 1, 'extend()');
       const rows = await all.list({ cancellable });
       // A time that cannot be read is an error for a booking with no links too.
       if (rows.length === 0) await all.extend(undefined, when);
@@ -32,6 +42,4 @@ export function linksOf<C, T>(all: AllLinks<C, T>, cancellable: Party): Cancella
       return alive;
     },
   };
-  refuseExtraArguments({ prototype: links }, { create: 2, list: 0, extend: 1, revokeAll: 0 });
-  return links;
 }

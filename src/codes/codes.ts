@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { refuseExtraArguments } from '../checks/arity.js';
+import { expectAtMost } from '../checks/arguments.js';
 import { partlyApplied } from '../checks/errors.js';
 import { report } from '../checks/redact.js';
 import type { NoModels, Party, Snapshot, Tokens } from '../index.js';
@@ -16,10 +16,6 @@ type PayloadArgument<Payload> = undefined extends Payload ? [payload?: Payload] 
 
 /** What `createCodes()` returns. */
 export class Codes<Payload = unknown, M = NoModels> {
-  static {
-    refuseExtraArguments(Codes, { issue: 2, verify: 2, revoke: 1, unlock: 1 });
-  }
-
   readonly #settings: Settings;
   readonly #tokens: Tokens;
   readonly #challenges: Challenges;
@@ -43,6 +39,7 @@ export class Codes<Payload = unknown, M = NoModels> {
    * if (sent.ok) await sendMail(email, `Your code is ${sent.code}.`);
    */
   async issue(subject: Party, ...[payload]: PayloadArgument<Payload>): Promise<IssueResult> {
+    expectAtMost(arguments, 2, 'issue()');
     const name = this.#nameOf(subject);
     const { cooldown, digits } = this.#settings;
     const { verdict, lockedUntil } = await this.#read(name);
@@ -65,6 +62,7 @@ export class Codes<Payload = unknown, M = NoModels> {
    * if (result.ok) signIn(email, result.payload.next);
    */
   async verify(subject: Party, typed: unknown): Promise<VerifyResult<Snapshot<Payload, M>>> {
+    expectAtMost(arguments, 2, 'verify()');
     const name = this.#nameOf(subject);
     const code = readCode(typed, this.#settings.digits);
     if (code === null) return { ok: false, reason: 'malformed' };
@@ -85,11 +83,13 @@ export class Codes<Payload = unknown, M = NoModels> {
 
   /** Ends the subject's code, and says whether it had a live one. The counts and the cooldown stay. */
   async revoke(subject: Party): Promise<boolean> {
+    expectAtMost(arguments, 1, 'revoke()');
     return this.#challenges.revoke(this.#nameOf(subject));
   }
 
   /** Forgets the subject's wrong guesses. Call it only once they have shown who they are in another way. */
   async unlock(subject: Party): Promise<void> {
+    expectAtMost(arguments, 1, 'unlock()');
     await this.#limits.clear(this.#nameOf(subject)).catch((error) => Promise.reject(partlyApplied(error)));
   }
 

@@ -1,4 +1,4 @@
-import { expectNoMore, expectTokens } from '../checks/arguments.js';
+import { expectAtMost, expectTokens } from '../checks/arguments.js';
 import type { NoModels, Tokens } from '../index.js';
 import { Codes } from './codes.js';
 import { type CodeOptions, readSettings } from './options.js';
@@ -18,9 +18,8 @@ export type { IssueResult, VerifyResult } from './results.js';
 export function createCodes<Payload = unknown, M = NoModels>(
   tokens: Pick<Tokens, 'partition'>,
   options: CodeOptions = {},
-  ...none: never[]
 ): Codes<Payload, M> {
   expectTokens(tokens, 'createCodes()');
-  expectNoMore(none, 'createCodes() takes tokens and one object of options.');
+  expectAtMost(arguments, 2, 'createCodes()', 'Give one object of options.');
   return new Codes(tokens, readSettings(options));
 }

@@ -1,5 +1,5 @@
 import type { Abilities, Auth } from '../auth/index.js';
-import { expectNoMore, expectOptions } from '../checks/arguments.js';
+import { expectAtMost, expectOptions } from '../checks/arguments.js';
 import type { Party } from '../index.js';
 
 /**
@@ -12,9 +12,8 @@ export async function actingAs(
   auth: Auth,
   subject: Party,
   options: { abilities?: Abilities | undefined; type?: string | undefined } = {},
-  ...none: never[]
 ): Promise<{ authorization: string }> {
-  expectNoMore(none, 'actingAs() takes one object of options, as in { abilities, type }.');
+  expectAtMost(arguments, 3, 'actingAs()', 'Give one object of options, as in { abilities, type }.');
   expectOptions(options, ['abilities', 'type'], 'actingAs()');
   const { abilities, type = 'access' } = options;
   if (type !== 'access' && type !== 'refresh') {

@@ -1,7 +1,6 @@
 import { AssertionError } from 'node:assert';
 import { inspect, isDeepStrictEqual } from 'node:util';
-import { expectFunction, expectNoMore, expectOptions, expectText } from '../checks/arguments.js';
-import { refuseExtraArguments } from '../checks/arity.js';
+import { expectAtMost, expectFunction, expectOptions, expectText } from '../checks/arguments.js';
 import {
   createTokens,
   type Duration,
@@ -58,11 +57,8 @@ function contains(actual: unknown, expected: unknown): boolean {
  * await inviteGuest(tokens, 'user:1');
  * tokens.assertCreated({ purpose: 'invite', subject: 'user:1' });
  */
-export function fakeTokens<M extends Models = NoModels>(
-  options: TokensOptions<M> = {},
-  ...none: never[]
-): FakeTokens<M> {
-  expectNoMore(none, 'fakeTokens() takes one object of options.');
+export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M> = {}): FakeTokens<M> {
+  expectAtMost(arguments, 1, 'fakeTokens()', 'Give one object of options.');
   // createTokens() checks the names. It would not see what spreading makes of a value that is no object.
   expectOptions(options, ['until', ...Object.keys(Object(options))], 'fakeTokens()');
   const { clock = () => Date.now(), stores = {} } = options;
@@ -118,9 +114,11 @@ export function fakeTokens<M extends Models = NoModels>(
 
   const fake = {
     travel(duration: Duration): void {
+      expectAtMost(arguments, 1, 'travel()');
       travelled += toMilliseconds(duration, 'travel()');
     },
     assertCreated(match: CreatedMatch | ((token: Token) => boolean) = {}): Token {
+      expectAtMost(arguments, 1, 'assertCreated()');
       const wanted = typeof match === 'function' ? match : factsToMatch(match);
       const found = created.findLast(({ token, facts }) =>
         typeof wanted === 'function' ? wanted(token) : contains(facts, wanted),
@@ -132,14 +130,17 @@ export function fakeTokens<M extends Models = NoModels>(
       );
     },
     assertNothingCreated(): void {
+      expectAtMost(arguments, 0, 'assertNothingCreated()');
       if (created.length > 0) fail(`Expected no token to be created, but ${whatWasCreated()}`);
     },
-    assertConsumed: (id: string | Token): void => assertSpent(id, true),
-    assertNotConsumed: (id: string | Token): void => assertSpent(id, false),
+    assertConsumed(id: string | Token): void {
+      expectAtMost(arguments, 1, 'assertConsumed()');
+      assertSpent(id, true);
+    },
+    assertNotConsumed(id: string | Token): void {
+      expectAtMost(arguments, 1, 'assertNotConsumed()');
+      assertSpent(id, false);
+    },
   };
-  refuseExtraArguments(
-    { prototype: fake },
-    { travel: 1, assertCreated: 1, assertNothingCreated: 0, assertConsumed: 1, assertNotConsumed: 1 },
-  );
   return Object.assign(tokens, fake);
 }

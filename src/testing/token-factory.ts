@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { CancellationTokens } from '../cancellation/cancellation-tokens.js';
 import { type Cancellation, linkFor, type Parties, withParties } from '../cancellation/parties.js';
-import { expectNoMore, expectOptions, expectTokens } from '../checks/arguments.js';
-import { refuseExtraArguments } from '../checks/arity.js';
+import { expectAtMost, expectOptions, expectTokens } from '../checks/arguments.js';
 import type { Builder, Party, Snapshot, Token, Tokens, When } from '../index.js';
 
 export interface TokenAttributes<Input = unknown> {
@@ -56,9 +55,13 @@ function factory<Attributes extends TokenAttributes>(
   const tokens = given.withSettings(({ lifetime }) => ({ lifetime: lifetime ?? ((now) => now + HOUR) }));
   const valid = async (attributes?: Attributes): Promise<Token> => finish(await describe(tokens, attributes).create());
 
-  const states: TokenFactory<[Attributes?], Token> = {
-    valid,
+  return {
+    async valid(attributes) {
+      expectAtMost(arguments, 1, 'valid()');
+      return valid(attributes);
+    },
     async consumed(attributes) {
+      expectAtMost(arguments, 1, 'consumed()');
       const [steps, tries] = [describe(tokens, attributes), attributes?.tries ?? 1];
       if (tries === Infinity) throw new RangeError('consumed() cannot use up tries: Infinity. Give a number, or none.');
       const token = finish(await steps.tries(tries).create());
@@ -66,11 +69,13 @@ function factory<Attributes extends TokenAttributes>(
       return token;
     },
     async revoked(attributes) {
+      expectAtMost(arguments, 1, 'revoked()');
       const token = await valid(attributes);
       await tokens.revoke(token.id);
       return token;
     },
     async expired(attributes) {
+      expectAtMost(arguments, 1, 'expired()');
       // The core refuses an expiry in the past, so the token is made two seconds ago, to last for one.
       let earlier = 2000;
       const backdated = tokens.withSettings(({ clock }) => ({ clock: () => clock() - earlier }));
@@ -79,8 +84,6 @@ function factory<Attributes extends TokenAttributes>(
       return finish(token);
     },
   };
-  refuseExtraArguments({ prototype: states }, { valid: 1, consumed: 1, expired: 1, revoked: 1 });
-  return states;
 }
 
 /**
@@ -95,8 +98,8 @@ export function tokenFactory<Payload, M, Input>(
 export function tokenFactory<C, T>(
   cancellations: CancellationTokens<C, T>,
 ): TokenFactory<[parties?: LinkAttributes], Cancellation<C, T>>;
-export function tokenFactory(source: Tokens | CancellationTokens, ...none: never[]): object {
-  expectNoMore(none, 'tokenFactory() takes one argument. Give attributes to a state, as in .valid({ tries: 2 }).');
+export function tokenFactory(source: Tokens | CancellationTokens): object {
+  expectAtMost(arguments, 1, 'tokenFactory()', 'Give attributes to a state, as in .valid({ tries: 2 }).');
   if (source instanceof CancellationTokens) return factory(source.links, describeLink, withParties);
   expectTokens(source, 'tokenFactory()');
   return factory(source, describeToken, (token) => token);

@@ -1,4 +1,4 @@
-import { createTokens } from 'token-action';
+import { createTokens, ref } from 'token-action';
 import { createAuth, newApiToken, sessionGuard, tableGuard, tokenGuard } from 'token-action/auth';
 import { requireAbilities, skipSession } from 'token-action/express';
 import { actingAs } from 'token-action/testing';
@@ -45,4 +45,21 @@ test.each([
   ['one object of options', (auth) => actingAs(auth, 'user:1', {}, API)],
 ])('no argument is ignored: %s (%#)', async (advice, misuse) => {
   expect((await errorOf(() => misuse(authOn('memory').auth))).message).toContain(advice);
+});
+
+class User {
+  id = 2;
+}
+
+test.each([[ref('User', 2)], [new User()]])('revokeGroup() refuses the owner %o, and ends nothing', async (owner) => {
+  const { auth, canAccess } = authOn('memory');
+  const pair = await auth.issuePair(ref('User', 1));
+
+  await expect(auth.revokeGroup(pair.group, owner)).rejects.toThrow(TypeError);
+
+  expect(await canAccess(pair)).toBe(true);
+});
+
+test('newApiToken() serves as a callback', () => {
+  expect(Array.from({ length: 2 }, newApiToken)).toHaveLength(2);
 });

@@ -1,4 +1,4 @@
-import { createTokens } from 'token-action';
+import { createTokens, ref } from 'token-action';
 import { createCancellationTokens } from 'token-action/cancellation';
 import { expect, test } from 'vitest';
 import { SECRET } from '../support/clock.js';
@@ -41,4 +41,17 @@ test.each([
 test.each([[() => 'No.'], [true], [new Map([['consumed', 'No.']])]])('rule() refuses the messages %o', (messages) => {
   const links = createCancellationTokens(createTokens(), { secret: SECRET });
   expect(() => links.rule({ messages })).toThrow(/^messages takes options/);
+});
+
+class User {
+  id = 2;
+}
+
+test.each([[ref('User', 2)], [new User()]])('revoke() refuses the owner %o, and ends nothing', async (owner) => {
+  const links = createCancellationTokens(createTokens(), { secret: SECRET });
+  const plain = await links.create('booking:7', 'ann');
+
+  await expect(links.revoke(plain, owner)).rejects.toThrow(TypeError);
+
+  expect(await links.verify(plain)).not.toBeNull();
 });

@@ -2,7 +2,7 @@ import { kindOf } from '../../checks/arguments.js';
 import { BodyTooLargeError } from '../../request/body-too-large.js';
 import type { Stranger } from '../../request/credentials.js';
 import { fromAny, type Incoming } from '../../request/incoming.js';
-import { allows } from '../abilities.js';
+import { allows, expectOneAbility } from '../abilities.js';
 import type { AuthToken } from '../auth-token.js';
 
 /** Who a request is from. */
@@ -32,7 +32,13 @@ export type IdentityOf<Guards extends readonly AnyGuard<never>[]> = Exclude<
 >;
 
 export function withAbilities(abilities: readonly string[]): Pick<Identity, 'abilities' | 'can'> {
-  return { abilities, can: (ability, ...none: unknown[]) => allows(abilities, ability, none) };
+  return {
+    abilities,
+    can(ability) {
+      expectOneAbility(arguments);
+      return allows(abilities, ability);
+    },
+  };
 }
 
 export function expectGuards(guards: readonly unknown[], where: string): void {

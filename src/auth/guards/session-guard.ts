@@ -1,4 +1,4 @@
-import { expectFunction, expectNoMore, expectOptions } from '../../checks/arguments.js';
+import { expectAtMost, expectFunction, expectOptions } from '../../checks/arguments.js';
 import { type MaybeUser, type UserIdentity, type UserOptions, userIdentifier } from './app-user.js';
 import type { Guard } from './guard.js';
 
@@ -11,10 +11,9 @@ import type { Guard } from './guard.js';
 export function sessionGuard<User, Req = unknown>(
   userOf: (request: Req) => MaybeUser<User>,
   options: UserOptions<NoInfer<User>> = {},
-  ...none: never[]
 ): Guard<UserIdentity<'session', NoInfer<User>>, Req> {
   expectFunction(userOf, "sessionGuard()'s first argument");
-  expectNoMore(none, 'sessionGuard() takes a function and one object of options.');
+  expectAtMost(arguments, 2, 'sessionGuard()', 'Give one object of options.');
   expectOptions(options, ['abilities', 'subject'], 'sessionGuard()');
   const identityOf = userIdentifier<'session', User>('session', options);
   return { recognize: async ({ native }) => (await identityOf(userOf(native))) ?? 'absent' };

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { expectBoolean, expectFunction, expectNoMore, expectOptions } from '../../checks/arguments.js';
+import { expectAtMost, expectBoolean, expectFunction, expectOptions } from '../../checks/arguments.js';
 import { randomIds } from '../../index.js';
 import type { CredentialOptions } from '../../request/credentials.js';
 import { type MaybeUser, type UserIdentity, type UserOptions, userIdentifier } from './app-user.js';
@@ -24,11 +24,8 @@ const newPlainToken = randomIds({ length: 60 });
  * @example
  * const legacy = tableGuard({ hash: true, find: (digest) => users.findOne({ api_token: digest }) });
  */
-export function tableGuard<User>(
-  options: TableGuardOptions<User>,
-  ...none: never[]
-): Guard<UserIdentity<'table', NoInfer<User>>> {
-  expectNoMore(none, 'tableGuard() takes one object of options, as in { find, hash: true }.');
+export function tableGuard<User>(options: TableGuardOptions<User>): Guard<UserIdentity<'table', NoInfer<User>>> {
+  expectAtMost(arguments, 1, 'tableGuard()', 'Give one object of options, as in { find, hash: true }.');
   expectOptions(options, ['find', 'hash', 'key', 'from', 'abilities', 'subject'], 'tableGuard()');
   const find = expectFunction(options.find, 'find');
   const hash = expectBoolean(options.hash ?? false, 'hash');
@@ -46,9 +43,9 @@ export function tableGuard<User>(
  * @example
  * const { plain, hashed } = newApiToken();
  */
-export function newApiToken(): { plain: string; hashed: string };
-export function newApiToken(none?: unknown): { plain: string; hashed: string } {
-  expectNoMore([none], 'newApiToken() takes no argument: its token always has 60 characters.');
+export function newApiToken(): { plain: string; hashed: string } {
+  // `Array.from({ length }, newApiToken)` passes `undefined` and an index.
+  if (arguments[0] !== undefined) expectAtMost(arguments, 0, 'newApiToken()', 'Its token always has 60 characters.');
   const plain = newPlainToken();
   return { plain, hashed: sha256(plain) };
 }

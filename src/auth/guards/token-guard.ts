@@ -1,4 +1,4 @@
-import { expectNoMore, expectOptions, kindOf } from '../../checks/arguments.js';
+import { expectAtMost, expectOptions, kindOf } from '../../checks/arguments.js';
 import type { CredentialOptions } from '../../request/credentials.js';
 import type { Auth } from '../auth.js';
 import type { AuthToken } from '../auth-token.js';
@@ -28,12 +28,11 @@ export interface TokenIdentity<User = unknown> extends Identity {
 export function tokenGuard<User = unknown>(
   auth: Pick<Auth, 'check' | 'userOf'>,
   options: TokenGuardOptions = {},
-  ...none: never[]
 ): Guard<TokenIdentity<NoInfer<User>>> {
   if (typeof Object(auth).userOf !== 'function') {
     throw new TypeError(`tokenGuard() takes what createAuth() returns, and was given ${kindOf(auth)}.`);
   }
-  expectNoMore(none, 'tokenGuard() takes auth and one object of options. For two types, make two guards.');
+  expectAtMost(arguments, 2, 'tokenGuard()', 'For two types, make two guards.');
   expectOptions(options, ['type', 'key', 'from'], 'tokenGuard()');
   const type = expectType(options.type ?? 'access');
 
