@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { times } from '../codes/setup.js';
 import { runGuide } from '../support/guides.js';
-import { times } from './setup.js';
 
 test('a recovery code works once, for its owner, as it is typed from paper', async () => {
   const { newRecoveryCodes, useRecoveryCode, recoveryCodesLeft, tokens } = await runGuide('recovery-codes');

@@ -2,11 +2,11 @@ import { rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import express from 'express';
 import { expect, onTestFinished, test } from 'vitest';
-import { listen } from '../../support/frameworks.js';
-import { serveHtml, useBrowser } from '../../support/guests.js';
-import { runGuide } from '../../support/guides.js';
-import { temporaryFolder } from '../../support/processes.js';
-import { statusOf } from '../../support/requests.js';
+import { listen } from '../support/frameworks.js';
+import { serveHtml, useBrowser } from '../support/guests.js';
+import { runGuide } from '../support/guides.js';
+import { temporaryFolder } from '../support/processes.js';
+import { statusOf } from '../support/requests.js';
 import { pathIn, travel } from './mail.js';
 
 const visit = useBrowser();

@@ -1,9 +1,9 @@
 import { expect, test, vi } from 'vitest';
-import { named } from '../../support/browser.js';
-import { listen } from '../../support/frameworks.js';
-import { serveHtml, useBrowser } from '../../support/guests.js';
-import { runGuide } from '../../support/guides.js';
-import { formBody, multipartBody, statusOf } from '../../support/requests.js';
+import { named } from '../support/browser.js';
+import { listen } from '../support/frameworks.js';
+import { serveHtml, useBrowser } from '../support/guests.js';
+import { runGuide } from '../support/guides.js';
+import { formBody, multipartBody, statusOf } from '../support/requests.js';
 import { pathIn, travel } from './mail.js';
 
 const visit = useBrowser();

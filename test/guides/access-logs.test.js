@@ -2,10 +2,10 @@ import express from 'express';
 import * as forExpress from 'token-action/express';
 import * as forFastify from 'token-action/fastify';
 import { expect, test } from 'vitest';
-import { listen } from '../../support/frameworks.js';
-import { runGuide } from '../../support/guides.js';
-import { eventually } from '../../support/processes.js';
-import { servedTokens } from '../../support/requests.js';
+import { listen } from '../support/frameworks.js';
+import { runGuide } from '../support/guides.js';
+import { eventually } from '../support/processes.js';
+import { servedTokens } from '../support/requests.js';
 
 const underExpress = (logger, tokens) => {
   const redirect = (req, res) => res.redirect(`/files/${req.token}`);

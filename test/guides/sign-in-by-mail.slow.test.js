@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { otherThan } from '../codes/setup.js';
+import { startParty } from '../examples/start-party.js';
 import { headingOf, press, visit } from '../support/browser.js';
 import { ROOT } from '../support/processes.js';
-import { startParty } from './start-party.js';
 
 const { origin, browser, stop } = await startParty();
 afterAll(stop);

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
-import { listen } from '../../support/frameworks.js';
-import { runGuide } from '../../support/guides.js';
-import { BROWSER } from '../../support/requests.js';
+import { listen } from '../support/frameworks.js';
+import { runGuide } from '../support/guides.js';
+import { BROWSER } from '../support/requests.js';
 import { pathIn, travel } from './mail.js';
 
 test('a confirmation link knows its guest for longer than it lives, and says why it is dead', async () => {
