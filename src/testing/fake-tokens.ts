@@ -39,11 +39,16 @@ function fail(message: string): never {
   throw new AssertionError({ message, stackStartFn: fail });
 }
 
+/** A copy in Node's own realm, to compare with one made in a runner's. Jest's jsdom hides `structuredClone`. */
+function clone(value: unknown): unknown {
+  const copy = globalThis.structuredClone ?? process.getBuiltinModule('node:vm').runInThisContext('structuredClone');
+  return copy(value);
+}
+
 function contains(actual: unknown, expected: unknown): boolean {
   const isPlain = typeof expected === 'object' && expected?.constructor?.name === 'Object';
   if (!isPlain || typeof actual !== 'object' || actual === null) {
-    // Through structuredClone, so that a value from a runner's own realm equals one from ours.
-    return actual === expected || isDeepStrictEqual(structuredClone(actual), structuredClone(expected));
+    return actual === expected || isDeepStrictEqual(clone(actual), clone(expected));
   }
   return Object.entries(expected as object).every(([key, value]) => contains(Reflect.get(actual, key), value));
 }

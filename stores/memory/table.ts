@@ -74,6 +74,7 @@ export class MemoryTable {
       self.#sweeping = self.#rows.size > 0;
       if (self.#sweeping) MemoryTable.#sweepLater(table, next);
     };
-    setTimeout(step, cursor ? 1 : SWEEP_PAUSE).unref();
+    // Under jsdom a timer is a number, and ends with its window.
+    setTimeout(step, cursor ? 1 : SWEEP_PAUSE).unref?.();
   }
 }

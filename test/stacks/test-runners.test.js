@@ -26,8 +26,8 @@ async function output(program, args, env) {
   return stdout + stderr;
 }
 
-test('the package and its testing kit work under Jest', async () => {
-  expect(await output('jest', ['kit.spec'])).toMatch(/^Tests: +\d\d+ passed/m);
+test.each(['node', 'jsdom'])('the package and its testing kit work under Jest with %s', async (environment) => {
+  expect(await output('jest', ['--env', environment, 'kit.spec'])).toMatch(/^Tests: +\d\d+ passed/m);
 });
 
 test.each(STORES)("tokens expire under Vitest's fake timers on %s", async (store) => {
