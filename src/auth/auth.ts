@@ -3,14 +3,12 @@ import { Emitter } from '../events/emitter.js';
 import type { Party, Ref, Tokens, Verdict, When } from '../index.js';
 import { readAbilities } from './abilities.js';
 import { AuthToken, type Details, partyOf, plainOf } from './auth-token.js';
-import { Holdings } from './holdings.js';
-import { LastUses } from './last-use.js';
-import { Logins } from './logins.js';
-import type { AuthOptions, GrantOptions, IssueOptions, PairOptions, RotateOptions, Settings } from './options.js';
+import { Holdings, LastUses } from './holdings.js';
+import { Logins, refused } from './logins.js';
+import type { AuthOptions, AuthSettings, GrantOptions, IssueOptions, PairOptions, RotateOptions } from './options.js';
 import { readLifetime, readName, readSettings } from './options.js';
 import type { Pair } from './pair.js';
 import { Rotation } from './rotation/rotation.js';
-import { refused } from './steps.js';
 import { Storage } from './storage.js';
 
 export interface AuthEvents {
@@ -24,7 +22,7 @@ type Core = Pick<Tokens, 'partition' | 'refer' | 'load'>;
 /** Issues and checks access, refresh and API tokens. */
 export class Auth {
   readonly #core: Core;
-  readonly #settings: Settings;
+  readonly #settings: AuthSettings;
   readonly #storage: Storage;
   readonly #logins: Logins;
   readonly #rotation: Rotation;
@@ -33,7 +31,7 @@ export class Auth {
   readonly #events = new Emitter<AuthEvents>(['authenticated', 'reused']);
 
   /** @internal */
-  constructor(core: Core, settings: Settings) {
+  constructor(core: Core, settings: AuthSettings) {
     const storage = new Storage(core, settings);
     this.#core = core;
     this.#settings = settings;

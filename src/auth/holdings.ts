@@ -1,11 +1,12 @@
-// What one subject holds, a row for each login and for each token that stands alone: listing and ending them.
+// What one subject holds, a row for each login and for each token that stands alone: listing them with their last
+// use, and ending them.
 
-import type { Party, TokenDescription, When } from '../index.js';
-import { AuthToken, type Grant } from './auth-token.js';
-import type { LastUses } from './last-use.js';
+import { report } from '../checks/redact.js';
+import { unlessTaken } from '../checks/taken.js';
+import type { Party, TokenDescription, Tokens, When } from '../index.js';
+import { AuthToken, type Grant, partyOf } from './auth-token.js';
 import type { Logins } from './logins.js';
-import { together } from './steps.js';
-import type { Storage } from './storage.js';
+import { type Storage, together, type UseRecord } from './storage.js';
 
 type Listed = TokenDescription<Grant>;
 
@@ -23,7 +24,7 @@ export class Holdings {
   }
 
   async list(subject: Party): Promise<AuthToken[]> {
-    // First, so that a use whose row is missing below is that of a dead token, and not of a new one.
+    // Read before the rows: a use that has no row is deleted below, and must not be that of a token made meanwhile.
     const usedAt = await this.#uses?.read(subject);
     const [logins, tokens] = await Promise.all([this.#storage.logins.list({ subject }), this.#tokensOf(subject)]);
     const refreshTokens = tokens.filter(({ purpose }) => purpose === 'refresh').reverse();
@@ -45,7 +46,7 @@ export class Holdings {
       ...logins.map((login) => rowOf(login, 'refresh')),
       ...tokens.filter(standsAlone).map((token) => rowOf(token, token.purpose as string)),
     ];
-    // The use of a token that never expires would stay for good. The next list tries again.
+    // What is left belongs to dead tokens, and could stay for good. If deleting it fails, the next list tries again.
     if (usedAt) await this.#uses?.forget([...usedAt.keys()]).catch(() => {});
     return rows.sort((a, b) => b.createdAt.getTime() - a.createdAt.getTime());
   }
@@ -77,7 +78,7 @@ export class Holdings {
   }
 
   async expire(subject: Party, handle: string, when: When): Promise<boolean> {
-    const expiresAt = await this.#storage.timeOf(when);
+    const expiresAt = this.#storage.all.timeOf(when);
     if ((await this.#storage.logins.check(handle, { subject })).ok) {
       throw new TypeError('expire() is for a token that stands alone. End a login with revoke(), or set maxAge.');
     }
@@ -89,5 +90,61 @@ export class Holdings {
 
   async #tokensOf(subject: Party): Promise<Listed[]> {
     return (await this.#storage.all.list({ subject })) as Listed[];
+  }
+}
+
+const CENTURY = 100 * 365 * 86_400_000;
+
+/**
+ * When each login or token was last used. The time is kept in a record's expiry, because `extend()` is the one write
+ * of every store that keeps the later of two times, whichever process comes first.
+ */
+export class LastUses {
+  readonly #records: Tokens<UseRecord>;
+  readonly #interval: number;
+  /** When this process last wrote each handle, oldest first. */
+  readonly #written = new Map<string, number>();
+
+  constructor(records: Tokens<UseRecord>, interval: number) {
+    this.#records = records;
+    this.#interval = interval;
+  }
+
+  /** Does not wait for the store, and never throws. `loginSpan` is how long the token's login can lie idle. */
+  note(token: AuthToken, loginSpan: number): void {
+    const now = this.#records.now();
+    if (now - (this.#written.get(token.handle) ?? -Infinity) < this.#interval) return;
+    for (const [handle, writtenAt] of this.#written) {
+      if (now - writtenAt < this.#interval) break;
+      this.#written.delete(handle);
+    }
+    this.#written.set(token.handle, now);
+
+    const left = token.expiresAt ? Number(token.expiresAt) - now : CENTURY;
+    const span = Math.min(token.group === null ? left : loginSpan, CENTURY) + this.#interval;
+    this.#write(token, now, span).catch((error) => report("A token's last use could not be recorded", error));
+  }
+
+  /** The stored times of a subject, by handle. */
+  async read(subject: Party): Promise<Map<string, number>> {
+    const records = await this.#records.list({ subject });
+    return new Map(records.map(({ payload, expiresAt }) => [payload.handle, Number(expiresAt) - payload.span]));
+  }
+
+  /** The time of this process's own last write, which may still be on its way. */
+  written(handle: string): number | undefined {
+    return this.#written.get(handle);
+  }
+
+  async forget(handles: readonly string[]): Promise<void> {
+    await Promise.all(handles.map((handle) => this.#records.destroy(handle)));
+  }
+
+  async #write(token: AuthToken, now: number, span: number): Promise<unknown> {
+    const { handle } = token;
+    const record = await this.#records.find(handle);
+    if (record) return this.#records.extend(handle, new Date(now + record.payload.span));
+    const first = this.#records.as(handle).for(partyOf(token)).with({ handle, span });
+    return unlessTaken(first.until(new Date(now + span)));
   }
 }

@@ -1,14 +1,15 @@
 // A login's record and its tokens: starting it, storing a pair, and ending it.
 
 import { unlessTaken } from '../checks/taken.js';
-import { randomIds, type Tokens } from '../index.js';
+import { type Reason, randomIds, TokenError, type Tokens } from '../index.js';
 import type { Details, Grant, Login, LoginGrant } from './auth-token.js';
 import type { Lifetimes } from './options.js';
 import { endOf, type Pair, type Plan, sealAccess, toPair } from './pair.js';
-import { refused, together, unlessPast } from './steps.js';
-import type { Storage } from './storage.js';
+import { type Storage, together, unlessPast } from './storage.js';
 
 const newId = randomIds({ length: 20 });
+
+export const refused = (reason: Reason): TokenError => new TokenError(reason, 401);
 
 export class Logins {
   readonly #storage: Storage;
@@ -78,8 +79,8 @@ export class Logins {
   }
 
   /**
-   * The login's record dies first. A rotation stores its tokens and then looks at that record, so one sees the other.
-   * Of racers, only the one that ended it has `onEnded` called, and is answered `true`.
+   * Revokes the login's record first, and its tokens second. A rotation goes the other way round, so either we find its
+   * tokens or it finds the record dead. Of racers, only the one that revoked the record gets `onEnded` and `true`.
    */
   async end(group: string, onEnded?: () => void): Promise<boolean> {
     const wasAlive = await this.#storage.logins.revoke(group);

@@ -58,7 +58,7 @@ export interface Lifetimes {
   readonly maxAge: number;
 }
 
-export interface Settings extends Lifetimes {
+export interface AuthSettings extends Lifetimes {
   readonly isForgiving: boolean;
   readonly keepAccessTokens: boolean;
   readonly trackUse: number | null;
@@ -88,7 +88,7 @@ function readGrace(grace: Duration, access: number, isForgiving: boolean): numbe
 
 const OPTIONS = ['access', 'refresh', 'grace', 'maxAge', 'keepAccessTokens', 'rotation', 'trackUse'];
 
-export function readSettings(options: AuthOptions): Settings {
+export function readSettings(options: AuthOptions): AuthSettings {
   expectOptions(options, OPTIONS, 'createAuth()');
   const { rotation = 'strict', access: accessText = '10m', refresh = '7d', grace = '10s', maxAge, trackUse } = options;
   if (rotation !== 'strict' && rotation !== 'forgiving') throw new TypeError("rotation is 'strict' or 'forgiving'.");

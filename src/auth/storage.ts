@@ -1,13 +1,17 @@
 // Where authentication keeps things in the core: two partitions, out of reach of the root's lists and events.
 
-import type { Tokens, When } from '../index.js';
-import type { Grant, Login } from './auth-token.js';
-import type { UseRecord } from './last-use.js';
+import type { Tokens } from '../index.js';
+import { type Grant, type Login, type TokenFormat, tokenFormat } from './auth-token.js';
 import type { Lifetimes } from './options.js';
-import { type TokenFormat, tokenFormat } from './token-format.js';
 
 /** Room for a caller that is slow, and for clocks that differ. */
 export const MARGIN = 60_000;
+
+/** A record's expiry is the time of the last use plus its `span`. */
+export interface UseRecord {
+  readonly handle: string;
+  readonly span: number;
+}
 
 export interface TokenType {
   readonly tokens: Tokens<Grant>;
@@ -54,19 +58,38 @@ export class Storage {
     return refresh === undefined ? tokens : this.#purpose('refresh', format, refresh);
   }
 
-  /** Reads a time as `until()` does, by the core's clock and time zone, on a token that never leaves the process. */
-  async timeOf(when: When): Promise<Date> {
-    const token = await this.all.store('memory').until(when);
-    await token.delete();
-    return token.expiresAt as Date;
-  }
-
   /**
-   * A replaced refresh token is known until it would have expired. And any token of a pair is known beyond the grace,
-   * or a late caller would store it anew.
+   * A dead token of a login is remembered for a whole lifetime, so that a replaced refresh token shows as reused until
+   * it would have expired. The grace is added since a slow racer would otherwise find its id free, and store it again.
    */
   #purpose(type: string, format: TokenFormat, lifetime: number | undefined): Tokens<Grant> {
     const retention = lifetime === undefined ? undefined : `${lifetime + this.#lifetimes.grace + MARGIN}ms`;
     return this.all.purpose<Grant>(type, { generator: format.make, retention });
+  }
+}
+
+/**
+ * Like `Promise.all`, but it waits for every step before it fails, so that no write goes on after the caller was
+ * answered. On Redis, steps of one kind that start together share a script call.
+ */
+export async function together<const Calls extends readonly unknown[]>(...steps: Calls) {
+  await Promise.allSettled(steps);
+  return Promise.all(steps);
+}
+
+/**
+ * Runs a step that sets an expiry, and gives `null` if that time has passed. A plan's times are fixed when it is made,
+ * so a slow caller can come to them too late, and the core throws for an expiry in the past.
+ */
+export async function unlessPast<Result>(
+  clock: { now(): number },
+  time: number,
+  step: (until: Date) => PromiseLike<Result>,
+): Promise<Result | null> {
+  try {
+    return await step(new Date(time));
+  } catch (error) {
+    if (error instanceof RangeError && time <= clock.now()) return null;
+    throw error;
   }
 }

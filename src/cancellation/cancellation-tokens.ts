@@ -14,7 +14,6 @@ import type {
   Verdict,
   When,
 } from '../index.js';
-import { type CancellationsOf, linksOf } from './links-of.js';
 import {
   type Cancellation,
   type CancellationDescription,
@@ -27,7 +26,7 @@ import {
 } from './parties.js';
 import { withSharedTry } from './shared-try.js';
 
-type Options = PartyMatch & SpendOptions;
+type LinkMatch = PartyMatch & SpendOptions;
 
 const MESSAGES = {
   not_found: 'This cancellation link is not valid.',
@@ -66,7 +65,7 @@ export class CancellationTokens<C = Party, T = Party> {
     return (await (until === undefined ? link : link.until(until))).id;
   }
 
-  async check(plain: unknown, match?: Options): Promise<Verdict<Cancellation<C, T>>> {
+  async check(plain: unknown, match?: LinkMatch): Promise<Verdict<Cancellation<C, T>>> {
     expectAtMost(arguments, 2, 'check()');
     const verdict = await this.#links.check(plain, inCoreTerms(match));
     if (verdict.token) withParties(verdict.token);
@@ -74,24 +73,24 @@ export class CancellationTokens<C = Party, T = Party> {
   }
 
   /** Spends nothing. */
-  async verify(plain: unknown, match?: Options): Promise<Cancellation<C, T> | null> {
+  async verify(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T> | null> {
     expectAtMost(arguments, 2, 'verify()');
     const token = await this.#links.find(plain, inCoreTerms(match));
     return token && withParties(token);
   }
 
-  async verifyOrFail(plain: unknown, match?: Options): Promise<Cancellation<C, T>> {
+  async verifyOrFail(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T>> {
     expectAtMost(arguments, 2, 'verifyOrFail()');
     return withParties(await this.#links.findOrFail(plain, inCoreTerms(match)));
   }
 
-  async consume(plain: unknown, match?: Options): Promise<Cancellation<C, T> | null> {
+  async consume(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T> | null> {
     expectAtMost(arguments, 2, 'consume()');
     const token = await this.#links.consume(plain, inCoreTerms(match));
     return token && withParties(token);
   }
 
-  async consumeOrFail(plain: unknown, match?: Options): Promise<Cancellation<C, T>> {
+  async consumeOrFail(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T>> {
     expectAtMost(arguments, 2, 'consumeOrFail()');
     return withParties(await this.#links.consumeOrFail(plain, inCoreTerms(match)));
   }
@@ -162,4 +161,39 @@ export class CancellationTokens<C = Party, T = Party> {
     expectAtMost(arguments, 1, 'store()');
     return new CancellationTokens(this.#links.store(store), this.#keepsEarlier);
   }
+}
+
+/** The links of one cancellable. */
+export interface CancellationsOf<C, T> {
+  create(tokenable: Party, until?: When): Promise<string>;
+  list(): Promise<CancellationDescription<C, T>[]>;
+  /** Moves the expiry of its live links later, never earlier, and says how many are alive. */
+  extend(when: When): Promise<number>;
+  revokeAll(): Promise<number>;
+}
+
+function linksOf<C, T>(all: CancellationTokens<C, T>, cancellable: Party): CancellationsOf<C, T> {
+  return {
+    async create(tokenable, until) {
+      expectAtMost(arguments, 2, 'create()');
+      return all.create(cancellable, tokenable, until);
+    },
+    async list() {
+      expectAtMost(arguments, 0, 'list()');
+      return all.list({ cancellable });
+    },
+    async revokeAll() {
+      expectAtMost(arguments, 0, 'revokeAll()');
+      return all.revokeAll({ cancellable });
+    },
+    async extend(when) {
+      expectAtMost(arguments, 1, 'extend()');
+      const rows = await all.list({ cancellable });
+      // A time that cannot be read is an error for a booking with no links too.
+      if (rows.length === 0) await all.extend(undefined, when);
+      let alive = 0;
+      for (const row of rows) alive += Number(await all.extend(row, when));
+      return alive;
+    },
+  };
 }

@@ -3,8 +3,7 @@ import { HOW_TO_MAKE_A_SECRET } from '../checks/secrets.js';
 import { type Party, randomIds, type Secret, type Tokens, type When } from '../index.js';
 import { CancellationTokens } from './cancellation-tokens.js';
 
-export type { CancellationTokens } from './cancellation-tokens.js';
-export type { CancellationsOf } from './links-of.js';
+export type { CancellationsOf, CancellationTokens } from './cancellation-tokens.js';
 export type { Cancellation, CancellationDescription, CancellationEvents, Parties, PartyMatch } from './parties.js';
 
 export interface CancellationOptions {

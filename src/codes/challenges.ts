@@ -5,7 +5,7 @@ import { partlyApplied } from '../checks/errors.js';
 import { HOW_TO_MAKE_A_SECRET } from '../checks/secrets.js';
 import { unlessTaken } from '../checks/taken.js';
 import { randomIds, type Token, type Tokens, type Verdict } from '../index.js';
-import type { Settings } from './options.js';
+import type { CodeSettings } from './options.js';
 
 const MINUTE = 60_000;
 const DAY = 86_400_000;
@@ -22,7 +22,7 @@ export class Challenges {
   readonly #challenges: Tokens<string>;
   readonly #answers: Tokens;
 
-  constructor(keyed: Tokens, bookkeeping: Tokens, { until, cooldown }: Settings) {
+  constructor(keyed: Tokens, bookkeeping: Tokens, { until, cooldown }: CodeSettings) {
     // The cooldown counts from the challenge, so that is remembered for as long. Any retention covers a minute.
     const retention = cooldown > MINUTE ? `${Math.max(cooldown, DAY)}ms` : undefined;
     this.#challenges = bookkeeping.purpose<string>('challenge', { retention });

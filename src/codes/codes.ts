@@ -6,8 +6,37 @@ import type { NoModels, Party, Snapshot, Tokens } from '../index.js';
 import { type Challenge, Challenges } from './challenges.js';
 import { randomCode, readCode } from './digits.js';
 import { type Attempt, GuessLimits } from './guess-limits.js';
-import type { Settings } from './options.js';
-import { type IssueResult, issued, type VerifyResult } from './results.js';
+import type { CodeSettings } from './options.js';
+
+/** Lets a result be destructured before it is narrowed. */
+type Without<Name extends string> = { readonly [Key in Name]?: undefined };
+
+export type IssueResult =
+  | ({ readonly ok: true; readonly code: string; readonly expiresAt: Date } & Without<'reason' | 'retryAt'>)
+  | ({
+      readonly ok: false;
+      readonly reason: 'too_soon' | 'locked';
+      readonly retryAt: Date;
+    } & Without<'code' | 'expiresAt'>);
+
+type Miss =
+  /** `retryAt` comes with the guess that took the last attempt. */
+  | { readonly reason: 'wrong'; readonly attemptsLeft: number; readonly retryAt?: Date }
+  | ({ readonly reason: 'locked'; readonly retryAt: Date } & Without<'attemptsLeft'>)
+  | ({ readonly reason: 'malformed' | 'expired' | 'not_found' } & Without<'attemptsLeft' | 'retryAt'>);
+
+export type VerifyResult<Payload = unknown> =
+  | ({ readonly ok: true; readonly payload: Payload } & Without<'reason' | 'attemptsLeft' | 'retryAt'>)
+  | ({ readonly ok: false } & Miss & Without<'payload'>);
+
+/** The code stays out of JSON and `inspect`: answering a request with this result must not give it to the asker. */
+function issued(code: string, expiresAt: Date): IssueResult {
+  const shown = { value: () => ({ ok: true, expiresAt }) };
+  return Object.defineProperties({ ok: true, code, expiresAt } as const, {
+    toJSON: shown,
+    [Symbol.for('nodejs.util.inspect.custom')]: shown,
+  });
+}
 
 /** A guess that loses a race for an attempt reads the counts again, and mostly finds the subject locked. */
 const ROUNDS = 4;
@@ -16,13 +45,13 @@ type PayloadArgument<Payload> = undefined extends Payload ? [payload?: Payload] 
 
 /** What `createCodes()` returns. */
 export class Codes<Payload = unknown, M = NoModels> {
-  readonly #settings: Settings;
+  readonly #settings: CodeSettings;
   readonly #tokens: Tokens;
   readonly #challenges: Challenges;
   readonly #limits: GuessLimits;
 
   /** @internal */
-  constructor(root: Pick<Tokens, 'partition'>, settings: Settings) {
+  constructor(root: Pick<Tokens, 'partition'>, settings: CodeSettings) {
     this.#settings = settings;
     this.#tokens = root.partition('codes', { secret: settings.secret, hash: true });
     // No secret for what holds no code: a new secret must not reset the counts.
@@ -99,7 +128,8 @@ export class Codes<Payload = unknown, M = NoModels> {
   }
 
   async #guess(name: string, challenge: Challenge, code: string, attempt: Attempt): Promise<VerifyResult> {
-    // A success may have cleared the counts since the first look, and what it freed is not for guesses at its code.
+    // Look again: a right code may have been used meanwhile. That clears the counts, and the attempts that it frees
+    // must not go to guesses that were already waiting.
     const { ok, token } = await this.#challenges.check(name);
     if (!ok || token.handle !== challenge.handle) return this.#tooLate(challenge, attempt);
 

@@ -3,7 +3,7 @@
 
 import { unlessTaken } from '../checks/taken.js';
 import type { Token, Tokens } from '../index.js';
-import type { Settings } from './options.js';
+import type { CodeSettings } from './options.js';
 
 const QUIET_TIME = '720 hours';
 /** More tries than a streak can use, since a used-up token cannot be extended. Its length is the tries that are gone. */
@@ -29,13 +29,13 @@ const slotId = (name: string, number: number): string => `${name}.${number}`;
 const lengthOf = (streak: Token | null): number => (streak ? STREAK_TRIES - streak.tries : 0);
 
 export class GuessLimits {
-  /** A token for each guess that lasts one window. One counter would start anew at once, and allow twice as many. */
+  /** A token for each guess, which lasts one window. A single counter would allow twice the limit around its reset. */
   readonly #slots: Tokens;
   /** A token for each subject, from which each guess in a row spends a try. */
   readonly #streaks: Tokens;
-  readonly #settings: Settings;
+  readonly #settings: CodeSettings;
 
-  constructor(bookkeeping: Tokens, settings: Settings) {
+  constructor(bookkeeping: Tokens, settings: CodeSettings) {
     this.#slots = bookkeeping.purpose('attempt', { until: `${settings.window}ms`, ephemeral: true });
     this.#streaks = bookkeeping.purpose('streak', { until: QUIET_TIME, tries: STREAK_TRIES, ephemeral: true });
     this.#settings = settings;

@@ -3,9 +3,8 @@ import type { NoModels, Tokens } from '../index.js';
 import { Codes } from './codes.js';
 import { type CodeOptions, readSettings } from './options.js';
 
-export type { Codes } from './codes.js';
+export type { Codes, IssueResult, VerifyResult } from './codes.js';
 export type { CodeOptions } from './options.js';
-export type { IssueResult, VerifyResult } from './results.js';
 
 /**
  * Short codes that people type, with an exact limit on wrong guesses.

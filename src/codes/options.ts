@@ -21,7 +21,7 @@ export interface CodeOptions {
 }
 
 /** Lengths of time are in milliseconds. */
-export interface Settings {
+export interface CodeSettings {
   readonly purpose: string;
   readonly digits: number;
   readonly until: When;
@@ -46,7 +46,7 @@ function readWindow(window: string): number {
   throw new RangeError("window must be longer than zero, such as '15m', or no wrong guess would count.");
 }
 
-export function readSettings(options: CodeOptions): Settings {
+export function readSettings(options: CodeOptions): CodeSettings {
   expectOptions(options, KNOWN, 'createCodes()');
   const { purpose = 'code', digits = 6, until = '10m', cooldown = '30s', secret } = options;
   const { attempts = 5, window = '15m', maxFailures = 100 } = options;

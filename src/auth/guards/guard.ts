@@ -23,7 +23,7 @@ export interface Guard<Found extends Identity = Identity, Req = unknown> {
 
 export type AnyGuard<Req> = Guard<Identity, Req>;
 
-/** The second half is what gives `req` its type in `sessionGuard((req) => …)`, while `Guards` is not yet known. */
+/** `AnyGuard<Req>[]` lets TypeScript type `req` in `sessionGuard((req) => …)` before it has inferred `Guards`. */
 export type GuardList<Guards, Req> = Guards | AnyGuard<Req>[];
 
 export type IdentityOf<Guards extends readonly AnyGuard<never>[]> = Exclude<

@@ -1,8 +1,7 @@
 import { expectAtMost, expectOptions, kindOf } from '../../checks/arguments.js';
 import type { CredentialOptions } from '../../request/credentials.js';
 import type { Auth } from '../auth.js';
-import type { AuthToken } from '../auth-token.js';
-import { expectType } from '../token-format.js';
+import { type AuthToken, expectType } from '../auth-token.js';
 import { credentialGuard } from './credential-guard.js';
 import { type Guard, type Identity, withAbilities } from './guard.js';
 

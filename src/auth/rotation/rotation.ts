@@ -1,17 +1,15 @@
 // Trading a refresh token for the next pair. Every step can be run again, by a racer or by a retry, to the same end.
+// README.md has the states of a refresh token, and a timeline of each race.
 
 import { type Reason, type Token, TokenError, TokenStoreError } from '../../index.js';
 import { sharedAbilities } from '../abilities.js';
 import type { Grant, LoginGrant } from '../auth-token.js';
-import type { Logins } from '../logins.js';
-import type { Settings } from '../options.js';
+import { type Logins, refused } from '../logins.js';
+import type { AuthSettings } from '../options.js';
 import { endOf, ownPairOf, type Pair, type Plan, toPair } from '../pair.js';
-import { refused, together } from '../steps.js';
-import { MARGIN, type Storage } from '../storage.js';
-import { Handovers } from './handover.js';
-import { Progress } from './progress.js';
-import { type Outcome, Retries, type Retry } from './retries.js';
-import { type Presented, ReuseDetector } from './reuse.js';
+import { MARGIN, type Storage, together } from '../storage.js';
+import { Handovers, Progress } from './records.js';
+import { type Claim, type Presented, Retries, type Retry, ReuseDetector } from './reuse.js';
 
 type RefreshToken = Token<LoginGrant>;
 
@@ -32,12 +30,12 @@ export class Rotation {
   readonly detector: ReuseDetector;
   readonly #storage: Storage;
   readonly #logins: Logins;
-  readonly #settings: Settings;
+  readonly #settings: AuthSettings;
   readonly #handovers: Handovers;
   readonly #progress: Progress;
   readonly #retries: Retries;
 
-  constructor(storage: Storage, logins: Logins, settings: Settings, onReuse: (token: Token<Grant>) => void) {
+  constructor(storage: Storage, logins: Logins, settings: AuthSettings, onReuse: (token: Token<Grant>) => void) {
     this.#storage = storage;
     this.#logins = logins;
     this.#settings = settings;
@@ -54,12 +52,12 @@ export class Rotation {
     if (ownPair) return this.#logins.expectAlive(login).then(() => ownPair);
 
     const plan = agreed ?? (await this.#agree(token, this.#offer(token, retry, abilities)));
-    // Or a retry within the grace could find that the login ran out with the old token.
+    // If the old token is about to expire, so is its login. Prolong that first, in case this rotation has to be retried.
     const retriesEnd = this.#storage.logins.now() + this.#settings.grace + MARGIN;
     if (Number(token.expiresAt) < retriesEnd) await this.#logins.prolong(login, Math.min(retriesEnd, endOf(plan)));
 
-    const outcome = await (plan.retry ? this.#retries.takeOver(login, plan) : this.#spend(token, plan));
-    if (outcome !== 'granted') throw await this.#errorFor(outcome, token);
+    const claim = await (plan.retry ? this.#retries.takeOver(login, plan) : this.#spend(token, plan));
+    if (claim !== 'granted') throw await this.#errorFor(claim, token);
     await together(
       // Revoking takes it out of the indexes, which so stay small. Its reason remains 'consumed'.
       this.#storage.of('refresh').tokens.revoke(token.id),
@@ -74,7 +72,10 @@ export class Rotation {
     return toPair(grant, plan);
   }
 
-  /** No token is replaced while answers that carry its predecessor may still be on their way. */
+  /**
+   * In forgiving mode a token that is younger than the grace gets its own pair back. Late replies with that same pair
+   * may still reach the client, and would overwrite a newer one.
+   */
   #pairIfYoung(token: RefreshToken, { keepAccessTokens, abilities }: Changes): Pair | null {
     const { isForgiving, grace } = this.#settings;
     if (!isForgiving || (abilities && !areSame(abilities, token.payload.abilities))) return null;
@@ -84,7 +85,7 @@ export class Rotation {
     return own && (keepAccessTokens || own.isOnlyAccessToken) ? toPair(token.payload, own) : null;
   }
 
-  /** An old token neither takes back what its rotation took away, nor gains what that rotation gave. */
+  /** Unless it asks for others, a retry gets only the abilities that the old token and the unused pair both have. */
   #offer({ payload }: RefreshToken, retry: Retry | null, asked: readonly string[] | undefined): Plan {
     const abilities = asked ?? (retry?.abilities ? sharedAbilities(payload.abilities, retry.abilities) : undefined);
     return { ...this.#logins.plan(payload.login), abilities, retry: retry?.number ?? 0 };
@@ -93,14 +94,14 @@ export class Rotation {
   async #agree(token: RefreshToken, offer: Plan): Promise<Plan> {
     const [plan] = await together(
       this.#handovers.agree(token.id, offer),
-      // No longer than the successor: one that has expired must not look as if it had never been stored.
+      // An open record with no live successor allows a retry, so the record must not outlive the successor.
       this.#progress.open(token.payload.login, Math.min(Number(token.expiresAt), offer.refreshExpiresAt)),
     );
     return plan;
   }
 
   /** The plan is the actor: 'already_used' means that this same plan took the token, and 'consumed' that another did. */
-  async #spend(token: RefreshToken, plan: Plan): Promise<Outcome> {
+  async #spend(token: RefreshToken, plan: Plan): Promise<Claim> {
     const { tokens } = this.#storage.of('refresh');
     const refusal = await tokens.consumeOrFail(token.id, { by: plan.id }).then(() => null, reasonOf);
     if (refusal === null || refusal === 'already_used') return 'granted';
@@ -136,8 +137,8 @@ export class Rotation {
   }
 
   /** With a grace, racers share one plan. So two plans meet only where the store took longer than the grace. */
-  async #errorFor(outcome: Outcome, token: RefreshToken): Promise<Error> {
-    if (outcome === 'reused' || this.#settings.grace === 0) return this.detector.reused(token);
+  async #errorFor(claim: Claim, token: RefreshToken): Promise<Error> {
+    if (claim === 'reused' || this.#settings.grace === 0) return this.detector.reused(token);
     return new TokenStoreError('This rotation outlasted its grace, and another request took it over. Try again.', {
       code: 'ERR_TOKEN_STORE_TIMEOUT',
       outcome: 'unknown',
