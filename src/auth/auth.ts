@@ -143,8 +143,8 @@ export class Auth {
   async revokeAll(subject: Party, options: { except?: string | undefined } = {}): Promise<number> {
     expectAtMost(arguments, 2, 'revokeAll()');
     expectOptions(options, ['except'], 'revokeAll()');
-    if (options.except === undefined) return this.#holdings.revokeAll(this.#refer(subject));
-    return this.#holdings.revokeAllBut(this.#refer(subject), expectText(options.except, 'except, a handle,'));
+    const kept = options.except === undefined ? undefined : expectText(options.except, 'except, a handle,');
+    return this.#holdings.revokeAll(this.#refer(subject), kept);
   }
 
   /**

@@ -6,11 +6,11 @@ import { unlessTaken } from '../checks/taken.js';
 import type { Party, TokenDescription, Tokens, When } from '../index.js';
 import { AuthToken, type Grant, partyOf } from './auth-token.js';
 import type { Logins } from './logins.js';
-import { type Storage, together, type UseRecord } from './storage.js';
+import { only, type Storage, together, type UseRecord } from './storage.js';
 
 type Listed = TokenDescription<Grant>;
 
-const standsAlone = ({ payload }: Listed): boolean => payload.login === null;
+const standsAlone = ({ login }: Grant): boolean => login === null;
 
 export class Holdings {
   readonly #storage: Storage;
@@ -26,7 +26,10 @@ export class Holdings {
   async list(subject: Party): Promise<AuthToken[]> {
     // Read before the rows: a use that has no row is deleted below, and must not be that of a token made meanwhile.
     const usedAt = await this.#uses?.read(subject);
-    const [logins, tokens] = await Promise.all([this.#storage.logins.list({ subject }), this.#tokensOf(subject)]);
+    const [logins, tokens] = await Promise.all([
+      this.#storage.logins.list({ subject }),
+      this.#storage.all.list({ subject }),
+    ]);
     const refreshTokens = tokens.filter(({ purpose }) => purpose === 'refresh').reverse();
     const newest = new Map(refreshTokens.map((token) => [token.payload.login?.group, token]));
 
@@ -44,7 +47,7 @@ export class Holdings {
     };
     const rows = [
       ...logins.map((login) => rowOf(login, 'refresh')),
-      ...tokens.filter(standsAlone).map((token) => rowOf(token, token.purpose as string)),
+      ...tokens.filter(({ payload }) => standsAlone(payload)).map((token) => rowOf(token, token.purpose as string)),
     ];
     // What is left belongs to dead tokens, and could stay for good. If deleting it fails, the next list tries again.
     if (usedAt) await this.#uses?.forget([...usedAt.keys()]).catch(() => {});
@@ -58,23 +61,17 @@ export class Holdings {
     return (await this.#storage.all.revokeAll({ subject, handle })) > 0;
   }
 
-  /** Logins die before their tokens are looked for, as in a single logout. */
-  async revokeAll(subject: Party): Promise<number> {
-    const logins = await this.#storage.logins.revokeAll({ subject });
-    const alone = (await this.#tokensOf(subject)).filter(standsAlone);
-    await this.#storage.all.revokeAll({ subject });
-    if (this.#uses) await this.#storage.uses.revokeAll({ subject });
-    return logins + alone.length;
-  }
+  /** Ends all rows but the one whose handle is `kept`. Logins die before their tokens, as in a single logout. */
+  async revokeAll(subject: Party, kept: string | undefined): Promise<number> {
+    const { logins, all, uses } = this.#storage;
+    const isOther = ({ login }: Grant, handle: string): boolean => (login?.group ?? handle) !== kept;
+    const others = only(all, isOther);
 
-  async revokeAllBut(subject: Party, kept: string): Promise<number> {
-    const { logins, all } = this.#storage;
-    const isOther = ({ payload, handle }: Listed): boolean => (payload.login?.group ?? handle) !== kept;
-    const others = (await logins.list({ subject })).filter(isOther);
-    const ended = await together(...others.map(({ payload }) => logins.revoke(payload.login?.group)));
-    const tokens = (await this.#tokensOf(subject)).filter(isOther);
-    const revoked = await together(...tokens.map(async (token) => (await all.revoke(token)) && standsAlone(token)));
-    return [...ended, ...revoked].filter(Boolean).length;
+    const loginCount = await only(logins, isOther).revokeAll({ subject });
+    const aloneCount = await only(others, standsAlone).revokeAll({ subject });
+    await others.revokeAll({ subject });
+    if (this.#uses) await only(uses, ({ handle }) => handle !== kept).revokeAll({ subject });
+    return loginCount + aloneCount;
   }
 
   async expire(subject: Party, handle: string, when: When): Promise<boolean> {
@@ -82,18 +79,16 @@ export class Holdings {
     if ((await this.#storage.logins.check(handle, { subject })).ok) {
       throw new TypeError('expire() is for a token that stands alone. End a login with revoke(), or set maxAge.');
     }
-    const [token] = ((await this.#storage.all.list({ subject, handle })) as Listed[]).filter(standsAlone);
+    const [token] = await only(this.#storage.all, standsAlone).list({ subject, handle });
     if (!token) return false;
     if (token.expiresAt && token.expiresAt <= expiresAt) return true;
     return (await this.#storage.all.update(token, { until: expiresAt })) !== null;
   }
-
-  async #tokensOf(subject: Party): Promise<Listed[]> {
-    return (await this.#storage.all.list({ subject })) as Listed[];
-  }
 }
 
 const CENTURY = 100 * 365 * 86_400_000;
+/** Few enough calls at once for each to be done well within its deadline. */
+const STEP = 100;
 
 /**
  * When each login or token was last used. The time is kept in a record's expiry, because `extend()` is the one write
@@ -137,7 +132,9 @@ export class LastUses {
   }
 
   async forget(handles: readonly string[]): Promise<void> {
-    await Promise.all(handles.map((handle) => this.#records.destroy(handle)));
+    for (let start = 0; start < handles.length; start += STEP) {
+      await together(...handles.slice(start, start + STEP).map((handle) => this.#records.destroy(handle)));
+    }
   }
 
   async #write(token: AuthToken, now: number, span: number): Promise<unknown> {

@@ -1,5 +1,6 @@
 // Where authentication keeps things in the core: two partitions, out of reach of the root's lists and events.
 
+import type { Store, TokenRecord } from '../../stores/contract/index.js';
 import type { Tokens } from '../index.js';
 import { type Grant, type Login, type TokenFormat, tokenFormat } from './auth-token.js';
 import type { Lifetimes } from './options.js';
@@ -18,9 +19,41 @@ export interface TokenType {
   readonly format: TokenFormat;
 }
 
+/** Judges a record by its payload as it is stored, in which a ref is still JSON. */
+type Filter<Payload> = (payload: Payload, handle: string) => boolean;
+
+/**
+ * The same tokens, less those that `isWanted` refuses: `list()`, `revokeAll()` and `replacing()` pass over them. The core
+ * still does the paging, and revokes in steps of a bounded size.
+ */
+export function only<Payload>(tokens: Tokens<Payload>, isWanted: Filter<Payload>): Tokens<Payload> {
+  function passes({ payload, handle }: TokenRecord): boolean {
+    try {
+      return isWanted(JSON.parse(payload), handle);
+    } catch {
+      // It has no payload, or one that is not even an object.
+      return false;
+    }
+  }
+  return tokens.withSettings(({ store }) => {
+    const list: Store['list'] = async (...args) => {
+      const page = await store.list(...args);
+      return { ...page, records: page.records.filter(passes) };
+    };
+    // A store may be an instance of a class, and may lack the optional operations.
+    const get = (_: Store, name: string) => (name === 'list' ? list : Reflect.get(store, name)?.bind?.(store));
+    return { store: new Proxy({} as Store, { get }) };
+  });
+}
+
+// An app once could name a partition as we do, so tokens with any payload may lie among ours.
+const isGrant = ({ party, name, abilities, login }: Grant): boolean =>
+  party !== undefined && name !== undefined && Array.isArray(abilities) && (login === null || login.generation >= 0);
+const isUse = ({ handle, span }: UseRecord): boolean => typeof handle === 'string' && typeof span === 'number';
+
 export class Storage {
   /** The tokens that clients hold, a purpose for each type. Those of a login have its group as their resource. */
-  readonly all: Tokens;
+  readonly all: Tokens<Grant>;
   /** One record for each login, under its group. It stays while tokens come and go, so a logout always finds it. */
   readonly logins: Tokens<Grant>;
   readonly handovers: Tokens<Uint8Array>;
@@ -33,11 +66,11 @@ export class Storage {
     // No secret: these ids are too random to guess from a digest, and a new secret must not log everyone out.
     const options = { hash: true, secret: null, models: {} };
     const bookkeeping = root.partition('auth-logins', options);
-    this.all = root.partition('auth', options);
-    this.logins = bookkeeping.purpose<Grant>('login');
+    this.all = only(root.partition('auth', options) as Tokens<Grant>, isGrant);
+    this.logins = only(bookkeeping.purpose<Grant>('login'), isGrant);
     this.handovers = bookkeeping.purpose<Uint8Array>('handover', { ephemeral: true });
     this.progress = bookkeeping.purpose('rotation', { retention: `${lifetimes.grace + MARGIN}ms` });
-    this.uses = bookkeeping.purpose<UseRecord>('use', { ephemeral: true });
+    this.uses = only(bookkeeping.purpose<UseRecord>('use', { ephemeral: true }), isUse);
     this.#lifetimes = lifetimes;
   }
 

@@ -158,3 +158,35 @@ test('a successor that has expired does not make its rotation look unfinished', 
 
   expect(await refusal(first.refreshToken)).toBe('reused');
 });
+
+// The old token is spent in the name of the plan, and then revoked. A racer with that plan must still get the pair.
+test.each([
+  ['strict', 'revoked', '0s'],
+  ['forgiving', 'revoked', '0s'],
+  ['strict', 'expired', '3s'],
+  ['forgiving', 'expired', '3s'],
+])('%s: a racer that comes to spend a token that is used up and %s shares the pair', async (mode, end, delay) => {
+  const store = memoryStore();
+  const { tokens, auth, travel, alarms, canAccess, refusal } = authOn(store, MODES[mode]);
+  const first = await auth.issuePair('user:1');
+  travel(end === 'expired' ? '6d 23h 59m 58s' : '1m');
+  const on = (around) => createAuth(tokens.store(intercepted(store, around)), MODES[mode]);
+  // To be expired and not revoked, the token needs a quicker caller that fails just after its spend.
+  const quick = on((proceed, _, name) => (name === 'revoke' && end === 'expired' ? down() : proceed()));
+  let rival;
+  const slow = on(async (proceed, _, name) => {
+    if (name === 'create' && !rival) {
+      rival = quick.rotate(first.refreshToken).catch(reasonOf);
+      await rival;
+      travel(delay);
+    }
+    return proceed();
+  });
+
+  const pair = await slow.rotate(first.refreshToken);
+
+  expect([await rival, await canAccess(pair), alarms]).toEqual([end === 'expired' ? 'unavailable' : pair, true, []]);
+  travel('1m');
+  await auth.rotate(pair.refreshToken);
+  expect(await refusal(first.refreshToken)).toBe(end === 'expired' ? 'expired' : 'reused');
+});

@@ -7,7 +7,7 @@ import type { Grant, LoginGrant } from '../auth-token.js';
 import { type Logins, refused } from '../logins.js';
 import type { AuthSettings } from '../options.js';
 import { endOf, ownPairOf, type Pair, type Plan, toPair } from '../pair.js';
-import { MARGIN, type Storage, together } from '../storage.js';
+import { MARGIN, only, type Storage, together } from '../storage.js';
 import { Handovers, Progress } from './records.js';
 import { type Claim, type Presented, Retries, type Retry, ReuseDetector } from './reuse.js';
 
@@ -100,12 +100,17 @@ export class Rotation {
     return plan;
   }
 
-  /** The plan is the actor: 'already_used' means that this same plan took the token, and 'consumed' that another did. */
+  /** Spends the old token with the plan as its actor, so that every caller who shares the plan is granted. */
   async #spend(token: RefreshToken, plan: Plan): Promise<Claim> {
     const { tokens } = this.#storage.of('refresh');
     const refusal = await tokens.consumeOrFail(token.id, { by: plan.id }).then(() => null, reasonOf);
     if (refusal === null || refusal === 'already_used') return 'granted';
     if (refusal === 'consumed') return 'overtaken';
+
+    // An actor who has spent hears 'revoked' or 'expired' once the token is that too, and a quicker caller with this
+    // plan does revoke it. Only the status tells that from a token that died unspent. Other plans hear 'consumed'.
+    const { reason, token: latest } = await tokens.check(token.id, { by: plan.id });
+    if (latest?.status === 'consumed') return reason === 'consumed' ? 'overtaken' : 'granted';
     throw refusal === 'revoked' ? await this.detector.revoked(token) : refused(refusal);
   }
 
@@ -116,10 +121,8 @@ export class Rotation {
     if (own?.isOnlyAccessToken) return tokens.revoke(own.accessToken);
 
     const { group, generation } = token.payload.login;
-    const earlier = (await tokens.list({ resource: group })).filter(
-      ({ payload }) => (payload as LoginGrant).login.generation <= generation,
-    );
-    return together(...earlier.map(({ handle }) => tokens.revokeAll({ resource: group, handle })));
+    const earlier = only(tokens, ({ login }) => login !== null && login.generation <= generation);
+    return earlier.revokeAll({ resource: group });
   }
 
   /** Says whether the plan still holds, now that its pair is stored. If it does not, that pair is ended. */
