@@ -1,10 +1,14 @@
 // A subject's code is two tokens. The challenge lies under the subject's name, and says whether there is a code and
 // since when. The answer lies under an HMAC of the code, and holds the payload.
+//
+// A resend adds random characters to the salt of the code that it replaces. So the earlier salts are the beginnings
+// of the current one, and their answers, which are stored until they expire anyway, can still be found.
 
 import { partlyApplied } from '../checks/errors.js';
 import { HOW_TO_MAKE_A_SECRET } from '../checks/secrets.js';
 import { unlessTaken } from '../checks/taken.js';
 import { randomIds, type Token, type Tokens, type Verdict } from '../index.js';
+import { randomCode } from './digits.js';
 import type { CodeSettings } from './options.js';
 
 const MINUTE = 60_000;
@@ -13,7 +17,27 @@ const DAY = 86_400_000;
 /** Its payload is a salt, which ties it to one answer. */
 export type Challenge = Token<string>;
 
-const newSalt = randomIds({ length: 20 });
+export interface NewCode {
+  readonly code: string;
+  readonly expiresAt: Date;
+}
+
+const [FIRST_SALT, SALT_PER_RESEND] = [20, 8];
+/** After that many in a row the salt starts anew, since a wrong guess costs a read for each of them. */
+const MOST_RESENDS = 10;
+
+const newSalt = randomIds({ length: FIRST_SALT });
+const moreSalt = randomIds({ length: SALT_PER_RESEND });
+
+function saltsBefore(salt: string): string[] {
+  const length = (salt.length - FIRST_SALT) / SALT_PER_RESEND;
+  return Array.from({ length }, (_, resends) => salt.slice(0, FIRST_SALT + resends * SALT_PER_RESEND));
+}
+
+function saltAfter(earlier: Challenge | undefined): string {
+  const isResend = earlier?.status === 'active' && saltsBefore(earlier.payload).length < MOST_RESENDS;
+  return isResend ? earlier.payload + moreSalt() : newSalt();
+}
 
 // The name stands for the purpose and the subject, so the HMAC is bound to both.
 const answerId = (name: string, salt: string, code: string): string => `${name}:${salt}:${code}`;
@@ -21,8 +45,10 @@ const answerId = (name: string, salt: string, code: string): string => `${name}:
 export class Challenges {
   readonly #challenges: Tokens<string>;
   readonly #answers: Tokens;
+  readonly #digits: number;
 
-  constructor(keyed: Tokens, bookkeeping: Tokens, { until, cooldown }: CodeSettings) {
+  constructor(keyed: Tokens, bookkeeping: Tokens, { until, cooldown, digits }: CodeSettings) {
+    this.#digits = digits;
     // The cooldown counts from the challenge, so that is remembered for as long. Any retention covers a minute.
     const retention = cooldown > MINUTE ? `${Math.max(cooldown, DAY)}ms` : undefined;
     this.#challenges = bookkeeping.purpose<string>('challenge', { retention });
@@ -36,15 +62,19 @@ export class Challenges {
     return this.#challenges.check(name);
   }
 
-  /** Puts a code in place of the `earlier` one, and says when it expires. `null` if a racer's took that place. */
-  async replace(name: string, earlier: Challenge | undefined, code: string, payload: unknown): Promise<Date | null> {
-    const salt = newSalt();
+  /** Puts a new code in place of the `earlier` one. `null` if a racer's took that place. */
+  async replace(name: string, earlier: Challenge | undefined, payload: unknown): Promise<NewCode | null> {
+    const salt = saltAfter(earlier);
+    // A replaced code can be typed for free, so it must never be the live one too.
+    let code = randomCode(this.#digits);
+    while (await this.wasReplaced(name, salt, code)) code = randomCode(this.#digits);
+
     // The answer first: it counts for nothing without its challenge, and a bad payload then ends no earlier code.
     const answer = await this.#answers.as(answerId(name, salt, code)).with(payload);
     const expiresAt = answer.expiresAt as Date;
     try {
       await earlier?.delete();
-      if (await unlessTaken(this.#challenges.as(name).until(expiresAt).with(salt))) return expiresAt;
+      if (await unlessTaken(this.#challenges.as(name).until(expiresAt).with(salt))) return { code, expiresAt };
       await answer.delete();
       return null;
     } catch (error) {
@@ -59,6 +89,12 @@ export class Challenges {
   async compare(name: string, challenge: Challenge, code: string): Promise<Token | undefined> {
     // One that has only just expired is still right. The challenge decides whether it is too late.
     return (await this.#answers.check(answerId(name, challenge.payload, code))).token;
+  }
+
+  /** Whether this is one of the codes that resends replaced on the way to this salt. */
+  async wasReplaced(name: string, salt: string, code: string): Promise<boolean> {
+    const lookups = saltsBefore(salt).map((earlier) => this.#answers.check(answerId(name, earlier, code)));
+    return (await Promise.all(lookups)).some(({ token }) => token);
   }
 
   revoke(name: string): Promise<boolean> {

@@ -3,8 +3,8 @@ import { expectAtMost } from '../checks/arguments.js';
 import { partlyApplied } from '../checks/errors.js';
 import { report } from '../checks/redact.js';
 import type { NoModels, Party, Snapshot, Tokens } from '../index.js';
-import { type Challenge, Challenges } from './challenges.js';
-import { randomCode, readCode } from './digits.js';
+import { type Challenge, Challenges, type NewCode } from './challenges.js';
+import { readCode } from './digits.js';
 import { type Attempt, GuessLimits } from './guess-limits.js';
 import type { CodeSettings } from './options.js';
 
@@ -30,7 +30,7 @@ export type VerifyResult<Payload = unknown> =
   | ({ readonly ok: false } & Miss & Without<'payload'>);
 
 /** The code stays out of JSON and `inspect`: answering a request with this result must not give it to the asker. */
-function issued(code: string, expiresAt: Date): IssueResult {
+function issued({ code, expiresAt }: NewCode): IssueResult {
   const shown = { value: () => ({ ok: true, expiresAt }) };
   return Object.defineProperties({ ok: true, code, expiresAt } as const, {
     toJSON: shown,
@@ -70,21 +70,21 @@ export class Codes<Payload = unknown, M = NoModels> {
   async issue(subject: Party, ...[payload]: PayloadArgument<Payload>): Promise<IssueResult> {
     expectAtMost(arguments, 2, 'issue()');
     const name = this.#nameOf(subject);
-    const { cooldown, digits } = this.#settings;
+    const { cooldown } = this.#settings;
     const { verdict, lockedUntil } = await this.#read(name);
     const now = this.#tokens.now();
     const nextAt = cooldown > 0 && verdict.token ? Number(verdict.token.createdAt) + cooldown : now;
     if (lockedUntil) return { ok: false, reason: 'locked', retryAt: new Date(Math.max(Number(lockedUntil), nextAt)) };
     if (nextAt > now) return { ok: false, reason: 'too_soon', retryAt: new Date(nextAt) };
 
-    const code = randomCode(digits);
-    const expiresAt = await this.#challenges.replace(name, verdict.token, code, payload);
-    if (expiresAt) return issued(code, expiresAt);
+    const made = await this.#challenges.replace(name, verdict.token, payload);
+    if (made) return issued(made);
     return { ok: false, reason: 'too_soon', retryAt: new Date(this.#tokens.now() + cooldown) };
   }
 
   /**
    * Checks what the subject typed, which may be any value from a request. A right code succeeds once.
+   * Test `result.ok`: the result is an object, so `if (await codes.verify(…))` would let every guess in.
    *
    * @example
    * const result = await codes.verify(email, req.body.code);
@@ -134,15 +134,19 @@ export class Codes<Payload = unknown, M = NoModels> {
     if (!ok || token.handle !== challenge.handle) return this.#tooLate(challenge, attempt);
 
     const answer = await this.#challenges.compare(name, challenge, code);
-    if (!answer) {
-      const { attemptsLeft, retryAt } = attempt;
-      return { ok: false, reason: 'wrong', attemptsLeft, ...(retryAt && { retryAt }) };
-    }
+    if (!answer) return this.#wrong(await this.#challenges.wasReplaced(name, challenge.payload, code), attempt);
     if (!(await challenge.consume())) return this.#tooLate(challenge, attempt);
 
     // The code is spent, so an error from here on would turn away its rightful holder.
     await this.#limits.clear(name).catch((error) => report('A code was right, but its counts were not cleared', error));
     return { ok: true, payload: answer.payload };
+  }
+
+  /** Whoever types a code that a resend replaced has only opened the older mail, and gets the attempt back. */
+  async #wrong(wasReplaced: boolean, { attemptsLeft, retryAt, release }: Attempt): Promise<VerifyResult> {
+    if (!wasReplaced) return { ok: false, reason: 'wrong', attemptsLeft, ...(retryAt && { retryAt }) };
+    await release();
+    return { ok: false, reason: 'wrong', attemptsLeft: attemptsLeft + 1 };
   }
 
   async #tooLate({ expiresAt }: Challenge, attempt: Attempt): Promise<VerifyResult> {

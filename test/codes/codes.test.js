@@ -80,6 +80,50 @@ test('two subjects can hold the same code, each with its own payload and counts'
   expect(await codes.verify('user:1', '424242')).toEqual({ ok: true, payload: 'c' });
 });
 
+describe('a code that a resend replaced', () => {
+  test('is never drawn again, so typing it is no free guess at the live one', async () => {
+    drawAlways('111111222222111111222222333333');
+    const { codes } = setUp(memoryStore(), { cooldown: 0 });
+
+    const sent = [await codes.issue(ANN), await codes.issue(ANN), await codes.issue(ANN)];
+
+    expect(sent.map(({ code }) => code)).toEqual(['111111', '222222', '333333']);
+  });
+
+  test('is not compared while the subject is locked', async () => {
+    const { codes, miss, compared } = setUp(memoryStore(), { cooldown: 0, digits: 12 });
+    const { code } = await codes.issue(ANN);
+    await miss((await codes.issue(ANN)).code, 5);
+    const before = compared();
+
+    expect([(await codes.verify(ANN, code)).reason, compared()]).toEqual(['locked', before]);
+  });
+
+  test('costs an attempt once it is long expired', async () => {
+    const { codes, travel } = setUp(memoryStore(), { digits: 12 });
+    const { code } = await codes.issue(ANN);
+    travel('9m');
+    await codes.issue(ANN);
+    travel('2m');
+
+    expect(await codes.verify(ANN, code)).toMatchObject({ reason: 'wrong', attemptsLeft: 4 });
+  });
+
+  test('is free for ten resends in a row, and any number of resends work', async () => {
+    const { codes } = setUp(memoryStore(), { cooldown: 0, digits: 15 });
+    const { code } = await codes.issue(ANN);
+    const left = [];
+    let live;
+    for (let resends = 1; resends <= 40; resends++) {
+      live = await codes.issue(ANN);
+      if (resends <= 11) left.push((await codes.verify(ANN, code)).attemptsLeft);
+    }
+
+    expect(left).toEqual([...Array(10).fill(5), 4]);
+    expect(await codes.verify(ANN, live.code)).toMatchObject({ ok: true });
+  });
+});
+
 test('a code is good for its own subject and purpose alone', async () => {
   const { tokens, codes } = setUp(memoryStore(), { digits: 12 });
   const payments = createCodes(tokens, { purpose: 'payment', secret: SECRET, digits: 12 });

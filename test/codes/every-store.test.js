@@ -57,8 +57,21 @@ describeEach({ ...MAIN_BACKENDS, ...Object.fromEntries(KEYV_ON_SERVERS) }, (back
     travel('1s');
     const second = await codes.issue(ANN);
 
-    expect(await codes.verify(ANN, first.code)).toEqual({ ok: false, reason: 'wrong', attemptsLeft: 2 });
+    expect(await codes.verify(ANN, first.code)).toEqual({ ok: false, reason: 'wrong', attemptsLeft: 3 });
+    expect(await miss(second.code, 1)).toEqual([{ ok: false, reason: 'wrong', attemptsLeft: 2 }]);
     expect(await codes.verify(ANN, second.code)).toMatchObject({ ok: true });
+  });
+
+  test('the codes that resends replaced count against neither limit, even on the last attempt', async () => {
+    const { codes, miss } = setUp(backend.store, { digits: 12, cooldown: 0, maxFailures: 5 });
+    const earlier = [await codes.issue(ANN), await codes.issue(ANN), await codes.issue(ANN)];
+    const live = await codes.issue(ANN);
+    await miss(live.code, 4);
+
+    for (const { code } of [...earlier, ...earlier]) {
+      expect(await codes.verify(ANN, code)).toEqual({ ok: false, reason: 'wrong', attemptsLeft: 1 });
+    }
+    expect(await codes.verify(ANN, live.code)).toMatchObject({ ok: true });
   });
 
   test('a success clears both counts, on the last attempt too', async () => {

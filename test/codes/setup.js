@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { randomUUID } from 'node:crypto';
 import { createCodes } from 'token-action/codes';
 import { SECRET, START, stoppedTokens } from '../support/clock.js';
@@ -38,13 +39,19 @@ export function intercepted(store, around) {
 export function setUp(store, options, coreOptions) {
   const calls = [];
   const hooks = { around: (_call, proceed) => proceed() };
+  const guessing = new AsyncLocalStorage();
+  const comparedGuesses = new Set();
   const watched = intercepted(store, (call, proceed) => {
     calls.push(call);
+    if (call.isComparison && guessing.getStore()) comparedGuesses.add(guessing.getStore());
     return hooks.around(call, proceed);
   });
   const core = { store: watched, prefix: `test-${randomUUID()}`, timeout: '50s', ...coreOptions };
   const { tokens, travel } = stoppedTokens(core);
   const codes = createCodes(tokens, { purpose: 'sign-in', secret: SECRET, ...options });
+  // After a resend one guess looks up several answers, so `compared()` counts the calls of verify() that looked up any.
+  const verify = codes.verify.bind(codes);
+  codes.verify = (...args) => guessing.run({}, verify, ...args);
 
   /** Makes that many wrong guesses for Ann, one after another, and gives the results. */
   async function miss(code, count) {
@@ -52,6 +59,6 @@ export function setUp(store, options, coreOptions) {
     while (results.length < count) results.push(await codes.verify(ANN, otherThan(code, results.length + 1)));
     return results;
   }
-  const compared = () => calls.filter(({ isComparison }) => isComparison).length;
+  const compared = () => comparedGuesses.size;
   return { tokens, travel, codes, calls, hooks, miss, compared };
 }

@@ -16,10 +16,14 @@ const codes = createCodes(tokens, { secret: SECRET, ...options });
 
 // A guess cannot be compared without its HMAC, whatever the store and whatever the caller is told.
 const running = new AsyncLocalStorage();
+// One guess has several where it is also looked for among the codes that resends replaced.
+const noted = new WeakSet();
 const { createHmac } = crypto;
 crypto.createHmac = (...args) => {
-  const [method, subject, typed] = running.getStore();
-  if (method === 'verify') appendFileSync(journal, `${subject} ${typed}\n`);
+  const call = running.getStore();
+  const [method, subject, typed] = call;
+  if (method === 'verify' && !noted.has(call)) appendFileSync(journal, `${subject} ${typed}\n`);
+  noted.add(call);
   return createHmac(...args);
 };
 syncBuiltinESMExports();
