@@ -1,4 +1,6 @@
+import { memoryStore } from 'token-action/stores/memory';
 import { expect, test } from 'vitest';
+import { intercepted } from '../auth/set-up.js';
 import { stoppedTokens } from '../support/clock.js';
 import { listen } from '../support/frameworks.js';
 import { runGuide } from '../support/guides.js';
@@ -28,4 +30,42 @@ test('a key is created, used, listed, replaced with an overlap, and revoked', as
 
   await revokeKey('team:7', (await keysOf('team:7'))[0].handle);
   expect([await statusWith(successor), await keysOf('team:7')]).toEqual([401, []]);
+});
+
+/** The guide's functions, and a key that expires in 90 days. */
+async function withExpiringKey(store = 'memory') {
+  const { tokens, travel } = stoppedTokens({ store });
+  const guide = await runGuide('api-keys', { tokens });
+  const expiresAt = new Date(tokens.now() + 90 * 86_400_000);
+  await guide.createKey('team:7', 'export', ['reports:read'], expiresAt);
+  const [{ handle }] = await guide.keysOf('team:7');
+  return { travel, expiresAt, replace: () => guide.replaceKey('team:7', handle), keys: () => guide.keysOf('team:7') };
+}
+
+test('a key that is replaced twice, at once or later, has one successor, which keeps its expiry', async () => {
+  const { travel, expiresAt, replace, keys } = await withExpiringKey();
+
+  const atOnce = await Promise.all([replace(), replace()]);
+  travel('23h 59m');
+  const later = await replace();
+  travel('1m');
+
+  expect([atOnce.filter(Boolean).length, later]).toEqual([1, null]);
+  expect(await keys()).toMatchObject([{ name: 'export', abilities: ['reports:read'], expiresAt }]);
+});
+
+test('a replacement that an outage cut short can be repeated, and keeps the expiry', async () => {
+  const outages = [];
+  const loseReply = async (proceed, _, name) => {
+    const reply = await proceed();
+    return name === 'update' && outages.length > 0 ? Promise.reject(outages.pop()) : reply;
+  };
+  const { travel, expiresAt, replace, keys } = await withExpiringKey(intercepted(memoryStore(), loseReply));
+  outages.push(new Error('down'));
+
+  await expect(replace()).rejects.toThrow('down');
+  await replace();
+  travel('24h');
+
+  expect(await keys()).toMatchObject([{ expiresAt }]);
 });

@@ -133,6 +133,17 @@ test('of a link and a code that race, one signs in', async () => {
   }
 });
 
+test('requests that are sent twice at once make one mail, and one sign-in', async () => {
+  const email = 'twice@example.com';
+  const twice = (path, fields) => Promise.all([post(path, fields), post(path, fields)]);
+
+  await twice('/sign-in', { email });
+  const mails = await mailsTo(email);
+  const answers = await twice('/sign-in/code', { email, code: mails[0].code });
+
+  expect([mails.length, answers.filter(({ headers }) => headers.has('set-cookie')).length]).toEqual([1, 1]);
+});
+
 test('a form from another site or with no address is refused, and an address stays text', async () => {
   const crossSite = await post('/sign-in/code', { email: 'a@example.com' }, { 'sec-fetch-site': 'cross-site' });
   const empty = await fetch(`${origin}/sign-in/code`, { method: 'POST' });
