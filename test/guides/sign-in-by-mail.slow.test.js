@@ -141,7 +141,7 @@ test('requests that are sent twice at once make one mail, and one sign-in', asyn
   const mails = await mailsTo(email);
   const answers = await twice('/sign-in/code', { email, code: mails[0].code });
 
-  expect([mails.length, answers.filter(({ headers }) => headers.has('set-cookie')).length]).toEqual([1, 1]);
+  expect([mails.length, answers.filter(({ status }) => status === 303).length]).toEqual([1, 1]);
 });
 
 test('a form from another site or with no address is refused, and an address stays text', async () => {
