@@ -5,8 +5,7 @@ import { report } from '../checks/redact.js';
 import type { BodyTooLargeError } from '../request/body-too-large.js';
 import { wantsPage } from '../request/browser.js';
 import type { Incoming } from '../request/incoming.js';
-import { type Control, type PageTexts, readTexts, renderPage } from './page.js';
-import { PAGE_POLICY } from './page-assets.js';
+import { type Control, PAGE_POLICY, type PageTexts, readTexts, renderPage } from './page.js';
 
 type Asking = Pick<Incoming, 'header'>;
 
@@ -15,7 +14,7 @@ export type HeaderMap = Readonly<Record<string, string>>;
 /** Reads a header of the response. */
 export type HeaderReader = (name: string) => string | undefined;
 
-export interface Answer {
+export interface HttpAnswer {
   readonly status: number;
   readonly headers: HeaderMap;
   /** Set only where the app has not set its own. */
@@ -76,7 +75,7 @@ const PROBLEMS = {
   },
 };
 
-export function json(status: number, body: object, headers?: HeaderMap): Answer {
+export function json(status: number, body: object, headers?: HeaderMap): HttpAnswer {
   return {
     status,
     headers: { 'content-type': 'application/json; charset=utf-8', ...headers },
@@ -84,7 +83,7 @@ export function json(status: number, body: object, headers?: HeaderMap): Answer 
   };
 }
 
-export const empty = (status: number, headers: HeaderMap = {}): Answer => ({ status, headers, body: null });
+export const empty = (status: number, headers: HeaderMap = {}): HttpAnswer => ({ status, headers, body: null });
 
 /** A browser shows an error in place of a page with an opener policy, if a sandboxed mail view opened its tab. */
 export function allowSandbox(request: Asking, header: HeaderReader): HeaderMap {
@@ -92,7 +91,7 @@ export function allowSandbox(request: Asking, header: HeaderReader): HeaderMap {
   return isAtRisk ? { 'cross-origin-opener-policy': 'unsafe-none' } : {};
 }
 
-export function page(request: Asking, status: number, texts: PageTexts, control?: Control): Answer {
+export function page(request: Asking, status: number, texts: PageTexts, control?: Control): HttpAnswer {
   const policy = { 'content-security-policy': PAGE_POLICY };
   return {
     status,
@@ -102,14 +101,14 @@ export function page(request: Asking, status: number, texts: PageTexts, control?
   };
 }
 
-export function problem(request: Asking, name: keyof typeof PROBLEMS, pages: Pages = {}): Answer {
+export function problem(request: Asking, name: keyof typeof PROBLEMS, pages: Pages = {}): HttpAnswer {
   const { status, texts, json: body } = PROBLEMS[name];
   if (!wantsPage(request)) return json(status, body);
   return page(request, status, readTexts(pages[name] ?? {}, texts, `pages.${name}`));
 }
 
 /** What `onRefused` asked for. It chose to tell, so the JSON names the reason. */
-export function notice(request: Incoming, reason: Reason, given: Notice): Answer {
+export function notice(request: Incoming, reason: Reason, given: Notice): HttpAnswer {
   if (typeof given !== 'object') throw new TypeError('onRefused returns { status, title, message }, or nothing.');
   const { status = 404, ...rest } = given;
   if (!Number.isInteger(status) || status < 200 || status > 599 || [204, 205, 304].includes(status)) {
@@ -124,7 +123,7 @@ const WARNING_INTERVAL = 60_000;
 let warnedAt = -Infinity;
 
 /** No error handler hears of an outage that is answered here, so it is reported, though not for every request. */
-export function outage(request: Asking, error: TokenStoreError, pages?: Pages): Answer {
+export function outage(request: Asking, error: TokenStoreError, pages?: Pages): HttpAnswer {
   if (performance.now() - warnedAt >= WARNING_INTERVAL) {
     warnedAt = performance.now();
     report('Requests are being answered with 503', error);
@@ -133,4 +132,4 @@ export function outage(request: Asking, error: TokenStoreError, pages?: Pages): 
   return { ...answer, headers: { ...answer.headers, 'retry-after': '5' } };
 }
 
-export const tooLarge = ({ message }: BodyTooLargeError): Answer => json(413, { error: 'too_large', message });
+export const tooLarge = ({ message }: BodyTooLargeError): HttpAnswer => json(413, { error: 'too_large', message });

@@ -1,11 +1,9 @@
 // One field of a JSON, URL-encoded or multipart body. The body is a stranger's, so it is scanned and never parsed:
 // a parser builds every field, and a few megabytes of tiny ones take seconds and hundreds of megabytes.
 
-import { copyOfBody } from './body/copy.js';
-import { fieldOfForm } from './body/form.js';
-import { fieldOfJson } from './body/json.js';
-import { fieldOfMultipart } from './body/multipart.js';
-import { BodyTooLargeError } from './body-too-large.js';
+import { BodyTooLargeError, copyOfBody } from './body-too-large.js';
+import { fieldOfForm, fieldOfMultipart } from './scan-forms.js';
+import { fieldOfJson } from './scan-json.js';
 
 type Scanner = (body: Buffer, name: string, type: string) => unknown[];
 

@@ -2,30 +2,30 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import type { AnyGuard, GuardList, Identity, IdentityOf } from '../../auth/guards/guard.js';
 import type { Reason, Token } from '../../index.js';
-import { attach, fromNode } from '../../request/incoming.js';
-import { type Answer, LINK_HEADERS } from '../answers.js';
-import { type AbilityRule, type AuthGate, abilitiesGate, authGate } from '../guards/auth-gate.js';
+import { fromNode } from '../../request/incoming.js';
+import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
+import { admit, type Gate, type Translator } from '../gate.js';
+import { openSpendsOf } from '../links/open-spend.js';
+import type { CommonOptions, Consuming, TokenSource, Validating } from '../links/options.js';
+import { linkRoute } from '../links/token-gate.js';
 import {
-  type Binding,
-  type Consuming,
-  type Mode,
-  optionsAndHandler,
-  type TokenSource,
-  type Validating,
-} from '../links/options.js';
-import { TokenGate } from '../links/token-gate.js';
-import { runWatched, watchRoutes } from '../node/express-errors.js';
-import { forwardRedirects } from '../node/forward-redirects.js';
-import { type Finds, Passed } from '../node/passed.js';
-import { failing, headersOf, holdForRefund, setDefaults, watchCalls } from '../node/response.js';
+  type Finds,
+  failing,
+  forwardRedirects,
+  handover,
+  headersOf,
+  reportThrow,
+  setDefaults,
+  watchCalls,
+} from '../node-response.js';
 
-export { skipSession } from '../guards/skip-session.js';
 export * from './every-adapter.js';
+export { skipSession } from './skip-session.js';
 
 /** Answers through `res`, or returns a `Notice`. If it does neither, the usual 404 follows. */
 export type OnRefused = (reason: Reason, req: Request, res: Response) => unknown;
 
-export type BindOptions<Property extends string = 'token'> = Binding<Request, OnRefused, Property>;
+export type BindOptions<Property extends string = 'token'> = CommonOptions<Request, OnRefused, Property>;
 export type ValidateOptions<Property extends string = 'token'> = Validating<Request, OnRefused, Property>;
 export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consuming<T, Request, OnRefused, Property>;
 
@@ -39,48 +39,82 @@ export type TokenHandler<T, Property extends string = 'token'> = (
 export type Middleware<Found> = Finds<Found> &
   ((req: IncomingMessage, res: ServerResponse, next: NextFunction) => void);
 
-function send(res: Response, answer: Answer): false {
-  setDefaults(res, answer.defaults);
-  res.status(answer.status).set(headersOf(answer, res));
-  res.end(answer.body ?? undefined);
-  return false;
+interface Route {
+  readonly stack?: readonly { handle: RequestHandler }[];
 }
 
-function tokenMiddleware(mode: Mode, tokens: TokenSource, args: unknown[]): Middleware<Token> {
-  const [options, handler] = optionsAndHandler<RequestHandler>(args);
-  const gate = new TokenGate<Request, OnRefused>(mode, tokens, options);
-  const { property } = gate.settings;
-  const passed = new Passed<Token>(mode);
+const watching = new WeakSet<RequestHandler>();
 
-  async function admit(req: Request, res: Response, key?: string): Promise<boolean> {
-    setDefaults(res, LINK_HEADERS);
-    const request = fromNode(req);
-    const decision = await gate.decide(request, key);
-    if (decision.kind === 'answer') return send(res, decision.answer);
-    if (decision.forward) forwardRedirects(res, decision.forward);
-    if (decision.kind === 'refuse') {
-      const isAnswering = watchCalls(res, ['end', 'render', 'sendFile']);
-      const pipes = res.listenerCount('unpipe');
-      const chosen = await gate.onRefused(decision, req, res);
-      if (isAnswering() || res.headersSent || res.listenerCount('unpipe') > pipes) return false;
-      return send(res, await gate.refusal(request, decision.reason, chosen));
-    }
-    attach(req, property, decision.token);
-    passed.set(req, decision.token);
-    if (decision.spending) {
-      holdForRefund(res, decision.spending);
-      watchRoutes(req);
-    }
-    return true;
+function runWatched(handler: RequestHandler, req: Request, res: Response, next: NextFunction): void {
+  const proceed = (error?: unknown): void => {
+    if (error && error !== 'route' && error !== 'router') reportThrow(req, res, error);
+    next(error);
+  };
+  const fail = failing(proceed);
+  try {
+    Promise.resolve(handler(req, res, proceed)).catch(fail);
+  } catch (error) {
+    fail(error);
   }
+}
+
+/**
+ * Express shows a handler's error only to what comes after it, and Express 4 does not catch a rejection at all. So the
+ * handlers of a route that spends are wrapped, once, to report their errors.
+ */
+function watch(route: Route | undefined): void {
+  for (const layer of route?.stack ?? []) {
+    const { handle } = layer;
+    // Four parameters are how Express knows an error handler.
+    if (watching.has(handle) || handle.length > 3) continue;
+    const watched: RequestHandler = (req, res, next) =>
+      openSpendsOf(req).length > 0 ? runWatched(handle, req, res, next) : handle(req, res, next);
+    layer.handle = watched;
+    // Read back, since a tracing library may wrap what is assigned.
+    watching.add(layer.handle);
+  }
+}
+
+/** Watches the request's route, and those that it goes on to: under `app.use()` it has none yet. */
+function watchRoutes(req: Request): void {
+  let current: Route | undefined;
+  const set = (route: Route | undefined): void => {
+    current = route;
+    watch(route);
+  };
+  set(req.route);
+  Object.defineProperty(req, 'route', { get: () => current, set, configurable: true, enumerable: true });
+}
+
+function middlewareOf<Found>(gate: Gate<Request>, handler?: RequestHandler): Middleware<Found> {
+  const { give, of } = handover(gate.name);
 
   // `app.param()` adds the parameter's value and name. Were they declared, Express would see an error handler.
   function middleware(req: Request, res: Response, next: NextFunction, ...param: [unknown?, string?]): void {
-    admit(req, res, param[1]).then((passes) => {
-      if (passes) handler ? runWatched(handler, req, res, next) : next();
-    }, failing(next));
+    const translator: Translator<void> = {
+      addDefaults: (headers) => setDefaults(res, headers),
+      forward: (forward) => forwardRedirects(res, forward),
+      send(answer) {
+        setDefaults(res, answer.defaults);
+        res.status(answer.status).set(headersOf(answer, res));
+        res.end(answer.body ?? undefined);
+      },
+      async refuse(ask, otherwise) {
+        const isAnswering = watchCalls(res, ['end', 'render', 'sendFile']);
+        const pipes = res.listenerCount('unpipe');
+        const returned = await ask(req, res);
+        if (!isAnswering() && !res.headersSent && res.listenerCount('unpipe') <= pipes) await otherwise(returned);
+      },
+      pass(pass) {
+        give(req, res, pass);
+        if (pass.open) watchRoutes(req);
+        if (handler) runWatched(handler, req, res, next);
+        else next();
+      },
+    };
+    admit(gate, fromNode(req), translator, param[1]).catch(failing(next));
   }
-  return Object.assign(middleware, { of: passed.of }) as Middleware<Token>;
+  return Object.assign(middleware, { of }) as unknown as Middleware<Found>;
 }
 
 /**
@@ -89,8 +123,9 @@ function tokenMiddleware(mode: Mode, tokens: TokenSource, args: unknown[]): Midd
  * @example
  * app.param('invitation', bindToken(invites));
  */
-export function bindToken<T extends Token>(tokens: TokenSource<T>, options?: BindOptions<string>): Middleware<T> {
-  return tokenMiddleware('bindToken', tokens, [options]) as Middleware<T>;
+export function bindToken<T extends Token>(tokens: TokenSource<T>, options?: BindOptions<string>): Middleware<T>;
+export function bindToken(): Middleware<Token> {
+  return middlewareOf(...linkRoute<Request, RequestHandler>('bindToken', arguments));
 }
 
 /**
@@ -105,8 +140,8 @@ export function validateToken<T extends Token, Property extends string = 'token'
   options?: ValidateOptions<Property>,
   handler?: TokenHandler<T, NoInfer<Property>>,
 ): Middleware<T>;
-export function validateToken(tokens: TokenSource, ...args: unknown[]): Middleware<Token> {
-  return tokenMiddleware('validateToken', tokens, args);
+export function validateToken(): Middleware<Token> {
+  return middlewareOf(...linkRoute<Request, RequestHandler>('validateToken', arguments));
 }
 
 /**
@@ -122,26 +157,8 @@ export function consumeToken<T extends Token, Property extends string = 'token'>
   options?: ConsumeOptions<NoInfer<T>, Property>,
   handler?: TokenHandler<T, NoInfer<Property>>,
 ): Middleware<T>;
-export function consumeToken(tokens: TokenSource, ...args: unknown[]): Middleware<Token> {
-  return tokenMiddleware('consumeToken', tokens, args);
-}
-
-function authMiddleware<Found>(where: string, gate: AuthGate<Request>): Middleware<Found> {
-  const passed = new Passed<Identity>(where);
-
-  async function admit(req: Request, res: Response): Promise<boolean> {
-    const admission = await gate(fromNode(req));
-    if (admission.answer) return send(res, admission.answer);
-    setDefaults(res, admission.defaults);
-    attach(req, 'auth', admission.identity);
-    passed.set(req, admission.identity);
-    return true;
-  }
-
-  function middleware(req: Request, res: Response, next: NextFunction): void {
-    admit(req, res).then((passes) => passes && next(), failing(next));
-  }
-  return Object.assign(middleware, { of: passed.of }) as Middleware<Found>;
+export function consumeToken(): Middleware<Token> {
+  return middlewareOf(...linkRoute<Request, RequestHandler>('consumeToken', arguments));
 }
 
 /**
@@ -154,7 +171,7 @@ function authMiddleware<Found>(where: string, gate: AuthGate<Request>): Middlewa
 export function requireAuth<Guards extends AnyGuard<Request>[]>(
   ...guards: GuardList<Guards, Request>
 ): Middleware<IdentityOf<Guards>> {
-  return authMiddleware('requireAuth', authGate(guards));
+  return middlewareOf(authGate(guards));
 }
 
 /**
@@ -163,6 +180,6 @@ export function requireAuth<Guards extends AnyGuard<Request>[]>(
  * @example
  * app.post('/posts', requireAuth(tokenGuard(auth)), requireAbilities({ all: ['posts:write'] }), createPost);
  */
-export function requireAbilities(rule: AbilityRule, ...none: never[]): Middleware<Identity> {
-  return authMiddleware('requireAbilities', abilitiesGate(rule, ...none));
+export function requireAbilities(rule: AbilityRule): Middleware<Identity> {
+  return middlewareOf(abilitiesGate(rule, arguments));
 }

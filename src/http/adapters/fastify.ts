@@ -1,30 +1,28 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { AnyGuard, GuardList, Identity, IdentityOf } from '../../auth/guards/guard.js';
 import type { Reason, Token } from '../../index.js';
-import { attach, fromNode } from '../../request/incoming.js';
-import { type Answer, LINK_HEADERS } from '../answers.js';
-import { type AbilityRule, type AuthGate, abilitiesGate, authGate } from '../guards/auth-gate.js';
+import { fromNode } from '../../request/incoming.js';
+import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
+import { admit, type Gate, type Translator } from '../gate.js';
+import type { CommonOptions, Consuming, Mode, TokenSource, Validating } from '../links/options.js';
+import { linkRoute } from '../links/token-gate.js';
 import {
-  type Binding,
-  type Consuming,
-  type Mode,
-  optionsAndHandler,
-  type TokenSource,
-  type Validating,
-} from '../links/options.js';
-import { spendingsOf } from '../links/spending.js';
-import { TokenGate } from '../links/token-gate.js';
-import { watchThrows } from '../node/fastify-errors.js';
-import { forwardRedirects } from '../node/forward-redirects.js';
-import { type Finds, Passed } from '../node/passed.js';
-import { clientOf, failing, headersOf, holdForRefund, setDefaults, watchCalls } from '../node/response.js';
+  type Finds,
+  failing,
+  forwardRedirects,
+  handover,
+  headersOf,
+  reportThrow,
+  setDefaults,
+  watchCalls,
+} from '../node-response.js';
 
 export * from './every-adapter.js';
 
 /** Answers through `reply`, or returns a `Notice`. If it does neither, the usual 404 follows. */
 export type OnRefused = (reason: Reason, request: FastifyRequest, reply: FastifyReply) => unknown;
 
-export type BindOptions<Property extends string = 'token'> = Binding<FastifyRequest, OnRefused, Property>;
+export type BindOptions<Property extends string = 'token'> = CommonOptions<FastifyRequest, OnRefused, Property>;
 export type ValidateOptions<Property extends string = 'token'> = Validating<FastifyRequest, OnRefused, Property>;
 export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consuming<
   T,
@@ -42,66 +40,90 @@ export type TokenHandler<T, Property extends string = 'token'> = (
 export type Hook<Found> = Finds<Found> & ((request: object, reply: object, done: (error?: Error) => void) => void);
 export type RouteHandler = (request: FastifyRequest, reply: FastifyReply) => Promise<unknown>;
 
-type Admit = (request: FastifyRequest, reply: FastifyReply) => Promise<boolean>;
+let errorFlag: symbol | null | undefined;
 
-function send(reply: FastifyReply, answer: Answer): false {
-  setDefaults(reply.raw, answer.defaults);
-  reply
-    .code(answer.status)
-    .headers(headersOf(answer, reply))
-    .send(answer.body ?? undefined);
-  return false;
+/** Only a flag of Fastify's own tells a thrown value that is no `Error`, such as a `Response`, from a returned one. */
+function isThrown(reply: FastifyReply, payload: unknown): boolean {
+  if (errorFlag === undefined) {
+    errorFlag = Object.getOwnPropertySymbols(reply).find((key) => key.description === 'fastify.reply.isError') ?? null;
+  }
+  return payload instanceof Error || (errorFlag !== null && Reflect.get(reply, errorFlag) === true);
+}
+
+/** Fastify passes what a handler threw to `reply.send()`, and its error handler may then answer with any status. */
+function watchThrows(request: FastifyRequest, reply: FastifyReply): void {
+  const { send } = reply;
+  reply.send = (payload?: unknown) => {
+    if (isThrown(reply, payload)) reportThrow(request, reply.raw, payload);
+    return send.call(reply, payload);
+  };
+}
+
+/** Given `param`, it passes over the routes that lack that parameter. */
+function entryOf(gate: Gate<FastifyRequest>, param?: string) {
+  const { give, of } = handover(gate.name);
+
+  /** Resolves to what `proceed` returns or, where the request is answered here, to `answered`. */
+  function enter(
+    request: FastifyRequest,
+    reply: FastifyReply,
+    proceed: () => unknown,
+    answered?: unknown,
+  ): Promise<unknown> {
+    if (param && !Object.hasOwn(Object(request.params), param)) return Promise.resolve().then(proceed);
+    const translator: Translator<unknown> = {
+      addDefaults: (headers) => setDefaults(reply.raw, headers),
+      forward: (forward) => forwardRedirects(reply.raw, forward),
+      send(answer) {
+        setDefaults(reply.raw, answer.defaults);
+        reply
+          .code(answer.status)
+          .headers(headersOf(answer, reply))
+          .send(answer.body ?? undefined);
+        return answered;
+      },
+      async refuse(ask, otherwise) {
+        const isAnswering = watchCalls(reply, ['send', 'hijack', 'callNotFound']);
+        const returned = await ask(request, reply);
+        return isAnswering() || reply.sent ? answered : otherwise(returned);
+      },
+      pass(pass) {
+        give(request, reply.raw, pass);
+        if (pass.open) watchThrows(request, reply);
+        return proceed();
+      },
+    };
+    return admit(gate, fromNode(request), translator);
+  }
+  return { enter, of };
 }
 
 /** Not an async hook: after one of those Fastify runs the handler, unless the refusal has been sent to its last byte. */
-function hookOf<Found>(admit: Admit, { of }: Finds<unknown>): Hook<Found> {
+function hookOf<Found>(gate: Gate<FastifyRequest>, param?: string): Hook<Found> {
+  const { enter, of } = entryOf(gate, param);
   function hook(request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void): void {
-    admit(request, reply).then((passes) => passes && done(), failing(done));
+    enter(request, reply, done).catch(failing(done));
   }
   return Object.assign(hook, { of }) as Hook<Found>;
 }
 
-function handlerOf(admit: Admit, handler: (request: FastifyRequest, reply: FastifyReply) => unknown): RouteHandler {
-  return async function (this: unknown, request, reply) {
-    if (!(await admit(request, reply))) return reply;
-    try {
-      // A handler that is not async and returns nothing will send later. The reply resolves once it has.
-      return await (handler.call(this, request, reply) ?? reply);
-    } catch (error) {
-      for (const spending of spendingsOf(request)) spending.threw(error, clientOf(reply.raw));
-      throw error;
-    }
+function tokenHook(mode: Mode, args: IArguments): Hook<Token> | RouteHandler {
+  const [gate, handler] = linkRoute<FastifyRequest, RouteHandler>(mode, args);
+  const param = mode === 'bindToken' ? gate.settings.key : undefined;
+  if (!handler) return hookOf(gate, param);
+  const { enter } = entryOf(gate, param);
+  return function (this: unknown, request: FastifyRequest, reply: FastifyReply) {
+    const run = async () => {
+      try {
+        // A handler that is not async and returns nothing will send later. The reply resolves once it has.
+        return await (handler.call(this, request, reply) ?? reply);
+      } catch (error) {
+        reportThrow(request, reply.raw, error);
+        throw error;
+      }
+    };
+    return enter(request, reply, run, reply);
   };
-}
-
-function tokenHook(mode: Mode, tokens: TokenSource, args: unknown[]): Hook<Token> | RouteHandler {
-  const [options, handler] = optionsAndHandler<RouteHandler>(args);
-  const gate = new TokenGate<FastifyRequest, OnRefused>(mode, tokens, options);
-  const { key, property } = gate.settings;
-  const passed = new Passed<Token>(mode);
-
-  const admit: Admit = async (request, reply) => {
-    if (mode === 'bindToken' && !Object.hasOwn(Object(request.params), key)) return true;
-    setDefaults(reply.raw, LINK_HEADERS);
-    const incoming = fromNode(request);
-    const decision = await gate.decide(incoming);
-    if (decision.kind === 'answer') return send(reply, decision.answer);
-    if (decision.forward) forwardRedirects(reply.raw, decision.forward);
-    if (decision.kind === 'refuse') {
-      const isAnswering = watchCalls(reply, ['send', 'hijack', 'callNotFound']);
-      const chosen = await gate.onRefused(decision, request, reply);
-      if (isAnswering() || reply.sent) return false;
-      return send(reply, await gate.refusal(incoming, decision.reason, chosen));
-    }
-    const { token, spending } = decision;
-    attach(request, property, token);
-    passed.set(request, token);
-    if (!spending) return true;
-    holdForRefund(reply.raw, spending);
-    watchThrows(reply, spending);
-    return true;
-  };
-  return handler ? handlerOf(admit, handler) : hookOf(admit, passed);
 }
 
 /**
@@ -110,8 +132,9 @@ function tokenHook(mode: Mode, tokens: TokenSource, args: unknown[]): Hook<Token
  * @example
  * app.addHook('preHandler', bindToken(invites, { key: 'invitation' }));
  */
-export function bindToken<T extends Token>(tokens: TokenSource<T>, options?: BindOptions<string>): Hook<T> {
-  return tokenHook('bindToken', tokens, [options]) as Hook<T>;
+export function bindToken<T extends Token>(tokens: TokenSource<T>, options?: BindOptions<string>): Hook<T>;
+export function bindToken(): Hook<Token> | RouteHandler {
+  return tokenHook('bindToken', arguments);
 }
 
 /**
@@ -128,8 +151,8 @@ export function validateToken<T extends Token, Property extends string = 'token'
   options: ValidateOptions<Property>,
   handler: TokenHandler<T, NoInfer<Property>>,
 ): RouteHandler;
-export function validateToken(tokens: TokenSource, ...args: unknown[]): Hook<Token> | RouteHandler {
-  return tokenHook('validateToken', tokens, args);
+export function validateToken(): Hook<Token> | RouteHandler {
+  return tokenHook('validateToken', arguments);
 }
 
 /**
@@ -149,20 +172,8 @@ export function consumeToken<T extends Token, Property extends string = 'token'>
   options: ConsumeOptions<NoInfer<T>, Property>,
   handler: TokenHandler<T, NoInfer<Property>>,
 ): RouteHandler;
-export function consumeToken(tokens: TokenSource, ...args: unknown[]): Hook<Token> | RouteHandler {
-  return tokenHook('consumeToken', tokens, args);
-}
-
-function authHook<Found>(where: string, gate: AuthGate<FastifyRequest>): Hook<Found> {
-  const passed = new Passed<Identity>(where);
-  return hookOf(async (request, reply) => {
-    const admission = await gate(fromNode(request));
-    if (admission.answer) return send(reply, admission.answer);
-    setDefaults(reply.raw, admission.defaults);
-    attach(request, 'auth', admission.identity);
-    passed.set(request, admission.identity);
-    return true;
-  }, passed);
+export function consumeToken(): Hook<Token> | RouteHandler {
+  return tokenHook('consumeToken', arguments);
 }
 
 /**
@@ -175,7 +186,7 @@ function authHook<Found>(where: string, gate: AuthGate<FastifyRequest>): Hook<Fo
 export function requireAuth<Guards extends AnyGuard<FastifyRequest>[]>(
   ...guards: GuardList<Guards, FastifyRequest>
 ): Hook<IdentityOf<Guards>> {
-  return authHook('requireAuth', authGate(guards));
+  return hookOf(authGate(guards));
 }
 
 /**
@@ -184,6 +195,6 @@ export function requireAuth<Guards extends AnyGuard<FastifyRequest>[]>(
  * @example
  * app.post('/posts', { preHandler: [signedIn, requireAbilities({ all: ['posts:write'] })] }, createPost);
  */
-export function requireAbilities(rule: AbilityRule, ...none: never[]): Hook<Identity> {
-  return authHook('requireAbilities', abilitiesGate(rule, ...none));
+export function requireAbilities(rule: AbilityRule): Hook<Identity> {
+  return hookOf(abilitiesGate(rule, arguments));
 }

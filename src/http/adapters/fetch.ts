@@ -2,21 +2,13 @@ import type { AnyGuard, IdentityOf } from '../../auth/guards/guard.js';
 import { expectFunction } from '../../checks/arguments.js';
 import { statusOfHandled } from '../../checks/failure.js';
 import type { Reason, Token } from '../../index.js';
-import { attach, type FetchInput, fromFetch, type Incoming, isWebResponse, requestOf } from '../../request/incoming.js';
-import { LINK_HEADERS, type Notice } from '../answers.js';
-import { type AbilityRule, type AuthGate, abilitiesGate, answerToError, authGate } from '../guards/auth-gate.js';
-import {
-  type Awaitable,
-  type Binding,
-  type Consuming,
-  type Mode,
-  optionsAndHandler,
-  type TokenSource,
-  type Validating,
-} from '../links/options.js';
-import type { Spending } from '../links/spending.js';
-import { type Decision, TokenGate } from '../links/token-gate.js';
-import { forwarded, responseOf, withDefaults } from '../web/response.js';
+import { attach, type FetchInput, fromFetch, isWebResponse, requestOf } from '../../request/incoming.js';
+import type { Notice } from '../answers.js';
+import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
+import { admit, type Gate, type Translator } from '../gate.js';
+import type { Awaitable, CommonOptions, Consuming, Mode, TokenSource, Validating } from '../links/options.js';
+import { linkRoute } from '../links/token-gate.js';
+import { type Endings, forwarded, responseOf, runHandler, withDefaults } from '../web-response.js';
 
 export type { FetchInput } from '../../request/incoming.js';
 export * from './every-adapter.js';
@@ -27,7 +19,7 @@ export type OnRefused<In = Request> = (
   request: In,
 ) => Awaitable<Response | Notice | null | undefined> | Awaitable<void>;
 
-export type BindOptions<Property extends string = 'token', In = Request> = Binding<In, OnRefused<In>, Property>;
+export type BindOptions<Property extends string = 'token', In = Request> = CommonOptions<In, OnRefused<In>, Property>;
 export type ValidateOptions<Property extends string = 'token', In = Request> = Validating<In, OnRefused<In>, Property>;
 export type ConsumeOptions<T = Token, Property extends string = 'token', In = Request> = Consuming<
   T,
@@ -73,48 +65,37 @@ type AnyWrapped = Wrapped<FetchInput, unknown[]>;
 /** Remix lets a handler return plain data, and neither `Response.error()` nor a 101 can be copied. */
 const isSendable = (response: unknown): boolean => isWebResponse(response) && response.status >= 200;
 
-async function proceed(
-  request: Incoming<FetchInput>,
-  run: () => Awaitable<Response>,
-  spending?: Spending,
-): Promise<Response> {
-  try {
-    const response = await run();
-    await spending?.answered(statusOfHandled(response));
-    return response;
-  } catch (error) {
-    await spending?.threw(error, requestOf(request.native).signal);
-    const answer = answerToError(request, error);
-    if (answer) return responseOf(request, answer);
-    throw error;
-  }
-}
-
-function wrap(mode: Mode, tokens: TokenSource, args: unknown[]): AnyWrapped {
-  const [options, given] = optionsAndHandler<AnyHandler>(args);
-  const gate = new TokenGate<FetchInput, OnRefused<FetchInput>>(mode, tokens, options);
-  const handler = expectFunction(given, `The last argument of ${mode}(), the handler,`) as AnyHandler;
-  const { property } = gate.settings;
-
-  async function respond(request: Incoming<FetchInput>, decision: Decision, rest: unknown[]): Promise<Response> {
-    const input = request.native;
-    if (decision.kind === 'answer') return responseOf(request, decision.answer);
-    if (decision.kind === 'refuse') {
-      const chosen = await gate.onRefused(decision, input);
-      return isWebResponse(chosen) ? chosen : responseOf(request, await gate.refusal(request, decision.reason, chosen));
-    }
-    const run = () => {
-      attach(input, property, decision.token);
-      return handler(input, ...rest);
-    };
-    return proceed(request, run, decision.spending);
-  }
+function wrap(gate: Gate<FetchInput>, last: unknown): AnyWrapped {
+  const handler = expectFunction(last, `The last argument of ${gate.name}(), the handler,`) as AnyHandler;
   return async (input, ...rest) => {
     const request = fromFetch(input, rest[0]);
-    const decision = await gate.decide(request);
-    const response = await respond(request, decision, rest);
-    if (!isSendable(response)) return response;
-    return withDefaults(decision.forward ? forwarded(response, decision.forward) : response, LINK_HEADERS);
+    const amendments: ((response: Response) => Response)[] = [];
+    const translator: Translator<Response> & Endings<Response> = {
+      addDefaults: (headers) => amendments.push((response) => withDefaults(response, headers)),
+      forward: (forward) => amendments.unshift((response) => forwarded(response, forward)),
+      send: (answer) => responseOf(request, answer),
+      statusOf: statusOfHandled,
+      client: () => requestOf(input).signal,
+      async refuse(ask, otherwise) {
+        const returned = await ask(input);
+        return isWebResponse(returned) ? returned : otherwise(returned);
+      },
+      pass({ property, found, open }) {
+        const run = () => {
+          attach(input, property, found);
+          return handler(input, ...rest);
+        };
+        return runHandler(request, translator, run, open);
+      },
+    };
+    const response = await admit(gate, request, translator);
+    return isSendable(response) ? amendments.reduce((amended, amend) => amend(amended), response) : response;
+  };
+}
+
+function wrapperFor(mode: Mode) {
+  return function wrapper(): AnyWrapped {
+    return wrap(...linkRoute<FetchInput, AnyHandler>(mode, arguments));
   };
 }
 
@@ -124,7 +105,7 @@ function wrap(mode: Mode, tokens: TokenSource, args: unknown[]): AnyWrapped {
  * @example
  * export const GET = bindToken(invites, { key: 'invitation' }, (request) => Response.json(request.token.payload));
  */
-export const bindToken: Wrapper<'bind'> = (tokens: TokenSource, ...args: unknown[]) => wrap('bindToken', tokens, args);
+export const bindToken: Wrapper<'bind'> = /* @__PURE__ */ wrapperFor('bindToken');
 
 /**
  * Runs the handler for a request with a live token, and spends nothing.
@@ -132,8 +113,7 @@ export const bindToken: Wrapper<'bind'> = (tokens: TokenSource, ...args: unknown
  * @example
  * export const GET = validateToken(invites, (request) => Response.json(request.token.payload));
  */
-export const validateToken: Wrapper<'validate'> = (tokens: TokenSource, ...args: unknown[]) =>
-  wrap('validateToken', tokens, args);
+export const validateToken: Wrapper<'validate'> = /* @__PURE__ */ wrapperFor('validateToken');
 
 /**
  * Spends a try before the handler runs, and refunds it if the handler fails.
@@ -142,20 +122,7 @@ export const validateToken: Wrapper<'validate'> = (tokens: TokenSource, ...args:
  * const rsvp = consumeToken(invites, { confirm: true }, (request) => Response.json(request.token.payload));
  * export { rsvp as GET, rsvp as POST };
  */
-export const consumeToken: Wrapper<'consume'> = (tokens: TokenSource, ...args: unknown[]) =>
-  wrap('consumeToken', tokens, args);
-
-function guarded(where: string, gate: AuthGate<FetchInput>, last: unknown): AnyWrapped {
-  const handler = expectFunction(last, `The last argument of ${where}(), the handler,`) as AnyHandler;
-  return async (input, ...rest) => {
-    const request = fromFetch(input, rest[0]);
-    const admission = await gate(request);
-    if (admission.answer) return responseOf(request, admission.answer);
-    attach(input, 'auth', admission.identity);
-    const response = await proceed(request, () => handler(input, ...rest));
-    return admission.defaults && isSendable(response) ? withDefaults(response, admission.defaults) : response;
-  };
-}
+export const consumeToken: Wrapper<'consume'> = /* @__PURE__ */ wrapperFor('consumeToken');
 
 /**
  * Runs the handler with `request.auth` from the first guard that knows the request, or answers 401.
@@ -174,7 +141,7 @@ export function requireAuth<
 ): Wrapped<Without<In, Authenticated<Guards>>, Rest> {
   const hasHandler = typeof args.at(-1) === 'function';
   const guards = (hasHandler ? args.slice(0, -1) : args) as AnyGuard<FetchInput>[];
-  return guarded('requireAuth', authGate(guards), args.at(-1)) as Wrapped<unknown, Rest>;
+  return wrap(authGate(guards), args.at(-1)) as Wrapped<unknown, Rest>;
 }
 
 /**
@@ -186,7 +153,6 @@ export function requireAuth<
 export function requireAbilities<In extends FetchInput = Request, Rest extends unknown[] = []>(
   rule: AbilityRule,
   handler: Handler<In, Rest>,
-  ...none: never[]
 ): Wrapped<In, Rest> {
-  return guarded('requireAbilities', abilitiesGate(rule, ...none), handler);
+  return wrap(abilitiesGate(rule, arguments, 2), handler);
 }

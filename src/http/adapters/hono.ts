@@ -1,14 +1,17 @@
 import type { Context, MiddlewareHandler, Next } from 'hono';
+import type { StatusCode } from 'hono/utils/http-status';
 import type { AnyGuard, GuardList, IdentityOf } from '../../auth/guards/guard.js';
 import type { Reason, Token } from '../../index.js';
 import { fromHono, isWebResponse } from '../../request/incoming.js';
-import { LINK_HEADERS, type Notice } from '../answers.js';
-import { type AbilityRule, type AuthGate, abilitiesGate, answerToError, authGate } from '../guards/auth-gate.js';
-import type { Awaitable, Binding, Consuming, Mode, TokenSource, Validating } from '../links/options.js';
-import type { Spending } from '../links/spending.js';
-import { TokenGate } from '../links/token-gate.js';
-import { forwardRedirects, send, setDefaults } from '../web/hono-response.js';
-import { editable } from '../web/response.js';
+import type { HeaderMap, HttpAnswer, Notice } from '../answers.js';
+import { type AbilityRule, abilitiesGate, answerToError, authGate } from '../auth-gate.js';
+import { admit, type Gate, type Translator } from '../gate.js';
+import type { OpenSpend } from '../links/open-spend.js';
+import type { Awaitable, CommonOptions, Consuming, TokenSource, Validating } from '../links/options.js';
+import type { Forward } from '../links/pages.js';
+import { linkRoute } from '../links/token-gate.js';
+import { PAGE_POLICY } from '../page.js';
+import { editable, forwarded, headerReader, withDefaults } from '../web-response.js';
 
 export * from './every-adapter.js';
 
@@ -18,47 +21,101 @@ export type OnRefused = (
   c: Context,
 ) => Awaitable<Response | Notice | null | undefined> | Awaitable<void>;
 
-export type BindOptions<Property extends string = 'token'> = Binding<Context, OnRefused, Property>;
+export type BindOptions<Property extends string = 'token'> = CommonOptions<Context, OnRefused, Property>;
 export type ValidateOptions<Property extends string = 'token'> = Validating<Context, OnRefused, Property>;
 export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consuming<T, Context, OnRefused, Property>;
 
 /** Middleware after which `c.var[Name]` has its type. */
 export type Sets<Name extends string, Value> = MiddlewareHandler<{ Variables: Record<Name, Value> }>;
 
+/** Emptied first, or Hono would lay the old response's headers over the new one's. */
+function replace(c: Context, response: Response): void {
+  c.res = undefined;
+  c.res = response;
+}
+
+/**
+ * `secureHeaders()` sets its headers after the route has answered, and Hono has no hook that runs later still.
+ * But Hono reads `c.res` last of all, so this request's response is amended whenever it is read.
+ */
+function amendLast(c: Context, amend: (response: Response) => Response): void {
+  const context = Object.getPrototypeOf(c);
+  Object.defineProperty(c, 'res', {
+    configurable: true,
+    set: (response) => Reflect.set(context, 'res', response, c),
+    get() {
+      const response: Response = Reflect.get(context, 'res', c);
+      const amended = amend(response);
+      if (amended !== response) replace(c, amended);
+      return amended;
+    },
+  });
+}
+
+function setDefaults(c: Context, defaults: HeaderMap = {}): void {
+  // Not c.header(): before Hono 4.7.7 it throws on a Response.redirect(), and since then it copies the response.
+  const response = withDefaults(c.res, defaults);
+  if (response !== c.res) replace(c, response);
+}
+
+function send(c: Context, { status, headers, defaults, overrides, body }: HttpAnswer): void {
+  // Set on the context, since Hono lets the headers that are already there win over those of a new response.
+  for (const [name, value] of Object.entries(headers)) c.header(name, value);
+  c.res = c.newResponse(body, status as StatusCode);
+  setDefaults(c, defaults);
+  if (!overrides) return;
+  amendLast(c, (response) => {
+    // Middleware further out may have put an answer of its own in the page's place.
+    if (response.status !== status) return response;
+    for (const [name, value] of Object.entries(overrides(headerReader(response)))) response.headers.set(name, value);
+    return response;
+  });
+}
+
+function forwardRedirects(c: Context, forward: Forward): void {
+  if (!c.res.headers.has('location')) return;
+  let isForwarded = false;
+  amendLast(c, (response) => {
+    if (isForwarded) response.headers.set('content-security-policy', PAGE_POLICY);
+    const page = forwarded(response, forward);
+    isForwarded ||= page !== response;
+    return page;
+  });
+}
+
 /** Hono gives an `Error` to `onError` before middleware resumes, and lets anything else that is thrown through. */
-async function proceed(c: Context, next: Next, spending?: Spending): Promise<void> {
+async function proceed(c: Context, next: Next, open?: OpenSpend): Promise<void> {
   try {
     await next();
   } catch (error) {
-    await spending?.threw(error, c.req.raw.signal);
+    await open?.threw(error, c.req.raw.signal);
     throw error;
   }
   // Hono makes a 500 of a handler that gave no response.
-  await (c.error ? spending?.threw(c.error, c.req.raw.signal) : spending?.answered(c.finalized ? c.res.status : 500));
+  await (c.error ? open?.threw(c.error, c.req.raw.signal) : open?.answered(c.finalized ? c.res.status : 500));
   const answer = c.error && c.res.status === 500 && answerToError(fromHono(c), c.error);
   if (answer) send(c, answer);
 }
 
-function tokenMiddleware(mode: Mode, tokens: TokenSource, options: unknown): MiddlewareHandler {
-  const gate = new TokenGate<Context, OnRefused>(mode, tokens, options);
-  const { property } = gate.settings;
-
+function middlewareOf(gate: Gate<Context>): MiddlewareHandler {
   return async function middleware(c, next) {
-    const request = fromHono(c);
-    const decision = await gate.decide(request);
-    if (decision.kind === 'answer') {
-      send(c, decision.answer);
-    } else if (decision.kind === 'refuse') {
-      const chosen = await gate.onRefused(decision, c);
-      if (isWebResponse(chosen)) c.res = editable(chosen);
-      else send(c, await gate.refusal(request, decision.reason, chosen));
-    } else {
-      c.set(property, decision.token);
-      await proceed(c, next, decision.spending);
-    }
-    if (!c.finalized) return;
-    setDefaults(c, LINK_HEADERS);
-    if (decision.forward) forwardRedirects(c, decision.forward);
+    const amendments: (() => void)[] = [];
+    const translator: Translator<void> = {
+      addDefaults: (headers) => amendments.push(() => setDefaults(c, headers)),
+      forward: (forward) => amendments.push(() => forwardRedirects(c, forward)),
+      send: (answer) => send(c, answer),
+      async refuse(ask, otherwise) {
+        const returned = await ask(c);
+        if (isWebResponse(returned)) c.res = editable(returned);
+        else await otherwise(returned);
+      },
+      pass({ property, found, open }) {
+        c.set(property, found);
+        return proceed(c, next, open);
+      },
+    };
+    await admit(gate, fromHono(c), translator);
+    if (c.finalized) for (const amend of amendments) amend();
   };
 }
 
@@ -70,9 +127,10 @@ function tokenMiddleware(mode: Mode, tokens: TokenSource, options: unknown): Mid
  */
 export function bindToken<T extends Token, Property extends string = 'token'>(
   tokens: TokenSource<T>,
-  options: BindOptions<Property> = {},
-): Sets<NoInfer<Property>, NoInfer<T>> {
-  return tokenMiddleware('bindToken', tokens, options);
+  options?: BindOptions<Property>,
+): Sets<NoInfer<Property>, NoInfer<T>>;
+export function bindToken(): MiddlewareHandler {
+  return middlewareOf(linkRoute<Context, never>('bindToken', arguments)[0]);
 }
 
 /**
@@ -83,9 +141,10 @@ export function bindToken<T extends Token, Property extends string = 'token'>(
  */
 export function validateToken<T extends Token, Property extends string = 'token'>(
   tokens: TokenSource<T>,
-  options: ValidateOptions<Property> = {},
-): Sets<NoInfer<Property>, NoInfer<T>> {
-  return tokenMiddleware('validateToken', tokens, options);
+  options?: ValidateOptions<Property>,
+): Sets<NoInfer<Property>, NoInfer<T>>;
+export function validateToken(): MiddlewareHandler {
+  return middlewareOf(linkRoute<Context, never>('validateToken', arguments)[0]);
 }
 
 /**
@@ -96,19 +155,10 @@ export function validateToken<T extends Token, Property extends string = 'token'
  */
 export function consumeToken<T extends Token, Property extends string = 'token'>(
   tokens: TokenSource<T>,
-  options: ConsumeOptions<NoInfer<T>, Property> = {},
-): Sets<NoInfer<Property>, NoInfer<T>> {
-  return tokenMiddleware('consumeToken', tokens, options);
-}
-
-function authMiddleware(gate: AuthGate<Context>): MiddlewareHandler {
-  return async function middleware(c, next) {
-    const admission = await gate(fromHono(c));
-    if (admission.answer) return send(c, admission.answer);
-    c.set('auth', admission.identity);
-    await proceed(c, next);
-    if (admission.defaults && c.finalized) setDefaults(c, admission.defaults);
-  };
+  options?: ConsumeOptions<NoInfer<T>, Property>,
+): Sets<NoInfer<Property>, NoInfer<T>>;
+export function consumeToken(): MiddlewareHandler {
+  return middlewareOf(linkRoute<Context, never>('consumeToken', arguments)[0]);
 }
 
 /**
@@ -120,7 +170,7 @@ function authMiddleware(gate: AuthGate<Context>): MiddlewareHandler {
 export function requireAuth<Guards extends AnyGuard<Context>[]>(
   ...guards: GuardList<Guards, Context>
 ): Sets<'auth', IdentityOf<Guards>> {
-  return authMiddleware(authGate(guards));
+  return middlewareOf(authGate(guards));
 }
 
 /**
@@ -129,6 +179,6 @@ export function requireAuth<Guards extends AnyGuard<Context>[]>(
  * @example
  * app.post('/posts', requireAuth(tokenGuard(auth)), requireAbilities({ all: ['posts:write'] }), createPost);
  */
-export function requireAbilities(rule: AbilityRule, ...none: never[]): Sets<never, never> {
-  return authMiddleware(abilitiesGate(rule, ...none));
+export function requireAbilities(rule: AbilityRule): Sets<never, never> {
+  return middlewareOf(abilitiesGate(rule, arguments));
 }

@@ -1,18 +1,21 @@
-import type { AnyGuard } from '../../auth/guards/guard.js';
-import { expectFunction, expectNoMore } from '../../checks/arguments.js';
-import { attach } from '../../request/incoming.js';
-import { LINK_HEADERS } from '../answers.js';
-import { type AbilityRule, type AuthGate, abilitiesGate, authGate } from '../guards/auth-gate.js';
-import type { Mode, TokenSource } from '../links/options.js';
-import { TokenGate } from '../links/token-gate.js';
-import { deferHeaders } from '../sveltekit/headers.js';
-import { fromKit, type Kit, type KitEvent, Translator } from '../sveltekit/translator.js';
-import type { OnRefused, SvelteKitWrappers } from '../sveltekit/types.js';
+// A form action or a load cannot return a Response, so the gates' answers become SvelteKit's own errors.
 
-export { tokenHeaders } from '../sveltekit/headers.js';
-export type { Kit, KitEvent } from '../sveltekit/translator.js';
-export type * from '../sveltekit/types.js';
+import type { AnyGuard } from '../../auth/guards/guard.js';
+import { expectAtMost, expectFunction, kindOf } from '../../checks/arguments.js';
+import { processWide } from '../../checks/copies.js';
+import { MESSAGES } from '../../checks/errors.js';
+import { statusOfHandled } from '../../checks/failure.js';
+import { attach, fromFetch, type Incoming } from '../../request/incoming.js';
+import type { HeaderMap } from '../answers.js';
+import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
+import { admit, type Gate, type Translator } from '../gate.js';
+import type { Awaitable, Mode } from '../links/options.js';
+import { linkRoute } from '../links/token-gate.js';
+import { type Endings, runHandler, withDefaults } from '../web-response.js';
+import type { Kit, KitEvent, SvelteKitWrappers } from './sveltekit-types.js';
+
 export * from './every-adapter.js';
+export type * from './sveltekit-types.js';
 
 type Handler = (event: KitEvent) => unknown;
 
@@ -23,49 +26,89 @@ const NOT_FOR_PAGES = {
   pages: 'Put the texts in +error.svelte',
 };
 
-function handlerOf(where: string, [handler, ...none]: unknown[]): Handler {
-  expectNoMore(none, `${where}() takes nothing after the handler.`);
-  return expectFunction(handler, `The last argument of ${where}(), the handler,`) as Handler;
+/**
+ * Headers wait here for `tokenHeaders`: were they set with `event.setHeaders()`, the app's own call for one would throw.
+ * They are kept by request, since each load gets a copy of the event.
+ */
+const pending = processWide('sveltekit-headers', () => new WeakMap<Request, HeaderMap>());
+
+/**
+ * A `handle` hook that keeps pages with a token out of caches and of `Referer`, unless the app has set those headers.
+ *
+ * @example
+ * export { tokenHeaders as handle } from 'token-action/sveltekit';
+ */
+export async function tokenHeaders<Event extends KitEvent>(input: {
+  event: Event;
+  resolve(event: Event): Awaitable<Response>;
+}): Promise<Response> {
+  const response = await input.resolve(input.event);
+  const defaults = pending.get(input.event.request);
+  return defaults ? withDefaults(response, defaults) : response;
 }
 
-function wrap(kit: Translator, mode: Mode, tokens: TokenSource, args: unknown[]): Handler {
-  const [options = {}, ...last] = typeof args[0] === 'function' ? [undefined, ...args] : args;
-  for (const [name, advice] of Object.entries(NOT_FOR_PAGES)) {
-    if (Object(options)[name] === undefined) continue;
-    throw new TypeError(`SvelteKit's ${mode}() has no option ${name}. ${advice}, ${IN_AN_ENDPOINT}.`);
+function fromKit(event: KitEvent): Incoming<KitEvent> {
+  if (typeof Object(event).setHeaders !== 'function') {
+    throw new TypeError(`A form action or a server load takes SvelteKit's event, and was given ${kindOf(event)}.`);
   }
-  const gate = new TokenGate<KitEvent, OnRefused>(mode, tokens, options);
-  const handler = handlerOf(mode, last);
-  const { property } = gate.settings;
-
-  return async (event) => {
-    const request = fromKit(event);
-    if (mode === 'consumeToken' && request.method !== 'POST') {
-      throw new TypeError(`consumeToken() got a ${request.method}. ${NOT_FOR_PAGES.spendOnGet}, ${IN_AN_ENDPOINT}.`);
-    }
-    deferHeaders(event, LINK_HEADERS);
-    const decision = await gate.decide(request);
-    if (decision.kind === 'answer') return kit.refuse(event, decision.answer);
-    if (decision.kind === 'refuse') {
-      const chosen = await gate.onRefused(decision, event);
-      return chosen || kit.refuse(event, await gate.refusal(request, decision.reason, null));
-    }
-    const run = () => {
-      attach(event, property, decision.token);
-      return handler(event);
-    };
-    return kit.proceed(request, run, decision.spending);
+  const request = fromFetch(event);
+  return {
+    ...request,
+    // SvelteKit runs a load again for a new query only if the load has read event.url.
+    get url() {
+      return event.url.href;
+    },
+    // The app's +error.svelte makes the page, so the answer is wanted as JSON whoever asks.
+    header: (name) => (name === 'accept' ? 'application/json' : request.header(name)),
   };
 }
 
-function guarded(kit: Translator, gate: AuthGate<KitEvent>, handler: Handler): Handler {
+function endingsOf(kit: Kit, event: KitEvent): Endings<unknown> {
+  return {
+    client: () => event.request.signal,
+    statusOf(result) {
+      // An action may return nothing.
+      if (result === undefined) return 204;
+      return kit.isActionFailure(result) ? Object(result).status : statusOfHandled(result);
+    },
+    send({ status, headers, body }) {
+      for (const name of ['refresh', 'retry-after', 'www-authenticate']) {
+        try {
+          if (headers[name]) event.setHeaders({ [name]: headers[name] });
+        } catch {
+          // SvelteKit lets a header be set once, and a layout's load may have been refused already.
+        }
+      }
+      const isJson = body && headers['content-type']?.startsWith('application/json');
+      return kit.error(status, (isJson ? JSON.parse(body).message : MESSAGES.not_found) as never);
+    },
+  };
+}
+
+const handlerOf = (name: string, last: unknown) =>
+  expectFunction(last, `The last argument of ${name}(), the handler,`) as Handler;
+
+function wrap(kit: Kit, gate: Gate<KitEvent>, last: unknown): Handler {
+  const handler = handlerOf(gate.name, last);
   return async (event) => {
     const request = fromKit(event);
-    const admission = await gate(request);
-    if (admission.answer) return kit.refuse(event, admission.answer);
-    deferHeaders(event, admission.defaults);
-    attach(event, 'auth', admission.identity);
-    return kit.proceed(request, () => handler(event));
+    if (gate.name === 'consumeToken' && request.method !== 'POST') {
+      throw new TypeError(`consumeToken() got a ${request.method}. ${NOT_FOR_PAGES.spendOnGet}, ${IN_AN_ENDPOINT}.`);
+    }
+    const endings = endingsOf(kit, event);
+    const translator: Translator<unknown> = {
+      addDefaults: (headers) => pending.set(event.request, { ...pending.get(event.request), ...headers }),
+      send: endings.send,
+      refuse: async (ask, otherwise) => (await ask(event)) || otherwise(),
+      pass({ property, found, open }) {
+        const run = () => {
+          attach(event, property, found);
+          return handler(event);
+        };
+        return runHandler(request, endings, run, open);
+      },
+    };
+    return admit(gate, request, translator);
   };
 }
 
@@ -76,26 +119,34 @@ function guarded(kit: Translator, gate: AuthGate<KitEvent>, handler: Handler): H
  * import { error, isActionFailure } from '@sveltejs/kit';
  * export const { consumeToken, validateToken } = forSvelteKit({ error, isActionFailure });
  */
-export function forSvelteKit(functions: Kit): SvelteKitWrappers {
-  const kit = new Translator(functions);
-  const wrapperFor =
-    (mode: Mode) =>
-    (tokens: TokenSource, ...args: unknown[]) =>
-      wrap(kit, mode, tokens, args);
+export function forSvelteKit(kit: Kit): SvelteKitWrappers {
+  for (const name of ['error', 'isActionFailure']) {
+    expectFunction(Object(kit)[name], `forSvelteKit() takes { error, isActionFailure } from @sveltejs/kit: ${name}`);
+  }
+  const wrapperFor = (mode: Mode) =>
+    function wrapper(_tokens: unknown, options: unknown) {
+      for (const [name, advice] of Object.entries(NOT_FOR_PAGES)) {
+        if (Object(options)[name] === undefined) continue;
+        throw new TypeError(`SvelteKit's ${mode}() has no option ${name}. ${advice}, ${IN_AN_ENDPOINT}.`);
+      }
+      return wrap(kit, ...linkRoute<KitEvent, Handler>(mode, arguments));
+    };
 
   return {
     bindToken: wrapperFor('bindToken'),
     validateToken: wrapperFor('validateToken'),
     consumeToken: wrapperFor('consumeToken'),
     requireAuth(...args: unknown[]) {
-      const handler = handlerOf('requireAuth', args.slice(-1));
-      return guarded(kit, authGate(args.slice(0, -1) as AnyGuard<KitEvent>[]), handler);
+      const handler = handlerOf('requireAuth', args.at(-1));
+      return wrap(kit, authGate(args.slice(0, -1) as AnyGuard<KitEvent>[]), handler);
     },
-    requireAbilities: (rule: AbilityRule, ...last: unknown[]) =>
-      guarded(kit, abilitiesGate(rule), handlerOf('requireAbilities', last)),
-    answerErrors(...last: unknown[]) {
+    requireAbilities(rule: AbilityRule, handler: unknown) {
+      return wrap(kit, abilitiesGate(rule, arguments, 2), handler);
+    },
+    answerErrors(last: unknown) {
+      expectAtMost(arguments, 1, 'answerErrors()', 'Give only the handler.');
       const handler = handlerOf('answerErrors', last);
-      return async (event: KitEvent) => kit.proceed(fromKit(event), () => handler(event));
+      return async (event: KitEvent) => runHandler(fromKit(event), endingsOf(kit, event), () => handler(event));
     },
   } as SvelteKitWrappers;
 }

@@ -3,11 +3,11 @@
 import { flawIn } from '../../checks/arguments.js';
 import type { SpendOptions } from '../../index.js';
 import type { Incoming } from '../../request/incoming.js';
-import { type Binding, PARTIES } from './options.js';
+import { type CommonOptions, PARTIES } from './options.js';
 
 export const CONDITIONS = [...PARTIES, 'amount'] as const;
 
-export interface Conditions {
+export interface RequestValues {
   readonly spend: SpendOptions;
   /** The first of the two that name the guest to yield nothing. `spend` then has the others. */
   readonly signedOut?: 'subject' | 'by' | undefined;
@@ -24,8 +24,8 @@ function isUsable(value: unknown, name: string): boolean {
 /** `null` refuses the request. No function runs after one that found no guest, since it may take a guest for granted. */
 export async function conditionsOf<Req>(
   request: Incoming<Req>,
-  options: Pick<Binding<Req, unknown, string>, (typeof CONDITIONS)[number]>,
-): Promise<Conditions | null> {
+  options: Pick<CommonOptions<Req, unknown, string>, (typeof CONDITIONS)[number]>,
+): Promise<RequestValues | null> {
   const spend: Record<string, unknown> = {};
   for (const name of CONDITIONS) {
     const option = options[name];

@@ -19,7 +19,7 @@ import {
 import type { Params } from '../../request/incoming.js';
 import type { Pages } from '../answers.js';
 import { type ConfirmTexts, readTexts } from '../page.js';
-import { CONFIRM_TEXTS } from './confirm-page.js';
+import { CONFIRM_TEXTS } from './pages.js';
 
 export type Awaitable<T> = T | PromiseLike<T>;
 
@@ -46,7 +46,7 @@ type WithoutReason<OnRefused> = OnRefused extends (reason: Reason, ...args: infe
   ? (...args: Args) => Result
   : unknown;
 
-export interface Binding<Req, OnRefused, Property extends string> {
+export interface CommonOptions<Req, OnRefused, Property extends string> {
   /** The parameter's name. Default `'token'`. */
   key?: string | undefined;
   /** Where the handler finds the token. Default `'token'`. */
@@ -67,7 +67,7 @@ export interface Binding<Req, OnRefused, Property extends string> {
   pages?: Pages | ((request: Req) => Awaitable<Pages>) | undefined;
 }
 
-export interface Validating<Req, OnRefused, Property extends string> extends Binding<Req, OnRefused, Property> {
+export interface Validating<Req, OnRefused, Property extends string> extends CommonOptions<Req, OnRefused, Property> {
   /** Where to look, in order. Default `['params', 'query', 'body']`. */
   from?: RequestPart | readonly RequestPart[] | undefined;
 }
@@ -93,11 +93,11 @@ export type Settings<Req, OnRefused> = Consuming<Token, Req, OnRefused, string> 
 
 export const PARTIES = ['subject', 'resource', 'by'] as const;
 
-const BINDING = ['key', 'property', ...PARTIES, 'amount', 'onRefused', 'onSignedOut', 'pages'];
+const COMMON = ['key', 'property', ...PARTIES, 'amount', 'onRefused', 'onSignedOut', 'pages'];
 const KNOWN = {
-  bindToken: BINDING,
-  validateToken: [...BINDING, 'from'],
-  consumeToken: [...BINDING, 'from', 'confirm', 'allowCrossSite', 'spendOnGet', 'refund'],
+  bindToken: COMMON,
+  validateToken: [...COMMON, 'from'],
+  consumeToken: [...COMMON, 'from', 'confirm', 'allowCrossSite', 'spendOnGet', 'refund'],
 };
 const READERS = { params: fromParams, query: fromQuery, body: fromBody, header: fromHeader };
 const TAKEN = ['auth', 'body', 'headers', 'method', 'params', 'query', 'raw', 'request', 'url'];
@@ -110,7 +110,7 @@ function expectSource(tokens: unknown, where: string): void {
   );
 }
 
-function expectSpend(options: Binding<never, unknown, string>): void {
+function expectSpend(options: CommonOptions<never, unknown, string>): void {
   for (const name of PARTIES) {
     const party = options[name];
     if (!(name in options) || typeof party === 'function' || (typeof party === 'object' && party !== null)) continue;
@@ -158,10 +158,4 @@ export function readSettings<Req, OnRefused>(mode: Mode, tokens: unknown, given:
     throw new TypeError(`A request has its own ${property}. Choose another property, such as 'invite'.`);
   }
   return { ...options, key: expectKey(key), property, readers: readersOf(from, READERS) };
-}
-
-/** Reads what follows the tokens in `(tokens, options?, handler?)`. */
-export function optionsAndHandler<Handler>(args: readonly unknown[]): [options: unknown, handler: Handler | undefined] {
-  const [options = {}, handler] = typeof args[0] === 'function' ? [undefined, args[0]] : args;
-  return [options, handler === undefined ? undefined : (expectFunction(handler, 'The handler') as Handler)];
 }

@@ -1,73 +1,97 @@
-// The decision on a request that brings a token. Adapters only translate it.
+// The decision on a request that brings a token.
 
 import { isDeepStrictEqual } from 'node:util';
+import { expectAtMost, expectFunction } from '../../checks/arguments.js';
 import { type Reason, type SpendOptions, type Token, TokenError, TokenStoreError } from '../../index.js';
 import { BodyTooLargeError } from '../../request/body-too-large.js';
-import { isNavigation } from '../../request/browser.js';
+import { isCrossSite, isNavigation, isPrefetch } from '../../request/browser.js';
 import { searchToken } from '../../request/find-token.js';
 import type { Incoming } from '../../request/incoming.js';
-import { type Answer, empty, type Notice, notice, outage, type Pages, problem, tooLarge } from '../answers.js';
-import { CONDITIONS, type Conditions, conditionsOf } from './conditions.js';
-import { builtInPage, ownPage } from './confirm-page.js';
-import { intentOf } from './methods.js';
-import { canReopen, type Forward, forwarding, reopen } from './onward.js';
+import {
+  empty,
+  type HttpAnswer,
+  LINK_HEADERS,
+  type Notice,
+  notice,
+  outage,
+  type Pages,
+  problem,
+  tooLarge,
+} from '../answers.js';
+import { answering, type Decision, type Gate } from '../gate.js';
+import { CONDITIONS, conditionsOf, type RequestValues } from './conditions.js';
+import { OpenSpend, openSpendsOf } from './open-spend.js';
 import { type Awaitable, type Failure, type Mode, readSettings, type Settings, type TokenSource } from './options.js';
-import { Spending, spendingsOf } from './spending.js';
+import { builtInPage, canReopen, forwarding, ownPage, reopen } from './pages.js';
 
-export interface Refusal {
-  readonly kind: 'refuse';
-  readonly reason: Reason;
-  /** It is for `onSignedOut` to answer. */
-  readonly isSignedOut?: boolean;
+interface Route {
+  readonly confirm?: unknown;
+  readonly spendOnGet?: boolean | undefined;
+  readonly allowCrossSite?: boolean | undefined;
 }
 
-export type Decision = (
-  | { readonly kind: 'pass'; readonly token: Token; readonly spending?: Spending }
-  | Refusal
-  | { readonly kind: 'answer'; readonly answer: Answer }
-) & {
-  /** Set after a browser's POST from the confirm page. The adapter shows it whatever the app answers. */
-  readonly forward?: Forward;
-};
+const SPENDING = ['POST', 'PUT', 'PATCH', 'DELETE'];
 
-const answering = (answer: Answer): Decision => ({ kind: 'answer', answer });
-const refusing = (reason: Reason): Decision => ({ kind: 'refuse', reason });
+function allowed({ confirm, spendOnGet }: Route): { allow: string } {
+  const methods = [...(confirm || spendOnGet ? ['GET'] : []), 'HEAD', ...(confirm ? ['POST'] : SPENDING), 'OPTIONS'];
+  return { allow: methods.join(', ') };
+}
+
+/** What to do with the request's token, or the answer to a request whose token does not matter. */
+function intentOf(request: Incoming, route: Route): 'spend' | 'preview' | 'forbid' | HttpAnswer {
+  const { confirm } = route;
+  const { method } = request;
+  if (method === 'OPTIONS') return empty(204, confirm ? allowed(route) : {});
+  if (method === 'HEAD' || (confirm && method === 'GET')) return 'preview';
+  // Not a success, or the browser would show this answer in place of the real one when the link is clicked.
+  if (isPrefetch(request)) return empty(403);
+  if (method === 'GET') {
+    if (route.spendOnGet) return 'spend';
+    throw new TypeError(
+      'consumeToken() got a GET, and mail scanners fetch links. Pass { confirm: true } to ask the guest first, ' +
+        'or { spendOnGet: true } to spend anyway.',
+    );
+  }
+  if (confirm ? method !== 'POST' : !SPENDING.includes(method)) return empty(405, allowed(route));
+  return confirm && !route.allowCrossSite && isCrossSite(request) ? 'forbid' : 'spend';
+}
 
 /** The refusals that a request's own spend can have caused. */
 const SPENT: readonly (Reason | undefined)[] = [undefined, 'consumed', 'already_used', 'insufficient_tries'];
-const UNCONDITIONAL: Conditions = { spend: Object.freeze({}) };
+const UNCONDITIONAL: RequestValues = { spend: Object.freeze({}) };
 /** Above the longest id, since a tracker may have glued its own query on. The core takes that off. */
 const MAX_VALUE_LENGTH = 2048;
 
-function covers({ spend: made }: Spending, wanted: SpendOptions): boolean {
+function covers({ options: made }: OpenSpend, wanted: SpendOptions): boolean {
   return (wanted.amount ?? 1) <= (made.amount ?? 1) && (!('by' in wanted) || isDeepStrictEqual(wanted.by, made.by));
 }
 
-export class TokenGate<Req extends object, OnRefused> {
-  readonly settings: Settings<Req, OnRefused>;
+export class TokenGate<Req extends object> implements Gate<Req> {
+  readonly name: Mode;
+  readonly defaults = LINK_HEADERS;
+  readonly settings: Settings<Req, (...args: unknown[]) => unknown>;
   readonly #tokens: TokenSource;
-  readonly #spends: boolean;
   readonly #hasConditions: boolean;
 
-  constructor(mode: Mode, tokens: TokenSource, options: unknown) {
+  constructor(mode: Mode, tokens: unknown, options: unknown) {
+    this.name = mode;
     this.settings = readSettings(mode, tokens, options);
-    this.#tokens = tokens;
-    this.#spends = mode === 'consumeToken';
+    this.#tokens = tokens as TokenSource;
     this.#hasConditions = CONDITIONS.some((name) => this.settings[name] !== undefined);
   }
 
   async decide(request: Incoming<Req>, key: string = this.settings.key): Promise<Decision> {
-    const intent = this.#spends ? intentOf(request, this.settings) : 'check';
+    const intent = this.name === 'consumeToken' ? intentOf(request, this.settings) : 'check';
     if (typeof intent === 'object') return answering(intent);
     try {
       if (intent === 'forbid') return answering(problem(request, 'forbidden', await this.#pages(request)));
       const { confirm } = this.settings;
-      // Before the spend, which an error in the app's `pages` would otherwise lose.
+      // The app's `pages` function runs before the spend, so that an error in it costs no try.
       const isConfirming = confirm && intent === 'spend' && isNavigation(request);
       const forward = isConfirming && forwarding(request, typeof confirm === 'function', await this.#pages(request));
       const decision = await this.#present(request, key, intent === 'spend');
       if (intent === 'preview' && decision.kind === 'pass')
-        return answering(await this.#preview(request, decision.token));
+        return answering(await this.#preview(request, decision.found as Token));
       return forward ? { ...decision, forward } : decision;
     } catch (error) {
       if (error instanceof BodyTooLargeError) return answering(tooLarge(error));
@@ -76,18 +100,7 @@ export class TokenGate<Req extends object, OnRefused> {
     }
   }
 
-  /** Calls the app's `onRefused` or `onSignedOut` with the framework's arguments, and returns what that returns. */
-  onRefused({ reason, isSignedOut }: Refusal, ...args: unknown[]): unknown {
-    const { onRefused, onSignedOut } = this.settings as Settings<Req, (...args: unknown[]) => unknown>;
-    return isSignedOut ? onSignedOut?.(...args) : onRefused?.(reason, ...args);
-  }
-
-  /** The answer to a refusal: the notice that `onRefused` returned, else the same 404 for every reason. */
-  async refusal(request: Incoming<Req>, reason: Reason, chosen: unknown): Promise<Answer> {
-    return chosen ? notice(request, reason, chosen as Notice) : problem(request, 'refused', await this.#pages(request));
-  }
-
-  async #preview(request: Incoming<Req>, token: Token): Promise<Answer> {
+  async #preview(request: Incoming<Req>, token: Token): Promise<HttpAnswer> {
     const { confirm } = this.settings;
     if (!confirm) return empty(200);
     const own = typeof confirm === 'function' ? await confirm(token, request.native) : confirm;
@@ -99,25 +112,31 @@ export class TokenGate<Req extends object, OnRefused> {
     const found = searchToken(request, key, this.settings.readers, MAX_VALUE_LENGTH);
     const id = typeof found === 'string' ? found : await found;
     const conditions = id && (this.#hasConditions ? await conditionsOf(request, this.settings) : UNCONDITIONAL);
-    if (!conditions) return this.#refuseUnseen();
+    if (!conditions) return this.#refuseUnseen(request);
     if (conditions.signedOut) return this.#refuseSignedOut(request, id, conditions, spends);
 
     const { spend } = conditions;
-    const earlier = spendingsOf(request.native);
+    const { property } = this.settings;
+    const earlier = openSpendsOf(request.native);
     if (!spends || earlier.length > 0) {
       const { ok, reason, token } = await this.#tokens.check(id, spend);
-      const own = earlier.find((spending) => spending.token.handle === token?.handle && covers(spending, spend));
-      if (own && SPENT.includes(reason)) return { kind: 'pass', token: own.token };
-      if (!ok) return refusing(reason);
-      if (!spends) return { kind: 'pass', token };
+      const own = earlier.find((open) => open.token.handle === token?.handle && covers(open, spend));
+      if (own && SPENT.includes(reason)) return { kind: 'pass', property, found: own.token };
+      if (!ok) return this.#refuse(request, reason);
+      if (!spends) return { kind: 'pass', property, found: token };
     }
 
     try {
       // Spends before the handler runs: otherwise two requests could both pass on the last try.
       const token = await this.#tokens.consumeOrFail(id, this.#hasConditions ? spend : undefined);
-      return { kind: 'pass', token, spending: new Spending(request.native, token, spend, this.#wantsRefund) };
+      return {
+        kind: 'pass',
+        property,
+        found: token,
+        open: new OpenSpend(request.native, token, spend, this.#wantsRefund),
+      };
     } catch (error) {
-      if (error instanceof TokenError) return refusing(error.reason);
+      if (error instanceof TokenError) return this.#refuse(request, error.reason);
       throw error;
     }
   }
@@ -127,27 +146,51 @@ export class TokenGate<Req extends object, OnRefused> {
     return typeof refund === 'boolean' ? refund : refund(failure, request as Req);
   };
 
-  async #refuseUnseen(): Promise<Decision> {
+  /** The app's callback may answer, or return a notice. If it does neither, every reason gets the same 404. */
+  #refuse(request: Incoming<Req>, reason: Reason, callback?: (...args: unknown[]) => unknown): Decision {
+    return {
+      kind: 'refuse',
+      ask: callback ?? ((...args) => this.settings.onRefused?.(reason, ...args)),
+      answerTo: async (chosen) =>
+        chosen ? notice(request, reason, chosen as Notice) : problem(request, 'refused', await this.#pages(request)),
+    };
+  }
+
+  async #refuseUnseen(request: Incoming<Req>): Promise<Decision> {
     // It costs no store call, and lets the `rejected` event tell of this refusal as of any other.
     await this.#tokens.check(undefined);
-    return refusing('not_found');
+    return this.#refuse(request, 'not_found');
   }
 
   async #refuseSignedOut(
     request: Incoming<Req>,
     id: string,
-    conditions: Conditions,
+    conditions: RequestValues,
     spends: boolean,
   ): Promise<Decision> {
     if (canReopen(request)) return answering(reopen(request, spends, await this.#pages(request)));
-    if (!this.settings.onSignedOut) return this.#refuseUnseen();
+    if (!this.settings.onSignedOut) return this.#refuseUnseen(request);
     // Nobody should log in for a dead invite. But whether a subject's token lives is for that subject alone to learn.
     const verdict = conditions.signedOut === 'by' ? await this.#tokens.check(id, conditions.spend) : undefined;
-    return verdict?.reason ? refusing(verdict.reason) : { kind: 'refuse', reason: 'not_found', isSignedOut: true };
+    return verdict?.reason
+      ? this.#refuse(request, verdict.reason)
+      : this.#refuse(request, 'not_found', this.settings.onSignedOut);
   }
 
   async #pages({ native }: Incoming<Req>): Promise<Pages | undefined> {
     const { pages } = this.settings;
     return typeof pages === 'function' ? pages(native) : pages;
   }
+}
+
+/** Reads the arguments of any adapter's `(tokens, options?, handler?)`. */
+export function linkRoute<Req extends object, Handler>(
+  mode: Mode,
+  args: IArguments,
+): [TokenGate<Req>, Handler | undefined] {
+  const hasOptions = typeof args[1] !== 'function';
+  const [options = {}, handler] = hasOptions ? [args[1], args[2]] : [undefined, args[1]];
+  expectAtMost(args, hasOptions ? 3 : 2, `${mode}()`, 'The options go before the handler, which comes last.');
+  const gate = new TokenGate<Req>(mode, args[0], options);
+  return [gate, handler === undefined ? undefined : expectFunction(handler, 'The handler')];
 }

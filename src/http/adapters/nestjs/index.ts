@@ -1,7 +1,5 @@
 export * from '../every-adapter.js';
-export { TokenErrorFilter } from './filter.js';
-export { CurrentAuth, requireAbilities, requireAuth } from './guards.js';
-export { InjectTokens, TOKENS } from './injection.js';
+export { CurrentAuth, requireAbilities, requireAuth, TokenErrorFilter } from './guards.js';
 export {
   type ConsumeOptions,
   ConsumeToken,
@@ -10,5 +8,11 @@ export {
   type ValidateOptions,
   ValidateToken,
 } from './links.js';
-export { TokenActionModule, type TokenActionModuleAsyncOptions, type TokenActionModuleOptions } from './module.js';
+export {
+  InjectTokens,
+  TOKENS,
+  TokenActionModule,
+  type TokenActionModuleAsyncOptions,
+  type TokenActionModuleOptions,
+} from './module.js';
 export type { NestRequest } from './platform.js';

@@ -14,15 +14,14 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import { type Observable, tap } from 'rxjs';
-import { expectNoMore, expectOptions } from '../../../checks/arguments.js';
+import { expectAtMost, expectOptions } from '../../../checks/arguments.js';
 import { type Reason, Token } from '../../../index.js';
+import { openSpendsOf } from '../../links/open-spend.js';
 import type { Consuming, TokenSource, Validating } from '../../links/options.js';
-import { spendingsOf } from '../../links/spending.js';
-import { clientOf, intercept } from '../../node/response.js';
+import { intercept, reportThrow } from '../../node-response.js';
 import * as express from '../express.js';
 import * as fastify from '../fastify.js';
-import { injecting } from './injection.js';
-import { type Exchange, exchangeOf, type NestRequest } from './platform.js';
+import { type Exchange, exchangeOf, injecting, type NestRequest } from './platform.js';
 
 /** Throws an `HttpException`, returns a `Notice`, or answers through `response`. Otherwise the usual 404 follows. */
 export type OnRefused<Req = NestRequest, Res = unknown> = (reason: Reason, request: Req, response: Res) => unknown;
@@ -49,7 +48,10 @@ class AlreadyAnsweredFilter {
   catch(): void {}
 }
 
-/** Middleware that answers calls nothing, and a response whose client has gone emits nothing, so `end()` is watched. */
+/**
+ * Whether the middleware lets the request through. When it answers, it does not call `next`, and the response emits no
+ * event if the client has gone. So `end()` is watched.
+ */
 function passes(middleware: Middleware, { request, reply, response }: Exchange): Promise<boolean> {
   return new Promise((resolve, reject) => {
     intercept(response, 'end', (call) => {
@@ -59,7 +61,7 @@ function passes(middleware: Middleware, { request, reply, response }: Exchange):
     middleware(request, reply ?? response, (error) => {
       if (error) return reject(error);
       // An outer interceptor has timed out during the spend, so the handler will never run.
-      if (response.writableEnded) for (const spending of spendingsOf(request)) spending.answered(response.statusCode);
+      if (response.writableEnded) for (const open of openSpendsOf(request)) open.answered(response.statusCode);
       resolve(true);
     });
   });
@@ -82,11 +84,7 @@ function tokenDecorator(where: string, factories: unknown[], tokens: unknown, op
       if (!(await passes(this.#middleware[reply ? 1 : 0] as Middleware, exchange))) {
         throw new AlreadyAnswered(STATUS_CODES[response.statusCode] ?? 'Answered', response.statusCode);
       }
-      // A filter may answer an error with any status, so the spends are told of the error itself.
-      const error = (thrown: unknown): void => {
-        for (const spending of spendingsOf(request)) spending.threw(thrown, clientOf(response));
-      };
-      return next.handle().pipe(tap({ error }));
+      return next.handle().pipe(tap({ error: (error) => reportThrow(request, response, error) }));
     }
   }
   return applyDecorators(
@@ -107,9 +105,8 @@ function tokenDecorator(where: string, factories: unknown[], tokens: unknown, op
 export function ValidateToken<Req = NestRequest, Res = unknown>(
   tokens: TokenSource | InjectionToken,
   options: ValidateOptions<Req, Res> = {},
-  ...none: never[]
 ): MethodDecorator & ClassDecorator {
-  expectNoMore(none, '@ValidateToken() takes tokens and options. The method below it is the handler.');
+  expectAtMost(arguments, 2, '@ValidateToken()', 'The method below it is the handler.');
   return tokenDecorator('ValidateToken', [express.validateToken, fastify.validateToken], tokens, options);
 }
 
@@ -125,9 +122,8 @@ export function ValidateToken<Req = NestRequest, Res = unknown>(
 export function ConsumeToken<T extends Token = Token, Req = NestRequest, Res = unknown>(
   tokens: TokenSource<T> | InjectionToken,
   options: ConsumeOptions<T, Req, Res> = {},
-  ...none: never[]
 ): MethodDecorator & ClassDecorator {
-  expectNoMore(none, '@ConsumeToken() takes tokens and options. The method below it is the handler.');
+  expectAtMost(arguments, 2, '@ConsumeToken()', 'The method below it is the handler.');
   return tokenDecorator('ConsumeToken', [express.consumeToken, fastify.consumeToken], tokens, options);
 }
 

@@ -8,8 +8,20 @@ import {
   type Tokens,
   type TokensOptions,
 } from '../../../index.js';
-import { TokenErrorFilter } from './filter.js';
-import { TOKENS } from './injection.js';
+import { TokenErrorFilter } from './guards.js';
+
+/** The provider of the root tokens. A string, so that every copy of the package means the same one. */
+export const TOKENS = 'token-action:tokens';
+
+/**
+ * Injects one of the module's purposes or, with no name, its root.
+ *
+ * @example
+ * constructor(@InjectTokens('invite') private readonly invites: Tokens<Invite>) {}
+ */
+export function InjectTokens(purpose: string = TOKENS): ParameterDecorator & PropertyDecorator {
+  return Inject(purpose);
+}
 
 /** What Nest has to know before any factory has run. */
 interface ModuleOptions {

@@ -1,11 +1,11 @@
-// A request and its response, on Nest's Express platform or its Fastify one.
+// What the decorators need of Nest: a request and its response on either platform, and providers by name.
 
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
-import type { ArgumentsHost } from '@nestjs/common';
+import { type ArgumentsHost, Inject, type InjectionToken, type Type } from '@nestjs/common';
 import type { Identity } from '../../../auth/guards/guard.js';
 import type { Params } from '../../../request/incoming.js';
-import type { Answer } from '../../answers.js';
-import { setDefaults } from '../../node/response.js';
+import type { HttpAnswer } from '../../answers.js';
+import { setDefaults } from '../../node-response.js';
 
 /** What the requests of both platforms have. A callback may declare its platform's own type instead. */
 export interface NestRequest {
@@ -44,7 +44,7 @@ export function exchangeOf(host: ArgumentsHost, where: string): Exchange {
     : { request, reply: undefined, response };
 }
 
-export function send({ reply, response }: Exchange, { status, headers, defaults, body }: Answer): void {
+export function send({ reply, response }: Exchange, { status, headers, defaults, body }: HttpAnswer): void {
   // The client must not take half an answer for a whole one.
   if (response.headersSent) return void (response.writableEnded || response.destroy());
   setDefaults(response, defaults);
@@ -54,4 +54,26 @@ export function send({ reply, response }: Exchange, { status, headers, defaults,
       .headers(headers)
       .send(body ?? undefined);
   else response.writeHead(status, headers).end(body ?? undefined);
+}
+
+const namesProvider = (value: unknown): value is InjectionToken =>
+  ['string', 'symbol', 'function'].includes(typeof value);
+
+/**
+ * Decorators run before any provider exists, so they take the name of one. This makes a class that Nest constructs at
+ * startup, and whose base gets `wanted` with each provider in place of its name.
+ */
+export function injecting<Instance extends object>(
+  name: string,
+  wanted: readonly unknown[],
+  Base: new (found: unknown[]) => Instance,
+): Type<Instance> {
+  class Injecting extends (Base as new (found: unknown[]) => object) {
+    constructor(...providers: unknown[]) {
+      super(wanted.map((value) => (namesProvider(value) ? providers.shift() : value)));
+    }
+  }
+  for (const [index, token] of wanted.filter(namesProvider).entries()) Inject(token)(Injecting, undefined, index);
+  // Nest says this name when a provider is missing.
+  return Object.defineProperty(Injecting, 'name', { value: name }) as Type<Instance>;
 }

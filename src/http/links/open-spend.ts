@@ -1,4 +1,4 @@
-// A try that is out with a handler, and whether it comes back.
+// A spend whose handler has not answered yet, and whether its try is refunded.
 
 import { isFailure, statusOfThrown } from '../../checks/failure.js';
 import { report } from '../../checks/redact.js';
@@ -25,17 +25,17 @@ function comesOfHangUp(error: unknown, client: Client): boolean {
 
 // On the request itself, where every copy of the package finds it. A WeakMap costs the collector dearly under load.
 const OPEN = Symbol.for('token-action.spendings');
-const NONE: readonly Spending[] = [];
+const NONE: readonly OpenSpend[] = [];
 
-type Spender = { [OPEN]?: readonly Spending[] };
+type Spender = { [OPEN]?: readonly OpenSpend[] };
 
 /** The spends of a request whose handler has not answered yet. */
-export const spendingsOf = (request: object): readonly Spending[] => (request as Spender)[OPEN] ?? NONE;
+export const openSpendsOf = (request: object): readonly OpenSpend[] => (request as Spender)[OPEN] ?? NONE;
 
-/** The first word on how the handler did is the last: once a success is on its way, nothing earns a refund. */
-export class Spending {
+/** Only the first report of how the handler ended counts: once a success is being sent, a later error is not refunded. */
+export class OpenSpend {
   readonly token: Token;
-  readonly spend: SpendOptions;
+  readonly options: SpendOptions;
   readonly #request: Spender;
   readonly #wantsRefund: (failure: Failure, request: object) => Awaitable<boolean>;
   #refunding: Promise<void> | undefined;
@@ -43,14 +43,14 @@ export class Spending {
   constructor(
     request: object,
     token: Token,
-    spend: SpendOptions,
+    options: SpendOptions,
     wantsRefund: (failure: Failure, request: object) => Awaitable<boolean>,
   ) {
     this.token = token;
-    this.spend = spend;
+    this.options = options;
     this.#request = request;
     this.#wantsRefund = wantsRefund;
-    this.#request[OPEN] = [...spendingsOf(request), this];
+    this.#request[OPEN] = [...openSpendsOf(request), this];
   }
 
   /** Returns the refund that the answer has to wait for, if there is one. It never rejects. */
@@ -63,11 +63,11 @@ export class Spending {
     return this.#settle(comesOfHangUp(error, client) ? null : { status: statusOfThrown(error), error });
   }
 
-  #settle(outcome: Failure | null): Promise<void> | undefined {
-    const open = spendingsOf(this.#request);
+  #settle(failure: Failure | null): Promise<void> | undefined {
+    const open = openSpendsOf(this.#request);
     if (!open.includes(this)) return this.#refunding;
     this.#request[OPEN] = open.length === 1 ? NONE : open.filter((other) => other !== this);
-    if (outcome && isFailure(outcome.status)) this.#refunding = this.#refund(outcome);
+    if (failure && isFailure(failure.status)) this.#refunding = this.#refund(failure);
     return this.#refunding;
   }
 

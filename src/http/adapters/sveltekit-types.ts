@@ -1,22 +1,38 @@
 import type { AnyGuard, IdentityOf } from '../../auth/guards/guard.js';
 import type { Reason, Token } from '../../index.js';
-import type { AbilityRule } from '../guards/auth-gate.js';
-import type { Awaitable, Binding, Consuming, TokenSource, Validating } from '../links/options.js';
-import type { KitEvent } from './translator.js';
+import type { AbilityRule } from '../auth-gate.js';
+import type { Awaitable, CommonOptions, Consuming, TokenSource, Validating } from '../links/options.js';
+
+/** The part of SvelteKit's event that is used here. Form actions and server loads both get it. */
+export interface KitEvent {
+  readonly request: Request;
+  readonly url: URL;
+  readonly params: Partial<Record<string, string>>;
+  setHeaders(headers: Record<string, string>): void;
+}
+
+/**
+ * Both come from the app's own `@sveltejs/kit`. SvelteKit knows its errors by their class, and its adapters bundle a
+ * copy of that class which a package in `node_modules` cannot import.
+ */
+export interface Kit {
+  error(status: number, message: never): never;
+  isActionFailure(value: unknown): boolean;
+}
 
 /** Does what the action or the load would: returns data or `fail()`, or throws. If it returns nothing, a 404 follows. */
-export type OnRefused<Event = KitEvent, Refusal = unknown> = (reason: Reason, event: Event) => Awaitable<Refusal>;
+export type OnRefused<Event = KitEvent, Returned = unknown> = (reason: Reason, event: Event) => Awaitable<Returned>;
 
-export type BindOptions<Property extends string = 'token', Event = KitEvent, Refusal = unknown> = Omit<
-  Binding<Event, OnRefused<Event, Refusal>, Property>,
+export type BindOptions<Property extends string = 'token', Event = KitEvent, Returned = unknown> = Omit<
+  CommonOptions<Event, OnRefused<Event, Returned>, Property>,
   'pages'
 >;
-export type ValidateOptions<Property extends string = 'token', Event = KitEvent, Refusal = unknown> = Omit<
-  Validating<Event, OnRefused<Event, Refusal>, Property>,
+export type ValidateOptions<Property extends string = 'token', Event = KitEvent, Returned = unknown> = Omit<
+  Validating<Event, OnRefused<Event, Returned>, Property>,
   'pages'
 >;
-export type ConsumeOptions<T = Token, Property extends string = 'token', Event = KitEvent, Refusal = unknown> = Omit<
-  Consuming<T, Event, OnRefused<Event, Refusal>, Property>,
+export type ConsumeOptions<T = Token, Property extends string = 'token', Event = KitEvent, Returned = unknown> = Omit<
+  Consuming<T, Event, OnRefused<Event, Returned>, Property>,
   'pages' | 'confirm' | 'spendOnGet'
 >;
 
@@ -28,15 +44,15 @@ interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
     tokens: TokenSource<T>,
     handler: (event: NoInfer<Event> & { token: T }) => Result,
   ): Wrapped<Event, Result>;
-  <T extends Token, Result, Property extends string = 'token', Event extends KitEvent = KitEvent, Refusal = never>(
+  <T extends Token, Result, Property extends string = 'token', Event extends KitEvent = KitEvent, Returned = never>(
     tokens: TokenSource<T>,
     options: {
-      bind: BindOptions<Property, Event, Refusal>;
-      validate: ValidateOptions<Property, Event, Refusal>;
-      consume: ConsumeOptions<NoInfer<T>, Property, Event, Refusal>;
+      bind: BindOptions<Property, Event, Returned>;
+      validate: ValidateOptions<Property, Event, Returned>;
+      consume: ConsumeOptions<NoInfer<T>, Property, Event, Returned>;
     }[Options],
     handler: (event: NoInfer<Event> & Record<NoInfer<Property>, T>) => Result,
-  ): Wrapped<Event, Result | NoInfer<Extract<Refusal, object>>>;
+  ): Wrapped<Event, Result | NoInfer<Extract<Returned, object>>>;
 }
 
 export interface SvelteKitWrappers {

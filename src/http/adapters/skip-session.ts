@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { Request, RequestHandler } from 'express';
-import { expectFunction, expectNoMore, expectOptions } from '../../checks/arguments.js';
+import { expectAtMost, expectFunction, expectOptions } from '../../checks/arguments.js';
 import { wantsPage } from '../../request/browser.js';
 import { API_KEY, fromBasic, headerReaders } from '../../request/credentials.js';
 import { expectKey, findToken, fromBody, fromQuery, type Reader } from '../../request/find-token.js';
 import { attach, fromNode } from '../../request/incoming.js';
-import { failing } from '../node/response.js';
+import { failing } from '../node-response.js';
 
 /** A browser behind a site's Basic password sends it with every request, and has to keep its session. */
 const fromMachineBasic: Reader = (request, key) =>
@@ -43,13 +43,9 @@ function giveThrowawaySession(req: Request): void {
  * @example
  * app.use(skipSession(session({ secret, resave: false, saveUninitialized: true })));
  */
-export function skipSession(
-  middleware: RequestHandler,
-  options: { key?: string | undefined } = {},
-  ...none: never[]
-): RequestHandler {
+export function skipSession(middleware: RequestHandler, options: { key?: string | undefined } = {}): RequestHandler {
   expectFunction(middleware, 'The session middleware');
-  expectNoMore(none, 'skipSession() takes one middleware and one object of options.');
+  expectAtMost(arguments, 2, 'skipSession()', 'Give one middleware and one object of options.');
   expectOptions(options, ['key'], 'skipSession()');
   const key = expectKey(options.key ?? API_KEY);
   const readers = [...headerReaders(options.key), fromQuery, fromBody, fromMachineBasic];

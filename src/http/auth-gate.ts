@@ -1,25 +1,20 @@
 // The decisions on who a request is from and what it may do. Refusals follow RFC 6750.
 
-import { allows, readAbilities } from '../../auth/abilities.js';
-import { isExposedToCaches } from '../../auth/guards/credential-guard.js';
-import { type AnyGuard, askGuards, expectGuards, type Identity } from '../../auth/guards/guard.js';
-import { expectNoMore, expectOptions } from '../../checks/arguments.js';
-import { processWide } from '../../checks/copies.js';
-import { TokenError, TokenStoreError } from '../../index.js';
-import { BodyTooLargeError } from '../../request/body-too-large.js';
-import type { Incoming } from '../../request/incoming.js';
-import { type Answer, type HeaderMap, json, outage, problem, tooLarge } from '../answers.js';
+import { allows, readAbilities } from '../auth/abilities.js';
+import { isExposedToCaches } from '../auth/guards/credential-guard.js';
+import { type AnyGuard, askGuards, expectGuards, type Identity } from '../auth/guards/guard.js';
+import { expectAtMost, expectOptions } from '../checks/arguments.js';
+import { processWide } from '../checks/copies.js';
+import { TokenError, TokenStoreError } from '../index.js';
+import { BodyTooLargeError } from '../request/body-too-large.js';
+import type { Incoming } from '../request/incoming.js';
+import { type HeaderMap, type HttpAnswer, json, outage, problem, tooLarge } from './answers.js';
+import { answering, type Decision, type Gate } from './gate.js';
 
 export type AbilityRule =
   { readonly all: readonly string[]; readonly any?: never } | { readonly any: readonly string[]; readonly all?: never };
 
-/** `defaults` are headers for the handler's answer, where the app sets none of that name. */
-export type Admission =
-  | { readonly identity: Identity; readonly defaults?: HeaderMap; readonly answer?: undefined }
-  | { readonly answer: Answer };
-export type AuthGate<Req> = (request: Incoming<Req>) => Promise<Admission>;
-
-function challenge(status: number, attributes: string, body: object): Answer {
+function challenge(status: number, attributes: string, body: object): HttpAnswer {
   return json(status, body, { 'www-authenticate': `Bearer realm="api"${attributes}`, 'cache-control': 'no-store' });
 }
 
@@ -38,14 +33,14 @@ const PRIVATE: HeaderMap = { 'cache-control': 'private' };
 /** Whom `requireAuth()` let in. Not read from `req.auth`, which other middleware may set to anything. */
 export const admitted = processWide('identities', () => new WeakMap<object, Identity>());
 
-/** JSON whatever the client accepts, since the page speaks of a link. */
-function unavailable(error: TokenStoreError): Answer {
+/** Always JSON: the 503 page for browsers is about a link, and this request has none. */
+function unavailable(error: TokenStoreError): HttpAnswer {
   const answer = outage({ header: () => undefined }, error);
   return { ...answer, headers: { ...answer.headers, 'cache-control': 'no-store' } };
 }
 
 /** For frameworks that would make a 500 of the library's errors, such as one from `auth.rotate()` in a handler. */
-export function answerToError(request: Incoming, error: unknown): Answer | null {
+export function answerToError(request: Incoming, error: unknown): HttpAnswer | null {
   if (error instanceof TokenStoreError) {
     return admitted.has(request.native as object) ? unavailable(error) : outage(request, error);
   }
@@ -54,28 +49,36 @@ export function answerToError(request: Incoming, error: unknown): Answer | null 
   return null;
 }
 
-export function authGate<Req extends object>(guards: readonly AnyGuard<Req>[]): AuthGate<Req> {
+export function authGate<Req extends object>(guards: readonly AnyGuard<Req>[]): Gate<Req> {
   expectGuards(guards, 'requireAuth()');
-  return async (request) => {
+
+  async function decide(request: Incoming<Req>): Promise<Decision> {
     try {
       const found = await askGuards(request, guards);
-      if (typeof found === 'string') return { answer: REFUSALS[found] };
-      if (found instanceof BodyTooLargeError) return { answer: tooLarge(found) };
+      if (typeof found === 'string') return answering(REFUSALS[found]);
+      if (found instanceof BodyTooLargeError) return answering(tooLarge(found));
       admitted.set(request.native, found);
-      return isExposedToCaches(found) ? { identity: found, defaults: PRIVATE } : { identity: found };
+      return { kind: 'pass', property: 'auth', found, defaults: isExposedToCaches(found) ? PRIVATE : undefined };
     } catch (error) {
       // Never a 401, which would make a client throw away a token that is still good.
-      if (error instanceof TokenStoreError) return { answer: unavailable(error) };
+      if (error instanceof TokenStoreError) return answering(unavailable(error));
       throw error;
     }
-  };
+  }
+  return { name: 'requireAuth', decide };
 }
 
 /** A scope in a header is printable ASCII without spaces, quotes or backslashes. */
 const asScope = (ability: string): string => ability.replace(/[^!#-[\]-~]+/g, encodeURIComponent);
 
-export function abilitiesGate<Req extends object>(rule: AbilityRule, ...none: unknown[]): AuthGate<Req> {
-  expectNoMore(none, 'requireAbilities() takes one rule. For two, call it twice.');
+/** `args` are those of `requireAbilities()`, which takes a handler after the rule in the adapters that wrap one. */
+export function abilitiesGate<Req extends object>(rule: AbilityRule, args: IArguments, count = 1): Gate<Req> {
+  expectAtMost(
+    args,
+    count,
+    'requireAbilities()',
+    'It checks one rule, and the handler comes after it. For two rules, call it twice.',
+  );
   expectOptions(rule, ['all', 'any'], 'requireAbilities()');
   const needed = readAbilities(rule.all ?? rule.any);
   if (needed.length === 0 || Object.keys(rule).length > 1) {
@@ -84,12 +87,14 @@ export function abilitiesGate<Req extends object>(rule: AbilityRule, ...none: un
   const needsAll = 'all' in rule;
   const attributes = `, error="insufficient_scope", scope="${needed.map(asScope).join(' ')}"`;
 
-  return async ({ native }) => {
+  async function decide({ native }: Incoming<Req>): Promise<Decision> {
     const identity = admitted.get(native);
-    if (!identity) return { answer: REFUSALS.absent };
+    if (!identity) return answering(REFUSALS.absent);
     const missing = needed.filter((ability) => !allows(identity.abilities, ability));
-    if (needsAll ? missing.length === 0 : missing.length < needed.length) return { identity };
+    if (needsAll ? missing.length === 0 : missing.length < needed.length)
+      return { kind: 'pass', property: 'auth', found: identity };
     const message = `This needs ${needsAll ? 'these abilities' : 'one of these abilities'}: ${missing.join(', ')}.`;
-    return { answer: challenge(403, attributes, { error: 'insufficient_scope', message, missing }) };
-  };
+    return answering(challenge(403, attributes, { error: 'insufficient_scope', message, missing }));
+  }
+  return { name: 'requireAbilities', decide };
 }

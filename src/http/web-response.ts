@@ -1,8 +1,10 @@
-// Answering with a standard `Response`, as Hono and fetch handlers do.
+// Answering with a standard `Response`, and running a handler that returns its answer.
 
-import type { Incoming } from '../../request/incoming.js';
-import type { Answer, HeaderMap, HeaderReader } from '../answers.js';
-import { type Forward, REDIRECT_HEADERS } from '../links/onward.js';
+import type { Incoming } from '../request/incoming.js';
+import type { HeaderMap, HeaderReader, HttpAnswer } from './answers.js';
+import { answerToError } from './auth-gate.js';
+import type { Client, OpenSpend } from './links/open-spend.js';
+import { type Forward, REDIRECT_HEADERS } from './links/pages.js';
 
 /** The headers of a redirect, and of what fetch() returns, cannot be changed. Those of a copy can. */
 export const editable = (response: Response): Response => new Response(response.body, response);
@@ -11,7 +13,7 @@ export function headerReader({ headers }: Response): HeaderReader {
   return (name) => headers.get(name) ?? undefined;
 }
 
-export function addDefaults({ headers }: Response, defaults: HeaderMap): void {
+export function addDefaults({ headers }: Pick<Response, 'headers'>, defaults: HeaderMap): void {
   for (const name in defaults) if (!headers.has(name)) headers.set(name, defaults[name] as string);
 }
 
@@ -27,7 +29,7 @@ export function withDefaults(response: Response, defaults: HeaderMap): Response 
   }
 }
 
-export function responseOf({ method }: Incoming, { status, headers, defaults, body }: Answer): Response {
+export function responseOf({ method }: Incoming, { status, headers, defaults, body }: HttpAnswer): Response {
   return new Response(method === 'HEAD' ? null : body, { status, headers: { ...defaults, ...headers } });
 }
 
@@ -39,4 +41,31 @@ export function forwarded(response: Response, forward: Forward): Response {
   for (const name of REDIRECT_HEADERS) headers.delete(name);
   for (const [name, value] of Object.entries(page.headers)) headers.set(name, value);
   return new Response(page.body, { status: page.status, headers });
+}
+
+/** How a framework's handlers end. */
+export interface Endings<Result> {
+  statusOf(result: Result): number;
+  /** Asked only after a throw. */
+  client(): Client;
+  send(answer: HttpAnswer): Result;
+}
+
+/** Waits for the refund of a handler that fails, and answers the library's own errors, which would become a 500. */
+export async function runHandler<Result>(
+  request: Incoming,
+  endings: Endings<Result>,
+  run: () => Result | PromiseLike<Result>,
+  open?: OpenSpend,
+): Promise<Result> {
+  try {
+    const result = await run();
+    await open?.answered(endings.statusOf(result));
+    return result;
+  } catch (error) {
+    await open?.threw(error, endings.client());
+    const answer = answerToError(request, error);
+    if (answer) return endings.send(answer);
+    throw error;
+  }
 }
