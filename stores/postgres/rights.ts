@@ -3,6 +3,7 @@
 import type { Row } from '../sql/rows.js';
 import type { Tables } from '../sql/schema.js';
 import { withAdvice } from '../wrapping/advice.js';
+import { adviceOnRowSecurity } from './exposure.js';
 import type { Ask } from './placement.js';
 import { codeOf } from './sqlstate.js';
 
@@ -20,14 +21,37 @@ const grantsOf = ({ tokens, actors, version }: Tables, { role, schema }: Identit
   `GRANT USAGE ON SCHEMA ${schema} TO ${role}; GRANT SELECT, INSERT, UPDATE, DELETE ON ${tokens}, ${actors} TO ${role}; ` +
   `GRANT SELECT ON ${version} TO ${role};`;
 
+/** What the catalogue says when the tables are not where a store looks for them. */
+export interface Whereabouts {
+  /** The schema that they should be made in, quoted, if it does not exist. */
+  readonly missing?: string | undefined;
+  /** For a store with no `schema` option, the schemas off the search path that have such tables. */
+  readonly elsewhere?: readonly string[];
+}
+
+export const adviceOnSchemaOption = (schemas: readonly string[]): string =>
+  `This store has no schema option, and the token tables are in ${schemas.join(', ')}. To use them, give every store ` +
+  `the option, also one for a transaction: postgresStore(tx, { schema: ${JSON.stringify(schemas[0])} }).`;
+
 /** For a failure to make the tables. */
-export function explainSetUp(error: unknown, { role, schema }: Identity): unknown {
+export function explainSetUp(
+  error: unknown,
+  { role, schema }: Identity,
+  { missing, elsewhere = [] }: Whereabouts = {},
+): unknown {
   if (codeOf(error) === '25006') return withAdvice(error, READ_ONLY);
   // With no right to any schema on the search path, Postgres says that none has been selected.
   if (!isDenied(error) && codeOf(error) !== '3F000') return error;
+  if (missing) {
+    return withAdvice(
+      error,
+      `The schema ${missing} does not exist. Correct its name, or run: CREATE SCHEMA ${missing} AUTHORIZATION ${role};`,
+    );
+  }
+  const hint = elsewhere.length > 0 ? `${adviceOnSchemaOption(elsewhere)} Otherwise: ` : '';
   return withAdvice(
     error,
-    `The role can neither find the token tables nor make them. As the schema's owner, run: GRANT USAGE, CREATE ON ` +
+    `${hint}The role can neither find the token tables nor make them. As the schema's owner, run: GRANT USAGE, CREATE ON ` +
       `SCHEMA ${schema} TO ${role}; Or grant USAGE alone, and run the SQL of postgresSchema() as a migration.`,
   );
 }
@@ -35,6 +59,11 @@ export function explainSetUp(error: unknown, { role, schema }: Identity): unknow
 /** For a failure of any other statement. */
 export function explainUse(error: unknown, tables: Tables, identity: Identity): unknown {
   if (codeOf(error) === '25006') return withAdvice(error, READ_ONLY);
+  // A row that a policy refuses has the same code as a missing right. Not every driver names the routine.
+  const { routine, message } = Object(error);
+  if (isDenied(error) && (routine === 'ExecWithCheckOptions' || /row-level security/.test(message))) {
+    return withAdvice(error, adviceOnRowSecurity(tables, identity.role));
+  }
   return isDenied(error) ? withAdvice(error, `As the tables' owner, run: ${grantsOf(tables, identity)}`) : error;
 }
 

@@ -54,7 +54,10 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
     async (statement, call) => {
       if (!guard.isReady) await guard.prepare(call);
       try {
-        return await send(session, render(statement), call);
+        const rendered = render(statement);
+        const rows = await send(session, rendered, call);
+        if (rows.length === 0) await guard.expectVisible(textOf(rendered), call);
+        return rows;
       } catch (error) {
         if (isUndefinedTable(error)) guard.forget();
         throw guard.explain(error);

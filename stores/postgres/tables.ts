@@ -1,17 +1,31 @@
 import type { Call } from '../contract/call.js';
+import { monotonicTime } from '../contract/timers.js';
 import { Queues } from '../scheduling/queues.js';
 import { asScript, expectVersion, schemaStatements, type Tables } from '../sql/schema.js';
+import { adviceOnRowSecurity, barredCommands, closingStatement, literal, warningsOnExposure } from './exposure.js';
 import type { Ask } from './placement.js';
 import { readableRow, SAMPLE_TEXT, SAMPLES } from './readable.js';
-import { explainSetUp, explainUse, type Identity, warningsOnRights } from './rights.js';
+import {
+  adviceOnSchemaOption,
+  explainSetUp,
+  explainUse,
+  type Identity,
+  type Whereabouts,
+  warningsOnRights,
+} from './rights.js';
 import type { Session } from './session.js';
 
 export function schemaScript(tables: Tables): string {
   const actorKey = ` REFERENCES ${tables.tokens} ON DELETE CASCADE`;
-  return asScript(schemaStatements(tables, { key: 'TEXT COLLATE "C"', integer: 'BIGINT', tableOptions: '', actorKey }));
+  const statements = schemaStatements(tables, {
+    key: 'TEXT COLLATE "C"',
+    integer: 'BIGINT',
+    tableOptions: '',
+    actorKey,
+  });
+  // The last statement writes the version, and only tables that have none yet are closed.
+  return asScript([...statements.slice(0, -1), closingStatement(tables), ...statements.slice(-1)]);
 }
-
-const literal = (text: string): string => `E'${text.replace(/['\\]/g, '$&$&')}'`;
 
 /** The comment on tables that were made in a schema that was asked for by name. */
 export const NAMED_SCHEMA_MARK = 'token-action: made for this schema';
@@ -36,10 +50,26 @@ const IS_UNCOMMITTED = `EXISTS (SELECT FROM pg_locks
 
 const SURROUNDINGS = `SELECT ${SAMPLES}, quote_ident(current_user) AS role, quote_ident(current_schema()) AS schema`;
 
+const OTHER_SCHEMAS = `SELECT nspname::text AS name FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
+  WHERE relname = (parse_ident($1))[1] AND nspname <> 'public' AND nspname <> ALL (current_schemas(false)) ORDER BY 1`;
+
+/** The schemas that the search path names, whether or not they exist. */
+const SEARCH_PATH = `SELECT name, to_regnamespace(name) IS NOT NULL AS found
+  FROM regexp_matches(current_setting('search_path'), '"(?:[^"]|"")+"|[^", ]+', 'g') AS parts, unnest(parts) AS name
+  WHERE name NOT IN ('"$user"', '$user')`;
+
+/** The schemas that stores of this process were given, quoted. */
+const namedSchemas = new Set<string>();
+
+/** How many milliseconds an empty result is believed, after row-level security was found to hide nothing. */
+const TRUST = 1000;
+
 interface Knowledge {
   /** The connection's role and its default schema. */
   identity: Identity;
   readonly ready: Set<string>;
+  /** When each table was last found not to be hidden. */
+  readonly visibleAt: Map<string, number>;
   readonly queues: Queues;
 }
 
@@ -58,9 +88,11 @@ export class TableGuard {
     this.#known = known.get(session.owner) ?? {
       identity: { role: 'CURRENT_USER', schema: 'public' },
       ready: new Set(),
+      visibleAt: new Map(),
       queues: new Queues(),
     };
     known.set(session.owner, this.#known);
+    namedSchemas.add(schemaOf(tables));
     // One transaction may wait in Postgres for another's uncommitted tables, and must not hold up that one's calls.
     this.#queues = session.joinsTransactions ? new Queues() : this.#known.queues;
   }
@@ -85,8 +117,26 @@ export class TableGuard {
   }
 
   /** For `diagnose()`, once the tables are prepared. */
-  warnings(call: Call): Promise<string[]> {
-    return warningsOnRights(this.#asking(call), this.#tables, this.#identity);
+  async warnings(call: Call): Promise<string[]> {
+    const ask = this.#asking(call);
+    const rights = await warningsOnRights(ask, this.#tables, this.#identity);
+    return [...rights, ...(await warningsOnExposure(ask, this.#tables, this.#identity.role))];
+  }
+
+  /** For a statement that found no row. Row-level security hides rows without an error, and can be turned on any day. */
+  async expectVisible(text: string, call: Call): Promise<void> {
+    const { tokens } = this.#tables;
+    const { visibleAt } = this.#known;
+    if (monotonicTime() - (visibleAt.get(tokens) ?? -Infinity) < TRUST) return;
+    const barred = await barredCommands(this.#asking(call), tokens);
+    if (barred.length === 0) visibleAt.set(tokens, monotonicTime());
+    if (!barred.some((command) => command === 'SELECT' || text.includes(command))) return;
+    call.hold();
+    throw this.#hidden();
+  }
+
+  #hidden(): Error {
+    return new Error(adviceOnRowSecurity(this.#tables, this.#identity.role));
   }
 
   get #identity(): Identity {
@@ -98,6 +148,31 @@ export class TableGuard {
     return (text, ...values) => this.#session.query(text, values, call.aside());
   }
 
+  async #whereabouts(ask: Ask): Promise<Whereabouts> {
+    const named = schemaOf(this.#tables);
+    if (named) {
+      const [row] = await ask('SELECT to_regnamespace($1) IS NOT NULL AS found', named);
+      return { missing: row?.found ? undefined : named };
+    }
+    const path = await ask(SEARCH_PATH);
+    const others = await ask(OTHER_SCHEMAS, this.#tables.version);
+    return {
+      missing: path.some(({ found }) => found) ? undefined : (path[0]?.name as string | undefined),
+      elsewhere: others.map(({ name }) => String(name)),
+    };
+  }
+
+  async #create(ask: Ask): Promise<void> {
+    // Asked first, since a failure aborts the app's transaction.
+    const whereabouts = await this.#whereabouts(ask);
+    const meant = whereabouts.elsewhere?.filter((name) => namedSchemas.has(`"${name.replaceAll('"', '""')}"`)) ?? [];
+    // A second set of tables would hold none of the app's tokens, and each would be refused as unknown.
+    if (meant.length > 0 && this.#session.joinsTransactions && this.#session.isInTransaction?.() !== false) {
+      throw new Error(`${adviceOnSchemaOption(meant)} For separate tables, name their schema in the same way.`);
+    }
+    await ask(setUp(this.#tables)).catch((error) => Promise.reject(explainSetUp(error, this.#identity, whereabouts)));
+  }
+
   async #prepare(ask: Ask): Promise<void> {
     const { tokens, version } = this.#tables;
     const here = readableRow(await ask(SURROUNDINGS, SAMPLE_TEXT));
@@ -106,9 +181,10 @@ export class TableGuard {
     const cannotMake = (error: unknown) => Promise.reject(explainSetUp(error, this.#identity));
     const cannotUse = (error: unknown) => Promise.reject(this.explain(error));
     const [found] = await ask('SELECT to_regclass($1)::text AS name', version).catch(cannotMake);
-    if (!found?.name) await ask(setUp(this.#tables)).catch(cannotMake);
+    if (!found?.name) await this.#create(ask);
     const check = `SELECT max(version) AS version, ${IS_UNCOMMITTED} AS fresh FROM ${version}`;
     const [row] = await ask(check, version).catch(cannotUse);
+    if (row?.version === null && (await barredCommands(ask, version)).includes('SELECT')) throw this.#hidden();
     expectVersion(row?.version);
     // Tables that this very transaction made are gone again if it rolls back.
     if (!row?.fresh) this.#known.ready.add(tokens);
