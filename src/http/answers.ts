@@ -37,6 +37,8 @@ export interface Pages {
   unavailable?: PageTexts | undefined;
   /** The 403 for a confirmation that came from another site. */
   forbidden?: PageTexts | undefined;
+  /** The answer to a value that cannot be used, such as an `amount` that is no number. */
+  invalid?: PageTexts | undefined;
   /** The page that sends a browser on by itself. Its `title` is the text of its one link. */
   onward?: PageTexts | undefined;
 }
@@ -117,6 +119,22 @@ export function notice(request: Incoming, reason: Reason, given: Notice): HttpAn
   const texts = readTexts<PageTexts>(rest, { title: PROBLEMS.refused.texts.title }, 'What onRefused returns');
   if (wantsPage(request)) return page(request, status, texts);
   return json(status, { error: reason, message: rest.message ?? rest.title ?? MESSAGES[reason] });
+}
+
+/** A value that the client sent cannot be used. The answer is the same for every token. */
+export function badValue(
+  request: Asking,
+  status: number,
+  field: string,
+  message: string,
+  pages: Pages = {},
+): HttpAnswer {
+  if (!wantsPage(request)) return json(status, { error: 'invalid_request', field, message });
+  return page(
+    request,
+    status,
+    readTexts(pages.invalid ?? {}, { title: 'This request is not valid', message }, 'pages.invalid'),
+  );
 }
 
 const WARNING_INTERVAL = 60_000;

@@ -5,7 +5,8 @@ import { expectOptions, kindOf } from '../checks/arguments.js';
 
 /**
  * With scripts off, the span covers the button for three seconds after a press, and takes the second click.
- * The hint shows when a press has led nowhere, as in a sandbox that forbids forms.
+ * The hint shows when a press has led nowhere, as in a sandbox that forbids forms. A press opens its div, by the script's
+ * class or by a transition that never goes back. The text then waits four seconds, counted anew whenever it is displayed.
  */
 const STYLE = `
 :root{color-scheme:light dark;--page:#f3f4f6;--card:#fff;--line:#d9dce1;--text:#15181e;--soft:#4b5361;--accent:#1d4ed8;--on-accent:#fff}
@@ -23,9 +24,11 @@ form{position:relative;isolation:isolate}
 button[aria-disabled=true]{opacity:.6;cursor:progress}
 form span{position:absolute;inset:0;z-index:1;visibility:hidden;cursor:progress;transition:visibility 0s 3s}
 button:not([aria-disabled]):active+span{z-index:-1;visibility:visible;transition:none}
-form p{max-height:0;margin:0;overflow:hidden;visibility:hidden}
-button:not([aria-disabled=true]):focus~p{animation:hint 0s 4s forwards}
-@keyframes hint{to{max-height:20rem;margin-top:.75rem;visibility:visible}}
+form div{max-height:0;overflow:hidden;visibility:hidden;transition:all 0s 9999s}
+button:active~div,.pressed~div{max-height:20rem;visibility:visible;transition:none}
+button:active~div p,button[aria-disabled]:not(.pressed)~div p,button[aria-disabled=true]~div p{display:none}
+form p{animation:wait 4s}
+@keyframes wait{from,to{height:0;margin:0;visibility:hidden}}
 `;
 
 /**
@@ -42,7 +45,8 @@ if(button.getAttribute('aria-disabled')==='true')return event.preventDefault();
 mark(true);
 timer=setTimeout(free,10000);
 });
-addEventListener('pageshow',(event)=>event.persisted&&free());
+button.addEventListener('click',()=>button.className='pressed');
+addEventListener('pageshow',(event)=>{if(event.persisted){button.className='';free()}});
 window.navigation?.addEventListener('navigateerror',free);
 free();
 }`;
@@ -66,7 +70,7 @@ export interface PageTexts {
   message?: string | undefined;
   /** The texts' language. Default `'en'`. */
   lang?: string | undefined;
-  /** Default `'auto'`: the direction of the texts. */
+  /** Default: the direction of `lang`, or with no `lang` that of the texts. */
   dir?: 'ltr' | 'rtl' | 'auto' | undefined;
 }
 
@@ -106,16 +110,29 @@ function contentOf({ title = '', message }: PageTexts, control?: Control): (stri
     ...texts,
     `<form method="post" enctype="${control.enctype}">`,
     `<button${message ? ' aria-describedby="message"' : ''}>${asText(control.button)}</button><span></span>`,
-    control.hint && `<p>${asText(control.hint)}</p>`,
+    control.hint && `<div><p>${asText(control.hint)}</p></div>`,
     '</form>',
   ];
 }
 
+const RIGHT_TO_LEFT_SCRIPTS = /^(Adlm|Arab|Aran|Hebr|Mand|Mend|Nkoo|Rohg|Samr|Syr[cejn]|Thaa|Yezi)$/;
+
+/** `'auto'` goes by the first letter, which may be that of a Latin name. So it is only for an unknown language. */
+function directionOf(lang: string): string {
+  try {
+    const { script } = new Intl.Locale(lang.replaceAll('_', '-')).maximize();
+    if (script) return RIGHT_TO_LEFT_SCRIPTS.test(script) ? 'rtl' : 'ltr';
+  } catch {
+    // It is no language tag. It may have come from Accept-Language, and that must not fail the page.
+  }
+  return 'auto';
+}
+
 export function renderPage(texts: PageTexts, control?: Control): string {
-  const { title = '', lang = 'en', dir = 'auto' } = texts;
+  const { title = '', lang = 'en', dir = texts.lang ? directionOf(lang) : 'auto' } = texts;
   const script = control && 'button' in control ? `<script>${SUBMIT_ONCE}</script>\n` : '';
   return `<!doctype html>
-<html lang="${asText(lang)}">
+<html lang="${asText(lang)}"${dir === 'rtl' ? ' dir="rtl"' : ''}>
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">

@@ -49,3 +49,30 @@ export async function fieldOfCachedBody(cache: BodyCache, type: string, name: st
     return [];
   }
 }
+
+/** As much of h3 1's event as holds the body. It has no `Request`, unless the server gave it one. */
+export interface NodeH3Event {
+  readonly node: { readonly req: object };
+  readonly headers: Headers;
+  _requestBody?: unknown;
+}
+
+/** Node's stream can be read once, so what was read is left where h3's `readBody()` looks first. */
+export async function fieldOfH3Body(event: NodeH3Event, name: string): Promise<unknown[]> {
+  const type = event.headers.get('content-type') ?? '';
+  const scan = scannerOf(type);
+  if (!scan) return [];
+  const req = Object(event.node.req);
+  const earlier = event._requestBody ?? req[Symbol.for('h3RawBody')] ?? req.rawBody ?? req.body;
+  const source = (await Promise.resolve(earlier).catch(() => '')) ?? req;
+  if (source.constructor === Object) return fieldOfParsedBody(source, type, name);
+  if (source.locked || source.readableDidRead) return [];
+  const request = new Request('http://host', { method: 'POST', headers: event.headers, body: source, duplex: 'half' });
+  let body: Buffer | null = null;
+  try {
+    body = await copyOfBody(request);
+  } finally {
+    event._requestBody = body ?? request.body;
+  }
+  return body ? scan(body, name, type) : [];
+}

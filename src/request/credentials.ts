@@ -1,7 +1,7 @@
 // Where a request may carry an authentication token.
 
 import { expectKey, findToken, fromBody, fromQuery, type Reader, readersOf } from './find-token.js';
-import type { Incoming } from './incoming.js';
+import { type Incoming, unescaped } from './incoming.js';
 
 /** `'header'` is `Authorization: Bearer`, and `'basic'` is the password in `Authorization: Basic`. */
 export type CredentialPlace = 'header' | 'query' | 'body' | 'basic' | 'cookie';
@@ -41,14 +41,7 @@ export function headerReaders(key: string | undefined): Reader[] {
   return key === undefined || /^authorization$/i.test(key) ? [fromBearer] : [fromNamedHeader, fromBearer];
 }
 
-function cookieValue(written: string): string {
-  const text = written.trim().replace(/^"(.*)"$/, '$1');
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
-}
+const cookieValue = (written: string): string => unescaped(written.trim().replace(/^"(.*)"$/, '$1'));
 
 /** Two values under one name are no token: a sibling subdomain may have planted one of them. */
 const fromCookie: Reader = (request, key) => {

@@ -2,7 +2,7 @@
 
 import type { IncomingHttpHeaders } from 'node:http';
 import { kindOf } from '../checks/arguments.js';
-import { type BodyCache, fieldOfCachedBody, fieldOfParsedBody, fieldOfWebBody } from './body.js';
+import { type BodyCache, fieldOfCachedBody, fieldOfH3Body, fieldOfParsedBody, fieldOfWebBody } from './body.js';
 
 export { isWebResponse } from '../checks/failure.js';
 
@@ -38,6 +38,14 @@ interface HonoContext {
 /** A fetch handler's first argument: a `Request`, or an event with one, as SvelteKit, Remix and Astro give. */
 export type FetchInput = Request | { readonly request: Request };
 
+/** The event of h3 1 or 2, as Nuxt and Nitro give it. */
+export interface H3Event {
+  readonly method: string;
+  readonly path: string;
+  readonly headers: Headers;
+  readonly context: { readonly params?: Params | undefined };
+}
+
 export function fromNode<Native extends NodeRequest>(native: Native): Incoming<Native> {
   const header = (name: string): string | undefined => native.headers[name]?.toString();
   return {
@@ -69,10 +77,51 @@ export function fromHono<Native extends HonoContext>(native: Native): Incoming<N
     req.raw.bodyUsed
       ? fieldOfCachedBody(req.bodyCache, req.raw.headers.get('content-type') ?? '', name)
       : fieldOfWebBody(req.raw, name);
-  return fromWeb(native, req.raw, () => req.param(), field);
+  function params(): Params {
+    try {
+      return req.param();
+    } catch (error) {
+      // Early versions of Hono 4 throw on a malformed escape.
+      if (error instanceof URIError) return {};
+      throw error;
+    }
+  }
+  return fromWeb(native, req.raw, params, field);
 }
 
 const isWebRequest = (value: unknown): value is Request => typeof Object(value).headers?.get === 'function';
+
+/** h3 1 marks each event, and h3 2 their class. */
+export const isH3Event = (value: unknown): value is H3Event =>
+  Boolean(Object(value).__is_event__ ?? Object(value).constructor?.__is_event__);
+
+/** Text with a malformed escape stays as it is. */
+export function unescaped(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function fromH3<Native extends H3Event>(native: Native): Incoming<Native> {
+  const { req, web } = Object(native);
+  const request: Request | undefined = isWebRequest(req) ? req : web?.request;
+  const header = (name: string): string | undefined => native.headers.get(name) ?? undefined;
+  return {
+    native,
+    method: native.method,
+    url: request?.url ?? native.path,
+    host: header('host') ?? (request && new URL(request.url).host),
+    header,
+    // h3 leaves them escaped.
+    params: () =>
+      Object.fromEntries(
+        Object.entries(native.context.params ?? {}).map(([name, text]) => [name, text && unescaped(text)]),
+      ),
+    field: (name) => (request ? fieldOfWebBody(request, name) : fieldOfH3Body(Object(native), name)),
+  };
+}
 
 export function requestOf(input: FetchInput): Request {
   const request: unknown = isWebRequest(input) ? input : Object(input).request;
@@ -81,7 +130,8 @@ export function requestOf(input: FetchInput): Request {
 }
 
 /** Next.js has the parameters in a second argument, as a promise. The others have them in the first. */
-export function fromFetch<Native extends FetchInput>(native: Native, context?: unknown): Incoming<Native> {
+export function fromFetch<Native extends FetchInput | H3Event>(native: Native, context?: unknown): Incoming<Native> {
+  if (isH3Event(native)) return fromH3(native);
   const request = requestOf(native);
   const params = async () => (await (Object(context).params ?? Object(native).params)) ?? {};
   return fromWeb(native, request, params, (name) => fieldOfWebBody(request, name));

@@ -125,3 +125,52 @@ test("the manual's script guards the app's own page against a double click", asy
 
   await arrivesAt(page, 'Done');
 });
+
+/** The hint waits by an animation, which is run to its end here. */
+async function showsHintInTime(page) {
+  await page.evaluate(() => {
+    for (const animation of document.getAnimations()) if (animation instanceof CSSAnimation) animation.finish();
+  });
+  return page.getByText('If the button does nothing').isVisible();
+}
+
+test.each([
+  ['a click', true, (page) => page.getByRole('button').click()],
+  ['Enter', true, (page) => page.keyboard.press('Enter')],
+  ['a click', false, (page) => page.getByRole('button').click()],
+  ['Space', false, (page) => page.keyboard.press('Space', { delay: 100 })],
+])('the hint follows %s that led nowhere, and never focus alone (scripts: %s)', async (_, javaScriptEnabled, act) => {
+  const { link } = await setUp();
+  const mail = await serveHtml(
+    `<iframe sandbox="allow-popups allow-scripts" srcdoc="<a target=_blank href='${link}'>Open</a>"></iframe>`,
+  );
+  const inbox = await visit(browser, mail.origin, { javaScriptEnabled });
+  const [page] = await Promise.all([
+    inbox.context().waitForEvent('page'),
+    inbox.frameLocator('iframe').getByText('Open').click(),
+  ]);
+  await page.waitForLoadState();
+
+  await page.getByRole('button').focus();
+  expect(await showsHintInTime(page)).toBe(false);
+  await act(page);
+  expect(await showsHintInTime(page)).toBe(true);
+});
+
+test('the direction comes from lang, whatever the first word', async () => {
+  const { link } = await setUp((_token, req) => JSON.parse(req.query.texts));
+  const page = await visit(browser, 'about:blank');
+  const [latinFirst, persian] = ['Acme شما را دعوت کرده است', 'دعوت Acme'];
+
+  for (const [texts, direction] of [
+    ...['fa', 'ur-PK', 'he', 'ckb', 'pa-Arab', 'fa_IR'].map((lang) => [{ lang, title: latinFirst }, 'rtl']),
+    [{ lang: 'en', title: persian }, 'ltr'],
+    [{ lang: 'fa', dir: 'ltr', title: persian }, 'ltr'],
+    [{ title: persian }, 'rtl'],
+    [{ lang: '*;q=1', title: persian }, 'rtl'],
+  ]) {
+    await page.goto(`${link}&${new URLSearchParams({ texts: JSON.stringify(texts) })}`);
+    const found = await page.locator('h1').evaluate((heading) => getComputedStyle(heading).direction);
+    expect([texts, found]).toEqual([texts, direction]);
+  }
+});

@@ -3,9 +3,10 @@
 import { getRequestListener } from '@hono/node-server';
 import { Hono } from 'hono';
 import { HTTPException } from 'hono/http-exception';
+import { TokenError } from 'token-action';
 import { createAuth, sessionGuard } from 'token-action/auth';
 import { consumeToken, requireAuth } from 'token-action/hono';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { listen } from '../support/frameworks.js';
 import { formBody, jsonBody, jsonOf, multipartBody, servedTokens, statusOf } from '../support/requests.js';
 
@@ -19,18 +20,42 @@ async function setUp(define) {
 
 const throwing = (status) => () => Promise.reject(new HTTPException(status, { res: new Response(null, { status }) }));
 
-test.each([
+const ENDINGS = [
   ['c.redirect()', (c) => c.redirect('/next'), 302, 0],
   ['a Response.redirect(), whose headers are fixed', () => Response.redirect('http://127.0.0.1/next'), 302, 0],
   ['a thrown redirect', throwing(303), 303, 0],
   ['a thrown 422', throwing(422), 422, 1],
   ['c.notFound()', (c) => c.notFound(), 404, 1],
-])('%s answers with the usual headers, and is refunded only as a failure', async (_, handler, status, tries) => {
-  const { app, token, left } = await setUp((server, tokens) => server.post('/:token', consumeToken(tokens), handler));
+  ['a refusal of the library', () => Promise.reject(new TokenError('expired')), 404, 1],
+];
 
-  const response = await app.post(`/${token}`);
+describe.each([
+  ["as the route's next argument", (tokens, handler) => [consumeToken(tokens), handler]],
+  ['as the second argument', (tokens, handler) => [consumeToken(tokens, handler)]],
+  ['as the third argument', (tokens, handler) => [consumeToken(tokens, {}, handler)]],
+])('a handler %s', (_, route) => {
+  test.each(ENDINGS)(
+    '%s answers with the usual headers, and is refunded only as a failure',
+    async (_, handler, status, tries) => {
+      const { app, token, left } = await setUp((server, tokens) => server.post('/:token', ...route(tokens, handler)));
 
-  expect([response.status, response.headers.get('cache-control'), await left()]).toEqual([status, 'no-store', tries]);
+      const response = await app.post(`/${token}`);
+
+      expect([response.status, response.headers.get('cache-control'), await left()]).toEqual([
+        status,
+        'no-store',
+        tries,
+      ]);
+    },
+  );
+
+  test('sees the token, and does not run for a refused one', async () => {
+    const { app, token } = await setUp((server, tokens) =>
+      server.post('/:token', ...route(tokens, (c) => c.json(c.var.token.tries))),
+    );
+
+    expect([await jsonOf(app.post(`/${token}`)), await statusOf(app.post(`/${token}`))]).toEqual([0, 404]);
+  });
 });
 
 test.each([

@@ -33,6 +33,8 @@ test.each([
   ["key is a parameter's name", () => bindToken(tokens, { key: ':token' })],
   ['A request has its own body', () => bindToken(tokens, { property: 'body' })],
   ['the handler, must be a function', () => wrap(tokens, {})],
+  ['The options go before the handler', () => consumeToken(tokens, () => {}, { by: 'ann' })],
+  ['For two rules, call it twice', () => requireAbilities({ all: ['a'] }, { any: ['b'] })],
   ['was given none', () => requireAuth()],
   ['was given a function', () => requireAuth(tokenGuard)],
   ['either { all } or { any }', () => requireAbilities({ all: [] })],

@@ -4,9 +4,11 @@ import { beforeAll, expect, test } from 'vitest';
 import { installStack } from '../support/stacks.js';
 
 let seen;
+let onH3;
 beforeAll(async () => {
   const stack = await installStack('test/stacks/thrown-answers');
-  seen = JSON.parse((await stack.exec('node', ['endings.js']).finally(stack.remove)).stdout);
+  const printedBy = async (file) => JSON.parse((await stack.exec('node', [file])).stdout);
+  [seen, onH3] = await Promise.all(['endings.js', 'on-h3.js'].map(printedBy)).finally(stack.remove);
 });
 
 const REACT_ROUTER = {
@@ -31,3 +33,20 @@ test('use() does the same, but for a returned value, which is a success', () => 
 test("TanStack's redirect() is a success, and its notFound() a failure", () => {
   expect(seen.tanstack).toEqual({ 'throw redirect()': 2, 'redirect({ throw })': 2, 'throw notFound()': 3 });
 });
+
+test.each([1, 2])(
+  'on h3 %i a token is found anywhere, and refunded exactly when h3 answers 400 or above',
+  (version) => {
+    expect(onH3[version]).toEqual({
+      response: ['ok', 2, 'no-store'],
+      data: ['ok', 2, 'no-store'],
+      nothing: ['ok', 2, 'no-store'],
+      redirect: [303, 2, 'no-store'],
+      status: [422, 3],
+      thrown: [409, 3],
+      returned: [409, 3],
+      query: ['Ann', 2],
+      body: ['Ann', 2],
+    });
+  },
+);

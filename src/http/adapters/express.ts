@@ -6,7 +6,7 @@ import { fromNode } from '../../request/incoming.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
 import { openSpendsOf } from '../links/open-spend.js';
-import type { CommonOptions, Consuming, TokenSource, Validating } from '../links/options.js';
+import type { CommonOptions, Consuming, TokensFor, Validating } from '../links/options.js';
 import { linkRoute } from '../links/token-gate.js';
 import {
   type Finds,
@@ -123,7 +123,7 @@ function middlewareOf<Found>(gate: Gate<Request>, handler?: RequestHandler): Mid
  * @example
  * app.param('invitation', bindToken(invites));
  */
-export function bindToken<T extends Token>(tokens: TokenSource<T>, options?: BindOptions<string>): Middleware<T>;
+export function bindToken<T extends Token>(tokens: TokensFor<T, Request>, options?: BindOptions<string>): Middleware<T>;
 export function bindToken(): Middleware<Token> {
   return middlewareOf(...linkRoute<Request, RequestHandler>('bindToken', arguments));
 }
@@ -134,9 +134,9 @@ export function bindToken(): Middleware<Token> {
  * @example
  * app.get('/rsvp/:token', validateToken(invites, (req, res) => res.json(req.token.payload)));
  */
-export function validateToken<T extends Token>(tokens: TokenSource<T>, handler: TokenHandler<T>): Middleware<T>;
+export function validateToken<T extends Token>(tokens: TokensFor<T, Request>, handler: TokenHandler<T>): Middleware<T>;
 export function validateToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokenSource<T>,
+  tokens: TokensFor<T, Request>,
   options?: ValidateOptions<Property>,
   handler?: TokenHandler<T, NoInfer<Property>>,
 ): Middleware<T>;
@@ -151,9 +151,9 @@ export function validateToken(): Middleware<Token> {
  * @example
  * app.all('/rsvp/:token', consumeToken(invites, { confirm: true }), accept);
  */
-export function consumeToken<T extends Token>(tokens: TokenSource<T>, handler: TokenHandler<T>): Middleware<T>;
+export function consumeToken<T extends Token>(tokens: TokensFor<T, Request>, handler: TokenHandler<T>): Middleware<T>;
 export function consumeToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokenSource<T>,
+  tokens: TokensFor<T, Request>,
   options?: ConsumeOptions<NoInfer<T>, Property>,
   handler?: TokenHandler<T, NoInfer<Property>>,
 ): Middleware<T>;

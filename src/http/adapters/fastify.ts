@@ -4,7 +4,7 @@ import type { Reason, Token } from '../../index.js';
 import { fromNode } from '../../request/incoming.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
-import type { CommonOptions, Consuming, Mode, TokenSource, Validating } from '../links/options.js';
+import type { CommonOptions, Consuming, Mode, TokensFor, Validating } from '../links/options.js';
 import { linkRoute } from '../links/token-gate.js';
 import {
   type Finds,
@@ -132,7 +132,10 @@ function tokenHook(mode: Mode, args: IArguments): Hook<Token> | RouteHandler {
  * @example
  * app.addHook('preHandler', bindToken(invites, { key: 'invitation' }));
  */
-export function bindToken<T extends Token>(tokens: TokenSource<T>, options?: BindOptions<string>): Hook<T>;
+export function bindToken<T extends Token>(
+  tokens: TokensFor<T, FastifyRequest>,
+  options?: BindOptions<string>,
+): Hook<T>;
 export function bindToken(): Hook<Token> | RouteHandler {
   return tokenHook('bindToken', arguments);
 }
@@ -144,10 +147,16 @@ export function bindToken(): Hook<Token> | RouteHandler {
  * @example
  * app.get('/rsvp/:token', validateToken(invites, async (request) => request.token.payload));
  */
-export function validateToken<T extends Token>(tokens: TokenSource<T>, handler: TokenHandler<T>): RouteHandler;
-export function validateToken<T extends Token>(tokens: TokenSource<T>, options?: ValidateOptions<string>): Hook<T>;
+export function validateToken<T extends Token>(
+  tokens: TokensFor<T, FastifyRequest>,
+  handler: TokenHandler<T>,
+): RouteHandler;
+export function validateToken<T extends Token>(
+  tokens: TokensFor<T, FastifyRequest>,
+  options?: ValidateOptions<string>,
+): Hook<T>;
 export function validateToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokenSource<T>,
+  tokens: TokensFor<T, FastifyRequest>,
   options: ValidateOptions<Property>,
   handler: TokenHandler<T, NoInfer<Property>>,
 ): RouteHandler;
@@ -162,13 +171,16 @@ export function validateToken(): Hook<Token> | RouteHandler {
  * @example
  * app.all('/rsvp/:token', { preHandler: consumeToken(invites, { confirm: true }) }, accept);
  */
-export function consumeToken<T extends Token>(tokens: TokenSource<T>, handler: TokenHandler<T>): RouteHandler;
 export function consumeToken<T extends Token>(
-  tokens: TokenSource<T>,
+  tokens: TokensFor<T, FastifyRequest>,
+  handler: TokenHandler<T>,
+): RouteHandler;
+export function consumeToken<T extends Token>(
+  tokens: TokensFor<T, FastifyRequest>,
   options?: ConsumeOptions<NoInfer<T>, string>,
 ): Hook<T>;
 export function consumeToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokenSource<T>,
+  tokens: TokensFor<T, FastifyRequest>,
   options: ConsumeOptions<NoInfer<T>, Property>,
   handler: TokenHandler<T, NoInfer<Property>>,
 ): RouteHandler;

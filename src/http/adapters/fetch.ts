@@ -2,13 +2,23 @@ import type { AnyGuard, IdentityOf } from '../../auth/guards/guard.js';
 import { expectFunction } from '../../checks/arguments.js';
 import { statusOfHandled } from '../../checks/failure.js';
 import type { Reason, Token } from '../../index.js';
-import { attach, type FetchInput, fromFetch, isWebResponse, requestOf } from '../../request/incoming.js';
-import type { Notice } from '../answers.js';
+import {
+  attach,
+  type FetchInput,
+  fromFetch,
+  type H3Event,
+  isH3Event,
+  isWebResponse,
+  requestOf,
+} from '../../request/incoming.js';
+import type { HeaderMap, Notice } from '../answers.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
-import type { Awaitable, CommonOptions, Consuming, Mode, TokenSource, Validating } from '../links/options.js';
+import type { Awaitable, CommonOptions, Consuming, Mode, TokensFor, Validating } from '../links/options.js';
+import type { Forward } from '../links/pages.js';
 import { linkRoute } from '../links/token-gate.js';
 import { type Endings, forwarded, responseOf, runHandler, withDefaults } from '../web-response.js';
+import { addDefaultsOnH3, stepsOnH3 } from './h3.js';
 
 export type { FetchInput } from '../../request/incoming.js';
 export * from './every-adapter.js';
@@ -32,8 +42,13 @@ export type ConsumeOptions<T = Token, Property extends string = 'token', In = Re
  * `In` is a `Request`, or the framework's event. `Rest` is whatever else the framework passes. It is spread into a
  * tuple, or TypeScript would take `In` from the handler, token and all.
  */
-export type Handler<In, Rest extends unknown[]> = (request: In, ...rest: [...Rest]) => Awaitable<Response>;
-export type Wrapped<In, Rest extends unknown[]> = (request: In, ...rest: Rest) => Promise<Response>;
+export type Handler<In, Rest extends unknown[], Out = Response> = (request: In, ...rest: [...Rest]) => Awaitable<Out>;
+export type Wrapped<In, Rest extends unknown[], Out = Response> = (request: In, ...rest: Rest) => Promise<Out>;
+
+type Input = FetchInput | H3Event;
+
+/** Only h3 makes a response of whatever a handler returns. */
+type Returned<In> = [In] extends [never] ? Response : [In] extends [H3Event] ? unknown : Response;
 
 /** Until TypeScript has inferred `In`, it shows `never` to the calls among the arguments. */
 type OrRequest<In> = [In] extends [never] ? Request : In;
@@ -44,35 +59,37 @@ type Authenticated<Guards extends AnyGuard<never>[]> = { auth: IdentityOf<Guards
 type Without<In, Added> = In extends Added & infer Bare ? Bare : In;
 
 interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
-  <T extends Token, In extends FetchInput = Request, Rest extends unknown[] = []>(
-    tokens: TokenSource<T>,
-    handler: Handler<OrRequest<In> & { token: T }, Rest>,
-  ): Wrapped<In, Rest>;
-  <T extends Token, Property extends string = 'token', In extends FetchInput = Request, Rest extends unknown[] = []>(
-    tokens: TokenSource<T>,
+  <T extends Token, In extends Input = Request, Rest extends unknown[] = []>(
+    tokens: TokensFor<T, OrRequest<In>>,
+    handler: Handler<OrRequest<In> & { token: T }, Rest, Returned<In>>,
+  ): Wrapped<In, Rest, Returned<In>>;
+  <T extends Token, Property extends string = 'token', In extends Input = Request, Rest extends unknown[] = []>(
+    tokens: TokensFor<T, OrRequest<In>>,
     options: {
       bind: BindOptions<Property, In>;
       validate: ValidateOptions<Property, In>;
       consume: ConsumeOptions<NoInfer<T>, Property, In>;
     }[Options],
-    handler: Handler<OrRequest<In> & Record<NoInfer<Property>, T>, Rest>,
-  ): Wrapped<In, Rest>;
+    handler: Handler<OrRequest<In> & Record<NoInfer<Property>, T>, Rest, Returned<In>>,
+  ): Wrapped<In, Rest, Returned<In>>;
 }
 
 type AnyHandler = Handler<FetchInput, unknown[]>;
-type AnyWrapped = Wrapped<FetchInput, unknown[]>;
 
 /** Remix lets a handler return plain data, and neither `Response.error()` nor a 101 can be copied. */
 const isSendable = (response: unknown): boolean => isWebResponse(response) && response.status >= 200;
 
-function wrap(gate: Gate<FetchInput>, last: unknown): AnyWrapped {
+function wrap(gate: Gate<FetchInput>, last: unknown): Wrapped<unknown, unknown[], never> {
   const handler = expectFunction(last, `The last argument of ${gate.name}(), the handler,`) as AnyHandler;
-  return async (input, ...rest) => {
+  const wrapped: Wrapped<FetchInput, unknown[]> = async (input, ...rest) => {
     const request = fromFetch(input, rest[0]);
-    const amendments: ((response: Response) => Response)[] = [];
+    const defaults: HeaderMap = {};
+    let forward: Forward | undefined;
     const translator: Translator<Response> & Endings<Response> = {
-      addDefaults: (headers) => amendments.push((response) => withDefaults(response, headers)),
-      forward: (forward) => amendments.unshift((response) => forwarded(response, forward)),
+      addDefaults: (headers) => Object.assign(defaults, headers),
+      forward(given) {
+        forward = given;
+      },
       send: (answer) => responseOf(request, answer),
       statusOf: statusOfHandled,
       client: () => requestOf(input).signal,
@@ -88,13 +105,19 @@ function wrap(gate: Gate<FetchInput>, last: unknown): AnyWrapped {
         return runHandler(request, translator, run, open);
       },
     };
+    const event = isH3Event(input) ? input : undefined;
+    if (event) Object.assign(translator, stepsOnH3(event));
     const response = await admit(gate, request, translator);
-    return isSendable(response) ? amendments.reduce((amended, amend) => amend(amended), response) : response;
+    if (isSendable(response)) return withDefaults(forward ? forwarded(response, forward) : response, defaults);
+    if (event) addDefaultsOnH3(event, defaults);
+    return response;
   };
+  // Each public signature says what goes in and what comes out.
+  return wrapped as never;
 }
 
 function wrapperFor(mode: Mode) {
-  return function wrapper(): AnyWrapped {
+  return function wrapper() {
     return wrap(...linkRoute<FetchInput, AnyHandler>(mode, arguments));
   };
 }
@@ -130,18 +153,14 @@ export const consumeToken: Wrapper<'consume'> = /* @__PURE__ */ wrapperFor('cons
  * @example
  * export const GET = requireAuth(tokenGuard(auth), (request) => Response.json({ subject: request.auth.subject }));
  */
-export function requireAuth<
-  Guards extends AnyGuard<In>[],
-  In extends FetchInput = Request,
-  Rest extends unknown[] = [],
->(
+export function requireAuth<Guards extends AnyGuard<In>[], In extends Input = Request, Rest extends unknown[] = []>(
   ...args:
-    | [...guards: Guards, handler: Handler<OrRequest<In> & Authenticated<Guards>, Rest>]
+    | [...guards: Guards, handler: Handler<OrRequest<In> & Authenticated<Guards>, Rest, Returned<In>>]
     | [...guards: AnyGuard<OrRequest<In>>[], handler: never]
-): Wrapped<Without<In, Authenticated<Guards>>, Rest> {
+): Wrapped<Without<In, Authenticated<Guards>>, Rest, Returned<In>> {
   const hasHandler = typeof args.at(-1) === 'function';
   const guards = (hasHandler ? args.slice(0, -1) : args) as AnyGuard<FetchInput>[];
-  return wrap(authGate(guards), args.at(-1)) as Wrapped<unknown, Rest>;
+  return wrap(authGate(guards), args.at(-1));
 }
 
 /**
@@ -150,9 +169,9 @@ export function requireAuth<
  * @example
  * export const POST = requireAuth(tokenGuard(auth), requireAbilities({ all: ['posts:write'] }, createPost));
  */
-export function requireAbilities<In extends FetchInput = Request, Rest extends unknown[] = []>(
+export function requireAbilities<In extends Input = Request, Rest extends unknown[] = []>(
   rule: AbilityRule,
-  handler: Handler<In, Rest>,
-): Wrapped<In, Rest> {
+  handler: Handler<In, Rest, Returned<In>>,
+): Wrapped<In, Rest, Returned<In>> {
   return wrap(abilitiesGate(rule, arguments, 2), handler);
 }

@@ -7,7 +7,7 @@ import type { HeaderMap, HttpAnswer, Notice } from '../answers.js';
 import { type AbilityRule, abilitiesGate, answerToError, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
 import type { OpenSpend } from '../links/open-spend.js';
-import type { Awaitable, CommonOptions, Consuming, TokenSource, Validating } from '../links/options.js';
+import type { Awaitable, CommonOptions, Consuming, Mode, TokensFor, Validating } from '../links/options.js';
 import type { Forward } from '../links/pages.js';
 import { linkRoute } from '../links/token-gate.js';
 import { PAGE_POLICY } from '../page.js';
@@ -27,6 +27,25 @@ export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consu
 
 /** Middleware after which `c.var[Name]` has its type. */
 export type Sets<Name extends string, Value> = MiddlewareHandler<{ Variables: Record<Name, Value> }>;
+
+/** Given last, in place of the route's next argument. */
+export type TokenHandler<T, Property extends string = 'token'> = (
+  c: Context<{ Variables: Record<Property, T> }>,
+  next: Next,
+) => Awaitable<Response | undefined> | Awaitable<void>;
+
+interface Linking<Options extends 'bind' | 'validate' | 'consume'> {
+  <T extends Token>(tokens: TokensFor<T, Context>, handler: TokenHandler<NoInfer<T>>): Sets<'token', NoInfer<T>>;
+  <T extends Token, Property extends string = 'token'>(
+    tokens: TokensFor<T, Context>,
+    options?: {
+      bind: BindOptions<Property>;
+      validate: ValidateOptions<Property>;
+      consume: ConsumeOptions<NoInfer<T>, Property>;
+    }[Options],
+    handler?: TokenHandler<NoInfer<T>, NoInfer<Property>>,
+  ): Sets<NoInfer<Property>, NoInfer<T>>;
+}
 
 /** Emptied first, or Hono would lay the old response's headers over the new one's. */
 function replace(c: Context, response: Response): void {
@@ -83,26 +102,41 @@ function forwardRedirects(c: Context, forward: Forward): void {
   });
 }
 
-/** Hono gives an `Error` to `onError` before middleware resumes, and lets anything else that is thrown through. */
-async function proceed(c: Context, next: Next, open?: OpenSpend): Promise<void> {
+/** Hono 5 wraps a thrown value that is no `Error` in a bare one, whose message is that value if it is a string. */
+function thrownFor(error: Error): unknown {
+  const { cause, message } = error;
+  const isWrapper = error.constructor === Error && 'cause' in error && !(cause instanceof Error);
+  return isWrapper && message === (typeof cause === 'string' ? cause : '') ? cause : error;
+}
+
+/** Hono gives an error in `next()` to `onError` before middleware resumes. Any other throw arrives here. */
+async function proceed(c: Context, next: Next, handler?: MiddlewareHandler, open?: OpenSpend): Promise<void> {
   try {
-    await next();
+    const returned = await (handler ? handler(c, next) : next());
+    // Hono adds the context's headers to it, so it is a copy.
+    if (handler && returned) c.res = editable(returned);
   } catch (error) {
     await open?.threw(error, c.req.raw.signal);
+    const answer = answerToError(fromHono(c), error);
+    if (answer) return send(c, answer);
     throw error;
   }
   // Hono makes a 500 of a handler that gave no response.
-  await (c.error ? open?.threw(c.error, c.req.raw.signal) : open?.answered(c.finalized ? c.res.status : 500));
-  const answer = c.error && c.res.status === 500 && answerToError(fromHono(c), c.error);
+  const status = c.finalized ? c.res.status : 500;
+  await (c.error ? open?.threw(thrownFor(c.error), c.req.raw.signal) : open?.answered(status));
+  const answer = c.error && status === 500 && answerToError(fromHono(c), c.error);
   if (answer) send(c, answer);
 }
 
-function middlewareOf(gate: Gate<Context>): MiddlewareHandler {
+function middlewareOf(gate: Gate<Context>, handler?: MiddlewareHandler): MiddlewareHandler {
   return async function middleware(c, next) {
-    const amendments: (() => void)[] = [];
+    const defaults: HeaderMap = {};
+    let forward: Forward | undefined;
     const translator: Translator<void> = {
-      addDefaults: (headers) => amendments.push(() => setDefaults(c, headers)),
-      forward: (forward) => amendments.push(() => forwardRedirects(c, forward)),
+      addDefaults: (headers) => Object.assign(defaults, headers),
+      forward(given) {
+        forward = given;
+      },
       send: (answer) => send(c, answer),
       async refuse(ask, otherwise) {
         const returned = await ask(c);
@@ -111,11 +145,25 @@ function middlewareOf(gate: Gate<Context>): MiddlewareHandler {
       },
       pass({ property, found, open }) {
         c.set(property, found);
-        return proceed(c, next, open);
+        return proceed(c, next, handler, open);
       },
     };
-    await admit(gate, fromHono(c), translator);
-    if (c.finalized) for (const amend of amendments) amend();
+    try {
+      await admit(gate, fromHono(c), translator);
+    } catch (error) {
+      // The app's onError has yet to answer, and c.text() and its kin add the context's headers.
+      for (const [name, value] of Object.entries(defaults)) if (!c.res.headers.has(name)) c.header(name, value);
+      throw error;
+    }
+    if (!c.finalized) return;
+    setDefaults(c, defaults);
+    if (forward) forwardRedirects(c, forward);
+  };
+}
+
+function linking(mode: Mode) {
+  return function link(): MiddlewareHandler {
+    return middlewareOf(...linkRoute<Context, MiddlewareHandler>(mode, arguments));
   };
 }
 
@@ -125,13 +173,7 @@ function middlewareOf(gate: Gate<Context>): MiddlewareHandler {
  * @example
  * app.use('/invitations/:invitation/*', bindToken(invites, { key: 'invitation' }));
  */
-export function bindToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokenSource<T>,
-  options?: BindOptions<Property>,
-): Sets<NoInfer<Property>, NoInfer<T>>;
-export function bindToken(): MiddlewareHandler {
-  return middlewareOf(linkRoute<Context, never>('bindToken', arguments)[0]);
-}
+export const bindToken: Linking<'bind'> = /* @__PURE__ */ linking('bindToken');
 
 /**
  * Lets a request with a live token pass, and spends nothing.
@@ -139,27 +181,16 @@ export function bindToken(): MiddlewareHandler {
  * @example
  * app.get('/rsvp/:token', validateToken(invites), (c) => c.json(c.var.token.payload));
  */
-export function validateToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokenSource<T>,
-  options?: ValidateOptions<Property>,
-): Sets<NoInfer<Property>, NoInfer<T>>;
-export function validateToken(): MiddlewareHandler {
-  return middlewareOf(linkRoute<Context, never>('validateToken', arguments)[0]);
-}
+export const validateToken: Linking<'validate'> = /* @__PURE__ */ linking('validateToken');
 
 /**
- * Spends a try before the handler runs, and refunds it if the handler fails.
+ * Spends a try before the handler runs, and refunds it if the handler fails. The handler is the route's next argument, or
+ * the last one here.
  *
  * @example
  * app.all('/rsvp/:token', consumeToken(invites, { confirm: true }), (c) => c.json(c.var.token.payload));
  */
-export function consumeToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokenSource<T>,
-  options?: ConsumeOptions<NoInfer<T>, Property>,
-): Sets<NoInfer<Property>, NoInfer<T>>;
-export function consumeToken(): MiddlewareHandler {
-  return middlewareOf(linkRoute<Context, never>('consumeToken', arguments)[0]);
-}
+export const consumeToken: Linking<'consume'> = /* @__PURE__ */ linking('consumeToken');
 
 /**
  * Sets `c.var.auth` from the first guard that knows the request, or answers 401.

@@ -1,7 +1,7 @@
 import type { AnyGuard, IdentityOf } from '../../auth/guards/guard.js';
 import type { Reason, Token } from '../../index.js';
 import type { AbilityRule } from '../auth-gate.js';
-import type { Awaitable, CommonOptions, Consuming, TokenSource, Validating } from '../links/options.js';
+import type { Awaitable, CommonOptions, Consuming, TokensFor, Validating } from '../links/options.js';
 
 /** The part of SvelteKit's event that is used here. Form actions and server loads both get it. */
 export interface KitEvent {
@@ -41,11 +41,11 @@ export type Wrapped<Event, Result> = (event: Event) => Promise<Awaited<Result>>;
 
 interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
   <T extends Token, Result, Event extends KitEvent = KitEvent>(
-    tokens: TokenSource<T>,
+    tokens: TokensFor<T, Event>,
     handler: (event: NoInfer<Event> & { token: T }) => Result,
   ): Wrapped<Event, Result>;
   <T extends Token, Result, Property extends string = 'token', Event extends KitEvent = KitEvent, Returned = never>(
-    tokens: TokenSource<T>,
+    tokens: TokensFor<T, Event>,
     options: {
       bind: BindOptions<Property, Event, Returned>;
       validate: ValidateOptions<Property, Event, Returned>;

@@ -6,7 +6,7 @@ import {
   expectText,
   kindOf,
 } from '../../checks/arguments.js';
-import type { Party, Reason, SpendOptions, Token, Verdict } from '../../index.js';
+import type { Party, Reason, SpendOptions, Token, Tokens, Verdict } from '../../index.js';
 import {
   expectKey,
   fromBody,
@@ -29,8 +29,12 @@ export interface TokenSource<T extends Token = Token> {
   consumeOrFail(id: unknown, options?: SpendOptions): Promise<T>;
 }
 
-/** A value, or a function of the request. A function that yields nothing refuses the request. */
-export type PerRequest<Value, Req> = ((request: Req, params: Params) => Awaitable<Value | null | undefined>) | Value;
+/** A value, or a function of the request, which may also yield it as a client `Sent` it. Nothing refuses the request. */
+export type PerRequest<Value, Req, Sent = never> =
+  ((request: Req, params: Params) => Awaitable<Value | Sent | null | undefined>) | Value;
+
+/** Tokens, or a function of the request that picks them, as for a tenant. One that yields nothing refuses the request. */
+export type TokensFor<T extends Token, Req> = PerRequest<TokenSource<T>, Req>;
 
 /** How a handler failed. */
 export interface Failure {
@@ -52,13 +56,13 @@ export interface CommonOptions<Req, OnRefused, Property extends string> {
   /** Where the handler finds the token. Default `'token'`. */
   property?: Property | undefined;
   /** Refuses a token that was not made `for()` this subject. */
-  subject?: PerRequest<Party, Req>;
+  subject?: PerRequest<Party, Req, number | bigint>;
   /** Refuses a token that was not made `about()` this resource. */
-  resource?: PerRequest<Party, Req>;
+  resource?: PerRequest<Party, Req, number | bigint>;
   /** Each actor spends once per token. */
-  by?: PerRequest<Party, Req>;
+  by?: PerRequest<Party, Req, number | bigint>;
   /** How many tries the request takes. Default 1. */
-  amount?: PerRequest<number, Req> | undefined;
+  amount?: PerRequest<number, Req, string> | undefined;
   /** Gets the reason, to answer otherwise than with the same 404 for all. */
   onRefused?: OnRefused | undefined;
   /** Answers when `by` or `subject` yields nothing, as with a redirect to log in. It is `onRefused` less the reason. */
@@ -102,13 +106,16 @@ const KNOWN = {
 const READERS = { params: fromParams, query: fromQuery, body: fromBody, header: fromHeader };
 const TAKEN = ['auth', 'body', 'headers', 'method', 'params', 'query', 'raw', 'request', 'url'];
 
-function expectSource(tokens: unknown, where: string): void {
+export function expectSource(tokens: unknown, mode: Mode, how = 'was given'): TokenSource {
   const { check, consumeOrFail } = Object(tokens);
-  if (typeof check === 'function' && typeof consumeOrFail === 'function') return;
+  if (typeof check === 'function' && typeof consumeOrFail === 'function') return tokens as TokenSource;
   throw new TypeError(
-    `${where} takes tokens, a purpose or cancellation tokens first, and was given ${kindOf(tokens)}.`,
+    `${mode}() takes tokens, a purpose or cancellation tokens first, or a function of the request that returns them, and ${how} ${kindOf(tokens)}.`,
   );
 }
+
+/** The core's tokens behind a source. A source of the app's own making has none of their other methods. */
+export const coreOf = (tokens: TokenSource): Partial<Tokens> => Object(tokens).links ?? tokens;
 
 function expectSpend(options: CommonOptions<never, unknown, string>): void {
   for (const name of PARTIES) {
@@ -138,13 +145,13 @@ function expectAnswering(options: Consuming<Token, never, unknown, string>): voi
   if (typeof refund !== 'boolean') expectFunction(refund, 'refund, if it is not true or false,');
   if (onRefused !== undefined) expectFunction(onRefused, 'onRefused');
   if (typeof pages === 'function') return;
-  expectOptions(pages, ['refused', 'unavailable', 'forbidden', 'onward'], 'pages');
+  expectOptions(pages, ['refused', 'unavailable', 'forbidden', 'invalid', 'onward'], 'pages');
   for (const [name, texts = {}] of Object.entries(pages)) readTexts(texts, {}, `pages.${name}`);
 }
 
 /** Checks everything when the route is defined, so that a mistake does not wait for a guest to find it. */
 export function readSettings<Req, OnRefused>(mode: Mode, tokens: unknown, given: unknown): Settings<Req, OnRefused> {
-  expectSource(tokens, `${mode}()`);
+  if (typeof tokens !== 'function') expectSource(tokens, mode);
   expectOptions(given, KNOWN[mode], `${mode}()`);
   const options = given as Consuming<Token, Req, OnRefused, string>;
   expectSpend(options);

@@ -8,6 +8,7 @@ import { isCrossSite, isNavigation, isPrefetch } from '../../request/browser.js'
 import { searchToken } from '../../request/find-token.js';
 import type { Incoming } from '../../request/incoming.js';
 import {
+  badValue,
   empty,
   type HttpAnswer,
   LINK_HEADERS,
@@ -19,10 +20,19 @@ import {
   tooLarge,
 } from '../answers.js';
 import { answering, type Decision, type Gate } from '../gate.js';
-import { CONDITIONS, conditionsOf, type RequestValues } from './conditions.js';
 import { OpenSpend, openSpendsOf } from './open-spend.js';
-import { type Awaitable, type Failure, type Mode, readSettings, type Settings, type TokenSource } from './options.js';
+import {
+  type Awaitable,
+  expectSource,
+  type Failure,
+  type Mode,
+  readSettings,
+  type Settings,
+  type TokenSource,
+  type TokensFor,
+} from './options.js';
 import { builtInPage, canReopen, forwarding, ownPage, reopen } from './pages.js';
+import { FIELDS, type RequestValues, Unusable, valuesOf } from './request-values.js';
 
 interface Route {
   readonly confirm?: unknown;
@@ -58,7 +68,9 @@ function intentOf(request: Incoming, route: Route): 'spend' | 'preview' | 'forbi
 
 /** The refusals that a request's own spend can have caused. */
 const SPENT: readonly (Reason | undefined)[] = [undefined, 'consumed', 'already_used', 'insufficient_tries'];
-const UNCONDITIONAL: RequestValues = { spend: Object.freeze({}) };
+type Refused = { readonly reason: Reason };
+const NOT_FOUND: Refused = { reason: 'not_found' };
+const NO_VALUES: RequestValues = { options: Object.freeze({}) };
 /** Above the longest id, since a tracker may have glued its own query on. The core takes that off. */
 const MAX_VALUE_LENGTH = 2048;
 
@@ -70,14 +82,14 @@ export class TokenGate<Req extends object> implements Gate<Req> {
   readonly name: Mode;
   readonly defaults = LINK_HEADERS;
   readonly settings: Settings<Req, (...args: unknown[]) => unknown>;
-  readonly #tokens: TokenSource;
-  readonly #hasConditions: boolean;
+  readonly #tokens: TokensFor<Token, Req>;
+  readonly #hasValues: boolean;
 
   constructor(mode: Mode, tokens: unknown, options: unknown) {
     this.name = mode;
     this.settings = readSettings(mode, tokens, options);
-    this.#tokens = tokens as TokenSource;
-    this.#hasConditions = CONDITIONS.some((name) => this.settings[name] !== undefined);
+    this.#tokens = tokens as TokensFor<Token, Req>;
+    this.#hasValues = FIELDS.some((name) => this.settings[name] !== undefined);
   }
 
   async decide(request: Incoming<Req>, key: string = this.settings.key): Promise<Decision> {
@@ -109,34 +121,41 @@ export class TokenGate<Req extends object> implements Gate<Req> {
 
   /** It awaits only what is pending: on a plain route, that is the store alone. */
   async #present(request: Incoming<Req>, key: string, spends: boolean): Promise<Decision> {
+    const given = this.#tokens;
+    const picked = typeof given === 'function' ? await given(request.native, await request.params()) : given;
+    if (!picked) return this.#refuse(request, NOT_FOUND);
+    const tokens = picked === given ? picked : expectSource(picked, this.name, 'its function returned');
+
     const found = searchToken(request, key, this.settings.readers, MAX_VALUE_LENGTH);
     const id = typeof found === 'string' ? found : await found;
-    const conditions = id && (this.#hasConditions ? await conditionsOf(request, this.settings) : UNCONDITIONAL);
-    if (!conditions) return this.#refuseUnseen(request);
-    if (conditions.signedOut) return this.#refuseSignedOut(request, id, conditions, spends);
+    if (!id) return this.#refuseUnseen(request, tokens);
+    const values = this.#hasValues ? await valuesOf(request, this.settings, tokens) : NO_VALUES;
+    if (values instanceof Unusable) return this.#refuseValue(request, tokens, values);
+    if (values.missing === 'resource') return this.#refuseUnseen(request, tokens);
+    if (values.missing) return this.#refuseSignedOut(request, tokens, id, values, spends);
 
-    const { spend } = conditions;
+    const { options } = values;
     const { property } = this.settings;
     const earlier = openSpendsOf(request.native);
     if (!spends || earlier.length > 0) {
-      const { ok, reason, token } = await this.#tokens.check(id, spend);
-      const own = earlier.find((open) => open.token.handle === token?.handle && covers(open, spend));
-      if (own && SPENT.includes(reason)) return { kind: 'pass', property, found: own.token };
-      if (!ok) return this.#refuse(request, reason);
-      if (!spends) return { kind: 'pass', property, found: token };
+      const verdict = await tokens.check(id, options);
+      const own = earlier.find((open) => open.token.handle === verdict.token?.handle && covers(open, options));
+      if (own && SPENT.includes(verdict.reason)) return { kind: 'pass', property, found: own.token };
+      if (!verdict.ok) return this.#refuse(request, verdict);
+      if (!spends) return { kind: 'pass', property, found: verdict.token };
     }
 
     try {
       // Spends before the handler runs: otherwise two requests could both pass on the last try.
-      const token = await this.#tokens.consumeOrFail(id, this.#hasConditions ? spend : undefined);
+      const token = await tokens.consumeOrFail(id, this.#hasValues ? options : undefined);
       return {
         kind: 'pass',
         property,
         found: token,
-        open: new OpenSpend(request.native, token, spend, this.#wantsRefund),
+        open: new OpenSpend(request.native, token, options, this.#wantsRefund),
       };
     } catch (error) {
-      if (error instanceof TokenError) return this.#refuse(request, error.reason);
+      if (error instanceof TokenError) return this.#refuse(request, error);
       throw error;
     }
   }
@@ -146,35 +165,47 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     return typeof refund === 'boolean' ? refund : refund(failure, request as Req);
   };
 
-  /** The app's callback may answer, or return a notice. If it does neither, every reason gets the same 404. */
-  #refuse(request: Incoming<Req>, reason: Reason, callback?: (...args: unknown[]) => unknown): Decision {
+  /** The app's `onRefused` may answer, or return a notice. If it does neither, every reason gets the same 404. */
+  #refuse(request: Incoming<Req>, { reason }: Refused, unusable?: Unusable): Decision & { kind: 'refuse' } {
     return {
       kind: 'refuse',
-      ask: callback ?? ((...args) => this.settings.onRefused?.(reason, ...args)),
-      answerTo: async (chosen) =>
-        chosen ? notice(request, reason, chosen as Notice) : problem(request, 'refused', await this.#pages(request)),
+      ask: (...args) => this.settings.onRefused?.(reason, ...args),
+      answerTo: async (returned) => {
+        if (returned) return notice(request, reason, returned as Notice);
+        const pages = await this.#pages(request);
+        return unusable
+          ? badValue(request, 404, unusable.field, unusable.message, pages)
+          : problem(request, 'refused', pages);
+      },
     };
   }
 
-  async #refuseUnseen(request: Incoming<Req>): Promise<Decision> {
-    // It costs no store call, and lets the `rejected` event tell of this refusal as of any other.
-    await this.#tokens.check(undefined);
-    return this.#refuse(request, 'not_found');
+  async #refuseUnseen(request: Incoming<Req>, tokens: TokenSource, unusable?: Unusable): Promise<Decision> {
+    // This costs no store call, and fires the `rejected` event as any other refusal does.
+    await tokens.check(undefined);
+    return this.#refuse(request, NOT_FOUND, unusable);
+  }
+
+  async #refuseValue(request: Incoming<Req>, tokens: TokenSource, unusable: Unusable): Promise<Decision> {
+    if (!unusable.isWrongType) return this.#refuseUnseen(request, tokens, unusable);
+    return answering(badValue(request, 400, unusable.field, unusable.message, await this.#pages(request)));
   }
 
   async #refuseSignedOut(
     request: Incoming<Req>,
+    tokens: TokenSource,
     id: string,
-    conditions: RequestValues,
+    { missing, options }: RequestValues,
     spends: boolean,
   ): Promise<Decision> {
     if (canReopen(request)) return answering(reopen(request, spends, await this.#pages(request)));
-    if (!this.settings.onSignedOut) return this.#refuseUnseen(request);
-    // Nobody should log in for a dead invite. But whether a subject's token lives is for that subject alone to learn.
-    const verdict = conditions.signedOut === 'by' ? await this.#tokens.check(id, conditions.spend) : undefined;
-    return verdict?.reason
-      ? this.#refuse(request, verdict.reason)
-      : this.#refuse(request, 'not_found', this.settings.onSignedOut);
+    const { onSignedOut } = this.settings;
+    if (!onSignedOut) return this.#refuseUnseen(request, tokens);
+    // Nobody should log in for a dead invite. But only its subject may learn whether a subject's token is alive.
+    const verdict = missing === 'by' ? await tokens.check(id, options) : undefined;
+    return verdict && !verdict.ok
+      ? this.#refuse(request, verdict)
+      : { ...this.#refuse(request, NOT_FOUND), ask: onSignedOut };
   }
 
   async #pages({ native }: Incoming<Req>): Promise<Pages | undefined> {

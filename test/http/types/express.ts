@@ -68,3 +68,12 @@ app.get('/who', async (req) =>
     )?.user,
   ),
 );
+
+consumeToken(
+  (req) => (req.hostname ? invites : undefined),
+  (req) => is<number>()(req.token.payload.party),
+);
+const ofTenant = requireAuth(tokenGuard(async (req) => (req.hostname ? auth : undefined)));
+app.get('/tenant', ofTenant, (req) => is<string>()(ofTenant.of(req).subject));
+// @ts-expect-error Only a function may give an amount as text.
+consumeToken(invites, { amount: '2' });

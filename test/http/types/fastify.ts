@@ -35,3 +35,8 @@ app.get('/me', { preHandler: [signedIn, requireAbilities({ any: ['read'] })] }, 
   const who = signedIn.of(request);
   is<string>()(who.guard === 'token' ? who.subject : who.user);
 });
+
+consumeToken(
+  async (request) => (request.hostname ? invites : undefined),
+  async (request) => is<number>()(request.token.payload.party),
+);

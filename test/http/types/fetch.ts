@@ -74,3 +74,10 @@ is<Route>()(write);
 is<Route>()(both);
 // @ts-expect-error The handler is required.
 requireAuth(tokenGuard(auth));
+
+export const ofTenant: (request: Request) => Promise<Response> = consumeToken(
+  (request, params) => (request.headers.get('host') === params.tenant ? invites : undefined),
+  (request) => Response.json(is<number>()(request.token.payload.party)),
+);
+// @ts-expect-error Only h3 takes plain data.
+consumeToken(invites, () => ({ ok: true }));

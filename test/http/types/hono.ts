@@ -31,3 +31,17 @@ app.get('/me', signedIn, requireAbilities({ all: ['read'] }), (c) => {
   is<string>()(who.guard === 'token' ? who.subject : who.user);
   return c.body(null);
 });
+
+app.post(
+  '/own',
+  consumeToken(invites, (c) => c.json(is<number>()(c.var.token.payload.party) ?? null)),
+);
+app.post(
+  '/tenant',
+  consumeToken(
+    async (c) => (c.req.header('x-tenant') ? invites : undefined),
+    { property: 'invite', by: () => 7, amount: (c) => c.req.query('seats') },
+    (c) => c.json(is<number>()(c.var.invite.payload.party) ?? null),
+  ),
+);
+requireAuth(tokenGuard((c) => (c.req.header('x-tenant') ? auth : null)));

@@ -17,7 +17,7 @@ import { type Observable, tap } from 'rxjs';
 import { expectAtMost, expectOptions } from '../../../checks/arguments.js';
 import { type Reason, Token } from '../../../index.js';
 import { openSpendsOf } from '../../links/open-spend.js';
-import type { Consuming, TokenSource, Validating } from '../../links/options.js';
+import type { Consuming, TokensFor, Validating } from '../../links/options.js';
 import { intercept, reportThrow } from '../../node-response.js';
 import * as express from '../express.js';
 import * as fastify from '../fastify.js';
@@ -95,7 +95,7 @@ function tokenDecorator(where: string, factories: unknown[], tokens: unknown, op
 
 /**
  * Lets a request with a live token pass, and spends nothing. `tokens` is the name of one of the module's purposes or of
- * any other provider, or the tokens themselves.
+ * any other provider, the tokens themselves, or a function of the request that returns them.
  *
  * @example
  * @Get('invites/:token')
@@ -103,7 +103,7 @@ function tokenDecorator(where: string, factories: unknown[], tokens: unknown, op
  * show(@CurrentToken() invite: Token<Invite>) {}
  */
 export function ValidateToken<Req = NestRequest, Res = unknown>(
-  tokens: TokenSource | InjectionToken,
+  tokens: TokensFor<Token, Req> | InjectionToken,
   options: ValidateOptions<Req, Res> = {},
 ): MethodDecorator & ClassDecorator {
   expectAtMost(arguments, 2, '@ValidateToken()', 'The method below it is the handler.');
@@ -120,7 +120,7 @@ export function ValidateToken<Req = NestRequest, Res = unknown>(
  * accept(@CurrentToken() invite: Token<Invite>) {}
  */
 export function ConsumeToken<T extends Token = Token, Req = NestRequest, Res = unknown>(
-  tokens: TokenSource<T> | InjectionToken,
+  tokens: TokensFor<T, Req> | InjectionToken,
   options: ConsumeOptions<T, Req, Res> = {},
 ): MethodDecorator & ClassDecorator {
   expectAtMost(arguments, 2, '@ConsumeToken()', 'The method below it is the handler.');

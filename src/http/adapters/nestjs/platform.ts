@@ -56,8 +56,11 @@ export function send({ reply, response }: Exchange, { status, headers, defaults,
   else response.writeHead(status, headers).end(body ?? undefined);
 }
 
+/** A class names a provider. Any other function is a function of the request. */
 const namesProvider = (value: unknown): value is InjectionToken =>
-  ['string', 'symbol', 'function'].includes(typeof value);
+  typeof value === 'function'
+    ? /^class\b/.test(Function.prototype.toString.call(value))
+    : ['string', 'symbol'].includes(typeof value);
 
 /**
  * Decorators run before any provider exists, so they take the name of one. This makes a class that Nest constructs at
