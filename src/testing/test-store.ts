@@ -1,5 +1,6 @@
+import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
-import { expectFunction, expectOptions } from '../checks/arguments.js';
+import { expectAtMost, expectFunction, expectOptions } from '../checks/arguments.js';
 import { createTokens, type Store, toMilliseconds } from '../index.js';
 import type { Rules, TestContext } from './conformance/context.js';
 import { FAILURES, OUTAGE } from './conformance/failures.js';
@@ -10,10 +11,28 @@ import { REFUNDING } from './conformance/refunding.js';
 import { SPENDING } from './conformance/spending.js';
 
 type MakeStore = () => Store | PromiseLike<Store>;
+type Test = (name: string, body: () => Promise<void>) => unknown;
 
 export interface TestStoreOptions {
   /** Makes the same store on a backend that fails or never answers. It adds the rule that an outage is an error. */
   makeBrokenStore?: MakeStore | undefined;
+  /**
+   * The optional operations that the store lacks, whose tests then go to `test.skip`. Only a runner that cannot skip
+   * a test once it has begun needs this, such as Jest.
+   */
+  lacks?: readonly string[] | undefined;
+}
+
+interface Skipping {
+  skip(...args: unknown[]): unknown;
+}
+
+const canSkip = (value: unknown): value is Skipping => typeof Object(value).skip === 'function';
+
+function expectOptional(lacks: unknown): void {
+  const known: unknown[] = [...new Set(OPTIONAL.map(([operation]) => operation))];
+  if (Array.isArray(lacks) && lacks.every((name) => known.includes(name))) return;
+  throw new TypeError(`lacks must be an array of optional operations, from: ${known.join(', ')}.`);
 }
 
 function contextOn(store: Store, timeout: string): TestContext {
@@ -30,6 +49,43 @@ function contextOn(store: Store, timeout: string): TestContext {
   };
 }
 
+/** Registers the rules of the optional operations, so that those which the store lacks show as skipped. */
+function registerOptional(makeStore: MakeStore, test: Test, lacks: readonly string[]): void {
+  const warned = new Set<string>();
+  function warnOnce(operation: string): void {
+    if (warned.has(operation)) return;
+    warned.add(operation);
+    process.emitWarning(
+      `The store has no ${operation}(), and this runner cannot skip a test that has begun, so those tests pass ` +
+        `without running. To have them skipped, give testStore() the option { lacks: ['${operation}'] }.`,
+    );
+  }
+
+  for (const [operation, rules] of OPTIONAL) {
+    for (const [name, rule] of Object.entries(rules)) {
+      // The runner's context is read from `arguments`. Jest would take a parameter for a `done` callback, and Vitest
+      // for a list of fixtures.
+      async function body(): Promise<void> {
+        const running: unknown = arguments[0];
+        const store = await makeStore();
+        if (store[operation]) await rule(contextOn(store, '30s'));
+        else if (canSkip(running)) running.skip(`The store has no ${operation}().`);
+        else warnOnce(operation);
+      }
+      const title = `if it has ${operation}(), ${name}`;
+      if (lacks.includes(operation) && canSkip(test)) test.skip(title, body);
+      else test(title, body);
+    }
+  }
+
+  if (lacks.length === 0) return;
+  test('it has none of the operations that it is said to lack', async () => {
+    const store = await makeStore();
+    const present = lacks.filter((operation) => store[operation as keyof Store]);
+    assert.ok(present.length === 0, `The store has ${present.join(', ')}. Take that out of lacks, to have it tested.`);
+  });
+}
+
 /**
  * Registers the suite that every built-in store passes. Each test works under a prefix of its own, so `makeStore`
  * may return the same store every time, and nothing is flushed.
@@ -43,21 +99,17 @@ export function testStore(
   test: (name: string, body: () => Promise<void>) => unknown,
   options: TestStoreOptions = {},
 ): void {
+  expectAtMost(arguments, 3, 'testStore()');
   expectFunction(makeStore, 'makeStore');
   expectFunction(test, "test, your runner's function that registers one,");
-  expectOptions(options, ['makeBrokenStore'], 'testStore()');
+  expectOptions(options, ['makeBrokenStore', 'lacks'], 'testStore()');
+  const { makeBrokenStore, lacks = [] } = options;
+  expectOptional(lacks);
 
   const register = (rules: Rules, make: MakeStore, timeout: string): void => {
     for (const [name, rule] of Object.entries(rules)) test(name, async () => rule(contextOn(await make(), timeout)));
   };
   register({ ...KEEPING, ...SPENDING, ...REFUNDING, ...FINDING, ...FAILURES }, makeStore, '30s');
-  for (const [operation, rules] of OPTIONAL) {
-    for (const [name, rule] of Object.entries(rules)) {
-      test(`if it has ${operation}(), ${name}`, async () => {
-        const store = await makeStore();
-        if (store[operation]) await rule(contextOn(store, '30s'));
-      });
-    }
-  }
-  if (options.makeBrokenStore) register(OUTAGE, options.makeBrokenStore, '200ms');
+  registerOptional(makeStore, test, lacks);
+  if (makeBrokenStore) register(OUTAGE, makeBrokenStore, '200ms');
 }

@@ -4,6 +4,12 @@ import { createTokens } from 'token-action';
 import { createAuth } from 'token-action/auth';
 import { createCancellationTokens } from 'token-action/cancellation';
 
+// The first release has no codes.
+const { createCodes } = await import('token-action/codes').catch((error) => {
+  if (error.code !== 'ERR_PACKAGE_PATH_NOT_EXPORTED') throw error;
+  return {};
+});
+
 const { STORE: store, SECRET: secret } = process.env;
 let travelled = 0;
 const tokens = createTokens({ store, until: '10m', timeout: '50s', clock: () => Date.now() + travelled });
@@ -15,13 +21,14 @@ const PARTS = {
   tenant: () => tokens.partition('tenant', { secret, until: '10m' }),
   links: (options) => createCancellationTokens(tokens, { secret, ...options }),
   auth: (options) => createAuth(tokens, { grace: '1m', ...options }),
+  codes: () => createCodes(tokens, { secret }),
   setClock(ms) {
     travelled = ms;
   },
   location: () => import.meta.resolve('token-action'),
 };
 
-/** What can be sent of a result: a token's fields with its id, and all that an iterator gives. */
+/** What can be sent of a result: its fields with the id or code that it hides, and all that an iterator gives. */
 async function sendable(value) {
   if (value?.[Symbol.asyncIterator]) {
     const items = [];
@@ -30,7 +37,8 @@ async function sendable(value) {
   }
   if (Array.isArray(value)) return Promise.all(value.map(sendable));
   if (typeof value !== 'object' || value === null) return value;
-  return { ...value, ...(value.id && { id: value.id }), ...(value.token && { token: await sendable(value.token) }) };
+  const { id, code, token } = value;
+  return { ...value, ...(id && { id }), ...(code && { code }), ...(token && { token: await sendable(token) }) };
 }
 
 async function follow(steps) {

@@ -1,4 +1,4 @@
-// The release and today's code on one store, as in the middle of a deploy.
+// Each release and today's code on one store, as in the middle of a deploy.
 
 import { randomUUID } from 'node:crypto';
 import { realpathSync, rmSync } from 'node:fs';
@@ -9,7 +9,7 @@ import { times } from '../support/observe.js';
 import { anyPostgres } from '../support/postgres-server.js';
 import { ROOT, run, temporaryFolder } from '../support/processes.js';
 import { anyRedis } from '../support/redis-server.js';
-import { buildRelease } from './build.js';
+import { buildRelease, RELEASES } from './build.js';
 import { startApp } from './remote-app.js';
 
 const MINUTE = 60_000;
@@ -37,25 +37,26 @@ const outcomeOf = (call) =>
 const countsOf = (values) =>
   Object.fromEntries(values.map((value) => [value, values.filter((one) => one === value).length]));
 
-let built;
+const built = {};
 beforeAll(async () => {
-  built = await buildRelease();
+  for (const [version, commit] of Object.entries(RELEASES)) built[version] = await buildRelease(commit);
 }, 300_000);
-afterAll(() => built?.stop());
+afterAll(() => Object.values(built).map(({ stop }) => stop()));
 
 test('a shallow clone is told how to get the release', async () => {
   const folder = temporaryFolder();
   onTestFinished(() => rmSync(folder, { recursive: true }));
   await run('git', ['clone', '--quiet', '--depth', '1', '--no-checkout', `file://${ROOT}`, folder]);
 
-  await expect(buildRelease(folder)).rejects.toThrow('In a shallow clone, run: git fetch --unshallow');
+  await expect(buildRelease(RELEASES['0.1.0'], folder)).rejects.toThrow(
+    'In a shallow clone, run: git fetch --unshallow',
+  );
 });
 
-describe.each([
-  ['Redis', anyRedis],
-  ['Postgres', anyPostgres],
-  ['SQLite', sqliteFile],
-])('on %s', (_, start) => {
+const STORES = { Redis: anyRedis, Postgres: anyPostgres, SQLite: sqliteFile };
+const DEPLOYS = Object.keys(RELEASES).flatMap((version) => Object.keys(STORES).map((store) => [version, store]));
+
+describe.each(DEPLOYS)('beside %s on %s', (version, store) => {
   // The first to call makes the tables, so each order gets a store of its own.
   describe.each([
     ['the release', 'today'],
@@ -66,11 +67,11 @@ describe.each([
     const setClocks = (ms) => Promise.all([one.setClock(ms), other.setClock(ms)]);
 
     beforeAll(async () => {
-      server = await start();
+      server = await STORES[store]();
       const env = { STORE: server.url, SECRET, TOKEN_ACTION_PREFIX: `test-${randomUUID()}` };
-      started = { 'the release': startApp(built.folder, env), today: startApp(ROOT, env) };
+      started = { 'the release': startApp(built[version].folder, env), today: startApp(ROOT, env) };
       [one, other, release, today] = [first, second, 'the release', 'today'].map((name) => started[name].app);
-      expect(await release.location()).toContain(realpathSync(built.folder));
+      expect(await release.location()).toContain(realpathSync(built[version].folder));
       expect(await today.location()).toContain(ROOT);
       await one.tokens().create();
     });
@@ -234,6 +235,46 @@ describe.each([
       }
       await release.auth().revokeGroup(pair.group);
       expect(await modern.authenticate(pair.accessToken)).toBeNull();
+    });
+
+    // The first release lacks the calls below.
+    if (version === '0.1.0') return;
+
+    test("of refunds by name that race, one gives the try back, and each sees the other's update", async () => {
+      const { id } = await one.invites().tries(3);
+      await one.invites().consume(id, { by: 'ann' });
+      const refunds = await times(20, (index) => either(index).invites().refund(id, { by: 'ann' }));
+      expect(countsOf(refunds)).toEqual({ true: 1, false: 19 });
+
+      await other.invites().consume(id, { by: 'bob' });
+      await one.invites().update(id, { addTries: 2 });
+      expect(await one.invites().actors(id)).toEqual(['bob']);
+      expect(await one.invites().refund(id, { by: 'bob' })).toBe(true);
+      expect((await other.invites().find(id)).tries).toBe(5);
+    });
+
+    test('guesses at a code share one limit, and the code works once', async () => {
+      const subject = unique('user');
+      const { code } = await one.codes().issue(subject, PAYLOAD);
+      const wrong = code === '000000' ? '111111' : '000000';
+      const guesses = await times(20, (index) => either(index).codes().verify(subject, wrong));
+      expect(countsOf(guesses.map(({ reason }) => reason))).toEqual({ wrong: 5, locked: 15 });
+
+      await other.codes().unlock(subject);
+      expect(await other.codes().verify(subject, code)).toEqual({ ok: true, payload: PAYLOAD });
+      expect(await one.codes().verify(subject, code)).toMatchObject({ reason: 'not_found' });
+    });
+
+    test('a reply that one lost is forgiven by the other', async () => {
+      const [losing, forgiving] = [one, other].map((app) => app.auth({ rotation: 'forgiving' }));
+      const pair = await losing.issuePair(unique('user'));
+      await setClocks(2 * MINUTE);
+      const lost = await losing.rotate(pair.refreshToken);
+      await setClocks(4 * MINUTE);
+      const fresh = await forgiving.rotate(pair.refreshToken);
+
+      expect(await losing.authenticate(fresh.accessToken)).toMatchObject({ group: pair.group });
+      expect(await outcomeOf(losing.rotate(lost.refreshToken))).toBe('reused');
     });
   });
 });
