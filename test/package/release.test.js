@@ -1,15 +1,19 @@
-// The files in release-0.1.0 are the snapshots of that release. They never change.
+// The files in each release-* folder are the snapshots of that release. They never change.
 
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { expect, test } from 'vitest';
+import { RELEASES } from '../release/build.js';
 import { typeErrors } from '../support/typescript.js';
 
-const frozen = (name) => readFileSync(new URL(`release-0.1.0/${name}`, import.meta.url), 'utf8');
+const VERSIONS = Object.keys(RELEASES);
+const frozen = (version, name) => readFileSync(new URL(`release-${version}/${name}`, import.meta.url), 'utf8');
 const namesByEntry = (text) =>
   [...text.matchAll(/^(?:\/\/ )?(token-action\S*): (.*)/gm)].map(([, entry, names]) => [entry, names.split(', ')]);
 
-test.each(namesByEntry(frozen('exported-values.txt')))('%s has every released value', async (entry, names) => {
+const valuesOf = (version) => namesByEntry(frozen(version, 'exported-values.txt')).map((row) => [version, ...row]);
+
+test.each(VERSIONS.flatMap(valuesOf))('every value of %s is still in %s', async (_, entry, names) => {
   for (const loaded of [await import(entry), createRequire(import.meta.url)(entry)]) {
     expect(names.filter((name) => loaded[name] === undefined)).toEqual([]);
   }
@@ -22,7 +26,17 @@ const asInterface = (declaration) =>
     .replace(/^class/, 'interface')
     .replace(/(readonly \w+) =/g, '$1:')
     .replace(/ implements .* \{/, ' {')
-    .replace(/^ {4}(constructor\(.*?\)|private [\w ]+);\n/gms, '');
+    .replace(/^ {4}(constructor\(.*?\)|private [\w ]+|static [^\n]*);\n/gms, '');
+
+/** The types from elsewhere that the released declarations mention. */
+const FOREIGN = [
+  "import type { IncomingHttpHeaders } from 'node:http';",
+  "import type { RequestHandler } from 'express';",
+  // NestJS is not installed here. test/stacks/nestjs compiles an app against its real types.
+  'type ArgumentsHost = any; type DynamicModule = any; type FactoryProvider<_> = any; type InjectionToken = any;',
+  // Two adapters declare this, each in its own way.
+  'type Wrapper<_> = unknown;',
+];
 
 /** Code that compiles only if today's export can stand in for the released one. */
 function checkOf(declaration, exported) {
@@ -41,7 +55,9 @@ function checkOf(declaration, exported) {
   const own = asInterface(declaration).replace(/ extends (\w+)(<[^>]*>)? \{/, (clause, base) =>
     exported.has(base) ? ' {' : clause,
   );
+  const statics = [...declaration.matchAll(/^ {4}static (.*)/gm)].map(([, member]) => member).join(' ');
   return `${own.replace(name, `Released${name}`)}
+    ${statics && `const statics${name}: { ${statics} } = today.${name};`}
     function check${name}${parameters}(value: ${from}): ${to} { return value; }`;
 }
 
@@ -65,7 +81,7 @@ function modulesOf(snapshot) {
     const unexported = unique.filter((declaration) => !sources.has(nameOf(declaration)));
     const lines = [
       `import * as today from '${entry}';`,
-      "import type { RequestHandler } from 'express';",
+      ...FOREIGN,
       ...[...sources].map(([name, from]) => `import type { ${name} } from '${from}';`),
       ...mentionedIn(checks.join('\n'), unexported).map(asInterface),
       ...checks,
@@ -75,12 +91,12 @@ function modulesOf(snapshot) {
   return Object.fromEntries(modules);
 }
 
-test('every released type is exported, with its members and signatures', async () => {
-  expect(await typeErrors(modulesOf(frozen('exported-types.txt')))).toBe('');
+test.each(VERSIONS)('every type of %s is exported, with its members and signatures', async (version) => {
+  expect(await typeErrors(modulesOf(frozen(version, 'exported-types.txt')))).toBe('');
 });
 
-test('a type, an option, a method or a signature that had gone would be noticed', async () => {
-  const larger = frozen('exported-types.txt')
+test.each(VERSIONS)('a type, option, method or signature of %s that had gone would be noticed', async (version) => {
+  const larger = frozen(version, 'exported-types.txt')
     .replace('// token-action: ', '$&GoneType, ')
     .replace('interface Match {\n', '$&    goneOption?: string;\n')
     .replace('    delete(): Promise<boolean>;\n', '$&    goneMethod(): void;\n')

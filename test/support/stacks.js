@@ -19,12 +19,15 @@ export const STACK_ENV = {
   SCARF_ANALYTICS: 'false',
 };
 
-/** `path` is the app's folder in this repository. `change(manifest)` may edit its package.json before the install. */
-export async function installStack(path, change = () => {}) {
+/**
+ * `path` is the app's folder in this repository. `change(manifest)` may edit its package.json before the install.
+ * `source` is the package to install, as a tarball or a folder.
+ */
+export async function installStack(path, change = () => {}, source = inject('tarball')) {
   const folder = temporaryFolder();
   cpSync(join(ROOT, path), folder, { recursive: true, filter: (file) => !LEFT_BEHIND.includes(basename(file)) });
   const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-  manifest.dependencies = { ...manifest.dependencies, 'token-action': `file:${inject('tarball')}` };
+  manifest.dependencies = { ...manifest.dependencies, 'token-action': `file:${source}` };
   change(manifest);
   writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest, null, 2));
 
