@@ -2,7 +2,6 @@
 
 import { EventEmitter, once } from 'node:events';
 import { request } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll } from 'vitest';
 import { launchBrowser, named, visit } from './browser.js';
 import { FORMLESS_FASTIFY, FRAMEWORKS, listen, SECURED } from './frameworks.js';
@@ -62,8 +61,9 @@ export function slowHandler() {
       await page.mouse.click(x + 20, y + 20);
       await entered;
       await page.mouse.click(x + 20, y + 20);
-      // Time for a second POST to cancel the first, were one sent.
-      await sleep(150);
+      // A click submits its form in a later task. The page cannot be asked anything while it navigates, but it does
+      // acknowledge each move of the mouse at its next frame, and by the second frame that task has run.
+      for (const step of [1, 2]) await page.mouse.move(x + 20 + step, y + 20);
       steps.emit('release');
     },
   };

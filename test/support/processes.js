@@ -42,7 +42,9 @@ export function findProgram(name, advice, folders = []) {
     .map((folder) => join(folder, name))
     .find(isExecutable);
   if (path) return path;
-  throw new Error(`${name} is not installed. Run scripts/test, which installs it${advice ? `, or ${advice}` : ''}.`);
+  throw new Error(
+    `${name} is not installed. Run scripts/install --all, which installs it${advice ? `, or ${advice}` : ''}.`,
+  );
 }
 
 /** Blocks this process, so that nothing is sent or read. */

@@ -2,14 +2,14 @@
 
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { createTokens } from 'token-action';
+import { Call } from 'token-action/stores';
 import { postgresSchema, postgresStore } from 'token-action/stores/postgres';
 import { sqliteSchema, sqliteStore } from 'token-action/stores/sqlite';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import { queryOnce, quietPool } from './postgres-server.js';
-import { temporaryFolder } from './processes.js';
+import { eventually, temporaryFolder } from './processes.js';
 
 export function tokensOn(store, options) {
   const tokens = createTokens({ store, until: '1h', timeout: '30s', ...options });
@@ -17,10 +17,30 @@ export function tokensOn(store, options) {
   return tokens;
 }
 
-/** Whether a call has still not settled after a while. On a slow machine that is only more true. */
-export const isWaiting = (call) => Promise.race([Promise.allSettled([call]).then(() => false), sleep(150, true)]);
+/** The Postgres that this test emptied last, or `null` if it works on SQLite. */
+let postgresUrl = null;
+
+const LOCK_WAITS = "SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()";
+
+/**
+ * Whether a call comes to wait for a lock, and does not settle first. Postgres lists the connections that wait. SQLite
+ * only answers "locked", upon which the store holds the call and tries again.
+ */
+export async function isWaiting(call) {
+  let settled = false;
+  Promise.allSettled([call]).then(() => {
+    settled = true;
+  });
+  const hold = vi.spyOn(Call.prototype, 'hold');
+  const isBlocked = postgresUrl
+    ? async () => (await queryOnce(postgresUrl, LOCK_WAITS)).rowCount > 0
+    : () => hold.mock.calls.some(([cause]) => /is locked/.test(cause?.message));
+  await eventually(() => settled || isBlocked(), 'the call to wait or to settle').finally(() => hold.mockRestore());
+  return !settled;
+}
 
 export function emptySqlite(Database) {
+  postgresUrl = null;
   const folder = temporaryFolder();
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const path = join(folder, 'tokens.db');
@@ -54,6 +74,7 @@ export function poolOn(url, config) {
 
 export async function emptyPostgres(url) {
   await queryOnce(url, 'DROP SCHEMA public CASCADE; CREATE SCHEMA public');
+  postgresUrl = url;
 
   return {
     url,
