@@ -170,6 +170,13 @@ describe.each([11, 12].flatMap((major) => ['express', 'fastify'].map((platform) 
       expect(await (await post(`/whole/${id}`)).json()).toEqual({ tries: 2 });
     });
 
+    test('the decorators take a function of the request in place of tokens', async () => {
+      const { outside } = await make();
+      const spend = async (tenant) => (await post(`/edges/tenant/${tenant}`, { token: outside })).status;
+
+      expect([await spend('other'), await spend('own'), await spend('own')]).toEqual([404, 201, 404]);
+    });
+
     test.runIf(platform === 'express')('a token is found in a form that FileInterceptor has read', async () => {
       const body = new FormData();
       body.set('photo', new Blob(['smile']));

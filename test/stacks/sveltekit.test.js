@@ -90,6 +90,12 @@ test("a form above SvelteKit's own limit is a 413, and not a refusal of its toke
   expect(await statusOf(act('/told', form))).toBe(413);
 });
 
+test('a function of the event picks the tokens', async () => {
+  const link = `/query?token=${await app.invite(1)}`;
+
+  expect([await statusOf(app.get(link)), await statusOf(app.get(`${link}&stranger`))]).toEqual([200, 404]);
+});
+
 test('onSignedOut can redirect', async () => {
   const query = `/personal&token=${await app.invite(3)}`;
   const asAnn = () => statusOf(act(query, { headers: { cookie: 'user=ann' } }));

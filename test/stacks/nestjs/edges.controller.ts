@@ -130,6 +130,10 @@ export class EdgesController {
   @ConsumeToken(own, { from: 'body' })
   outside() {}
 
+  @Post('tenant/:tenant')
+  @ConsumeToken(async (request) => (request.params.tenant === 'own' ? own : undefined))
+  ofTenant() {}
+
   @Post('upload')
   @ConsumeToken('invite')
   @UseInterceptors(FileInterceptor('photo'))
