@@ -1,5 +1,8 @@
 // A row is { work, against, ours, theirs, unit? }, with a figure per round in `ours` and `theirs`.
 // Without a unit the figures are calls a second. With one they are a cost, so that lower is better.
+// CPU is for one call: in Node by process.cpuUsage(), framework included, and in Redis by INFO cpu.
+// Of the peers, rate-limiter-flexible has no payload and makes its counter at the spend, better-auth runs on Redis as
+// its secondary storage, and jose verifies a JWT with a key imported beforehand and asks no store.
 
 import { quantile } from './measure.js';
 
@@ -19,4 +22,29 @@ export const HEADER = '| Work | Against | Ours | Theirs | Ratio | Spread |\n| --
 export function line({ work, against, ours, theirs, unit, ratio, low, high }) {
   const spread = low === high ? '' : `${low.toFixed(2)}–${high.toFixed(2)}`;
   return `| ${[work, against, figure(ours, unit), figure(theirs, unit), times(ratio), spread].join(' | ')} |`;
+}
+
+/** The rows that help to choose a store, as `[work, against]`. The manual shows these, and a run prints them all. */
+const IN_MANUAL = [
+  ['Fastify route with consume', 'GETDEL, auto-pipelined'],
+  ['Fastify consumeToken', 'GETDEL, auto-pipelined'],
+  ['Redis consume, 64 in flight', 'GETDEL, auto-pipelined'],
+  ['Redis consume, one at a time', 'GETDEL'],
+  ['Redis votes on one token, 64 in flight', 'GETDEL'],
+  ['Redis memory per live token', 'a string key'],
+  ['Three-node Cluster consume, 64 in flight', 'GETDEL'],
+  ['Postgres consume, one at a time', 'UPDATE RETURNING'],
+  ['Postgres consume, 64 in flight', 'UPDATE RETURNING'],
+  ['Postgres votes on one token, 64 in flight', 'UPDATE of one row'],
+  ['SQLite consume, one at a time', 'UPDATE RETURNING'],
+  ['SQLite consume, 64 in flight', 'UPDATE RETURNING'],
+  ['Memory create and consume', 'Keyv set, get, delete'],
+];
+
+export function forManual(rows) {
+  return IN_MANUAL.map(([work, against]) => {
+    const row = rows.find((one) => one.work === work && one.against === against);
+    if (!row) throw new Error(`No suite measured "${work}" against "${against}", which the manual shows.`);
+    return row;
+  });
 }

@@ -8,7 +8,7 @@ import { parseArgs } from 'node:util';
 import { run } from '../test/support/processes.js';
 import { chart } from './chart.js';
 import { ROUNDS } from './measure.js';
-import { HEADER, line, summarize } from './report.js';
+import { forManual, HEADER, line, summarize } from './report.js';
 
 const SUITES = [
   'fastify',
@@ -47,7 +47,7 @@ for (const name of positionals.length > 0 ? positionals : SUITES) {
 
 if (values.write) {
   const page = new URL('../docs/performance.md', import.meta.url);
-  const figures = [setting, '', HEADER, ...rows.map(line)].join('\n');
+  const figures = [setting, '', HEADER, ...forManual(rows).map(line)].join('\n');
   writeFileSync(page, readFileSync(page, 'utf8').replace(/(<!-- figures -->).*(<!-- end -->)/s, `$1\n${figures}\n$2`));
-  writeFileSync(new URL('performance.svg', page), chart(rows));
+  writeFileSync(new URL('performance.svg', page), chart(forManual(rows)));
 }

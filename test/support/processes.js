@@ -36,15 +36,17 @@ function isExecutable(path) {
   }
 }
 
+/** The programs that the quick suite does without. */
+const INSTALLED_WITH_ALL = /^(nginx|mariadb|wrk)/;
+
 /** The path of a program. A missing one fails the test, and says how to get it. */
 export function findProgram(name, advice, folders = []) {
   const path = [...process.env.PATH.split(delimiter), ...folders]
     .map((folder) => join(folder, name))
     .find(isExecutable);
   if (path) return path;
-  throw new Error(
-    `${name} is not installed. Run scripts/install --all, which installs it${advice ? `, or ${advice}` : ''}.`,
-  );
+  const command = INSTALLED_WITH_ALL.test(name) ? 'scripts/install --all' : 'scripts/install';
+  throw new Error(`${name} is not installed. Run ${command}, which installs it${advice ? `, or ${advice}` : ''}.`);
 }
 
 /** Blocks this process, so that nothing is sent or read. */
