@@ -1,5 +1,6 @@
 import type { Store } from '../contract/store.js';
 import { tablesOf } from '../sql/schema.js';
+import { withDiagnosis } from '../wrapping/warnings.js';
 import { ormSession, type PostgresOrm } from './orms/session.js';
 import { type PostgresClient, type PostgresPool, sessionOn } from './session.js';
 import { type PostgresStoreOptions, postgresStoreOn } from './store.js';
@@ -16,6 +17,16 @@ export function postgresSchema(options: PostgresStoreOptions = {}): string {
 const isPg = (database: unknown): database is PostgresPool | PostgresClient =>
   typeof Object(database).query === 'function';
 
+/** Of the ORMs, only Drizzle shows its pool. */
+function warningsOnPool(database: object): string[] {
+  const pool = Object(isPg(database) ? database : Object(database).$client);
+  if (typeof pool.totalCount !== 'number' || !pool.options || pool.options.connectionTimeoutMillis) return [];
+  return [
+    'The pg Pool has no connectionTimeoutMillis: attempts to reach a server that has vanished can fill it for minutes. ' +
+      'Give it { connectionTimeoutMillis: 5000 }.',
+  ];
+}
+
 /**
  * Keeps tokens in Postgres 13 or later, exactly across processes. On an ORM's transaction, or a client that is inside
  * `BEGIN`, every change is part of that transaction. The connections stay yours to close.
@@ -29,7 +40,7 @@ export function postgresStore(
   options: PostgresStoreOptions = {},
 ): Store {
   const session = isPg(database) ? sessionOn(database) : ormSession(database);
-  if (session) return postgresStoreOn(session, options);
+  if (session) return withDiagnosis(postgresStoreOn(session, options), warningsOnPool(database));
   throw new TypeError(
     'postgresStore() takes a pg Pool or Client, or the database or transaction of Drizzle, Prisma, Kysely, Knex or ' +
       "postgres.js. A URL goes in createTokens({ store: 'postgres://…' }).",

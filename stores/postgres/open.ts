@@ -21,10 +21,16 @@ function explain(error: unknown): never {
 const explaining = (store: Store): Store =>
   intercept(operationsOf(store), (invoke) => Promise.resolve(invoke(store)).catch(explain));
 
-function open(Pool: Driver, url: string): OpenedStore {
+function open(Pool: Driver, url: string, timeout: number): OpenedStore {
   const { config, schema, warnings } = readPostgresUrl(url);
-  // With no limit, attempts to reach a silent server would fill the pool, and keep close() waiting.
-  const pool = new Pool({ ...config, connectionTimeoutMillis: 5000 });
+  const pool = new Pool({
+    ...config,
+    // With no limit, attempts to reach a silent server would fill the pool, and keep close() waiting. An attempt may
+    // outlast a short timeout, so that the next call finds a connection.
+    connectionTimeoutMillis: Math.max(timeout, 5000),
+    // A standby answers lookups without complaint, so a process that only reads would never notice a failover.
+    maxLifetimeSeconds: 60,
+  });
   // The pool drops an idle connection that breaks. With no listener, that would end the process.
   pool.on('error', () => {});
   const session = sessionOn(pool);
@@ -34,5 +40,5 @@ function open(Pool: Driver, url: string): OpenedStore {
 
 export async function postgresOpener(): Promise<Opener> {
   const Pool = await loadPgPool<Driver>();
-  return (url) => open(Pool, url);
+  return (url, timeout) => open(Pool, url, timeout);
 }

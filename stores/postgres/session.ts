@@ -2,7 +2,7 @@ import { type Call, isTooLate, tooLate } from '../contract/call.js';
 import { clearTimeout, setTimeout } from '../contract/timers.js';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
-import { isConflict, isInFailedTransaction, wasRolledBack } from './sqlstate.js';
+import { isConflict, isInFailedTransaction, isReadOnly, wasRolledBack } from './sqlstate.js';
 
 /** A `pg` Client, or one taken from a Pool. */
 export interface PostgresClient {
@@ -34,6 +34,8 @@ export interface Session {
   queryAndCommit?(text: string, values: unknown[], call: Call): Promise<Row[]>;
 }
 
+type Work = (client: PostgresClient) => Promise<Row[]>;
+
 /** How many calls may wait in a pool's own queue. */
 const CONNECTING = 64;
 /**
@@ -52,13 +54,43 @@ export async function send(client: PostgresClient, text: string, values: unknown
   }
 }
 
-async function onConnection(
-  pool: PostgresPool,
-  call: Call,
-  work: (client: PostgresClient) => Promise<Row[]>,
-): Promise<Row[]> {
-  // A pool's own queue keeps a call past its deadline, and would grow for as long as Postgres is away.
-  const client = (await queuesOf(pool).run('', call, () => pool.connect(), CONNECTING)) as PooledClient;
+/** The connections that a store has used, and for each pool those that it has used since its last failover. */
+const used = new WeakSet<PostgresClient>();
+const sinceFailover = new WeakMap<PostgresPool, WeakSet<PostgresClient>>();
+
+async function checkOut(pool: PostgresPool, call: Call): Promise<PooledClient> {
+  for (;;) {
+    // A pool's own queue keeps a call past its deadline, and would grow for as long as Postgres is away.
+    const client = (await queuesOf(pool).run('', call, () => pool.connect(), CONNECTING)) as PooledClient;
+    if (!used.has(client) || sinceFailover.get(pool)?.has(client)) return client;
+    client.release(true);
+  }
+}
+
+/**
+ * After a failover the pool's connections lead to a standby, while its address leads to the new primary. So when one
+ * refuses a change as read-only, all of them are replaced as they come up, and the change is sent again. If a new
+ * connection refuses it too, that is the answer.
+ */
+async function onConnection(pool: PostgresPool, call: Call, work: Work): Promise<Row[]> {
+  for (;;) {
+    const client = await checkOut(pool, call);
+    const isNew = !used.has(client);
+    if (isNew) {
+      used.add(client);
+      sinceFailover.set(pool, (sinceFailover.get(pool) ?? new WeakSet()).add(client));
+    }
+    try {
+      return await useAndRelease(client, call, work);
+    } catch (error) {
+      if (!isReadOnly(error)) throw error;
+      if (sinceFailover.get(pool)?.has(client)) sinceFailover.delete(pool);
+      if (isNew) throw error;
+    }
+  }
+}
+
+async function useAndRelease(client: PooledClient, call: Call, work: Work): Promise<Row[]> {
   let released = false;
   let grace: NodeJS.Timeout | undefined;
   const release = (destroy: boolean): void => {
@@ -79,7 +111,7 @@ async function onConnection(
   try {
     return await work(client);
   } catch (error) {
-    release(!wasRolledBack(error) && !isTooLate(error));
+    release(isReadOnly(error) || (!wasRolledBack(error) && !isTooLate(error)));
     throw error;
   } finally {
     release(false);

@@ -20,4 +20,7 @@ export const isAboutData = (error: unknown): boolean => /^(2[23]|54|P0)...$/.tes
 
 export const isInFailedTransaction = (error: unknown): boolean => codeOf(error) === '25P02';
 
+/** A change was sent to a standby, or in a read-only transaction. */
+export const isReadOnly = (error: unknown): boolean => codeOf(error) === '25006';
+
 export const isUndefinedTable = (error: unknown): boolean => codeOf(error) === '42P01';

@@ -1,7 +1,8 @@
 import { type Call, tooLate } from '../contract/call.js';
 import { UnreadableRecord } from '../contract/format.js';
 import { monotonicTime } from '../contract/timers.js';
-import type { Link } from './link.js';
+import { withAdvice } from '../wrapping/advice.js';
+import { isRedirect, type Link, Rerouted } from './link.js';
 import type { Script } from './scripts.js';
 
 /** Small enough that Redis is never held for long, and works on one batch while Node prepares the next. */
@@ -30,9 +31,12 @@ export class Request {
 }
 
 /** Errors by which Redis says that it did not start the script. */
-const REFUSED = /^(OOM|READONLY|LOADING|BUSY|NOPERM|NOAUTH|MASTERDOWN|MISCONF|NOREPLICAS|CLUSTERDOWN|TRYAGAIN)\b/;
+const REFUSED =
+  /^(OOM|READONLY|LOADING|BUSY|NOPERM|NOAUTH|MASTERDOWN|MISCONF|NOREPLICAS|CLUSTERDOWN|TRYAGAIN|MOVED|ASK)\b/;
 
 const CROSSES_SLOTS = /^(ERR )?CROSSSLOT\b/;
+
+const ON_A_CLUSTER = 'This server is a node of a Cluster. Give the store a Cluster client, or the URL.';
 
 function failureIn(reply: string): Error {
   const unreadable = /^!unreadable (\d*)$/.exec(reply);
@@ -84,7 +88,7 @@ export class Batch {
     for (const request of this.#requests) fail(request, error, true);
   }
 
-  /** Never rejects. Settles every call, unless the server wants one slot to a script: then it gives them back. */
+  /** Never rejects. Settles every call, or gives them back if a Cluster wants them sent key by key, or elsewhere. */
   async send(link: Link, lane: string, turn: number): Promise<readonly Request[] | undefined> {
     const requests = this.#requests;
     const keys: string[] = [];
@@ -110,9 +114,11 @@ export class Batch {
     } catch (error) {
       // The client has given up on the command. Whatever it still holds of it must not run.
       this.#names.fill(LATE);
+      if (error instanceof Rerouted) return requests;
       if (keys.some((key) => key !== keys[0]) && CROSSES_SLOTS.test((error as Error).message)) return requests;
       const isRefusal = REFUSED.test((error as Error).message) && link.connection() === connection;
-      for (const request of requests) fail(request, error, isRefusal);
+      const failure = isRedirect(error as Error) && !link.isCluster ? withAdvice(error, ON_A_CLUSTER) : error;
+      for (const request of requests) fail(request, failure, isRefusal);
       return undefined;
     }
 

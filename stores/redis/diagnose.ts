@@ -12,7 +12,8 @@ async function warningsOf(server: Server): Promise<string[]> {
   if (info === null) return [UNSEEN];
   const field = (name: string): string | undefined => new RegExp(`^${name}:(.*?)\\r?$`, 'm').exec(info)?.[1];
   // Hosted servers often refuse CONFIG.
-  const fsync = JSON.stringify(await server('CONFIG', 'GET', 'appendfsync').catch(() => null));
+  const setting = async (name: string) => JSON.stringify(await server('CONFIG', 'GET', name).catch(() => null));
+  const fsync = await setting('appendfsync');
   const warnings: string[] = [];
 
   if (field('maxmemory') !== '0' && field('maxmemory_policy') !== 'noeviction') {
@@ -34,6 +35,12 @@ async function warningsOf(server: Server): Promise<string[]> {
       'Redis acknowledges a spend before it is on disk: a power cut can revive it. Set appendfsync always.',
     );
   }
+  if ((await setting('lazyfree-lazy-expire')).includes('"no"')) {
+    warnings.push(
+      'Redis frees an expired key in one step, so a token with very many actors stalls it as it expires. ' +
+        'Set lazyfree-lazy-expire yes.',
+    );
+  }
   if (field('role') !== 'master')
     warnings.push('This Redis is a replica, and cannot take a spend. Connect to the master.');
   if (Number(field('connected_slaves')) > 0) {
@@ -44,5 +51,5 @@ async function warningsOf(server: Server): Promise<string[]> {
 
 export async function diagnoseRedis(link: Link): Promise<string[]> {
   const warnings = await Promise.all((await link.masters()).map(warningsOf));
-  return [...new Set(warnings.flat())];
+  return [...new Set(warnings.flat()), ...(link.warnings ?? [])];
 }

@@ -17,7 +17,7 @@ export interface RedisStoreOptions {
  * stays yours to close.
  *
  * @example
- * const tokens = createTokens({ store: redisStore(new Redis()) });
+ * const tokens = createTokens({ store: redisStore(new Redis({ socketTimeout: 5000 })) });
  */
 export function redisStore(client: RedisClient | NodeRedisClient, options: RedisStoreOptions = {}): Store {
   if (!isIoredis(client) && !isNodeRedis(client)) {

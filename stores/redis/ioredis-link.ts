@@ -1,5 +1,5 @@
 import { type Emitter, lastFailureOf } from './connection-failures.js';
-import type { Link } from './link.js';
+import { type Link, noSocketTimeout } from './link.js';
 import { expectConfirmed, type Replication } from './replication.js';
 import { slotOf } from './slot.js';
 
@@ -22,6 +22,8 @@ interface FullClient extends RedisClient, Emitter {
   readonly options: RedisClient['options'] & {
     enableAutoPipelining?: boolean;
     autoResendUnfulfilledCommands?: boolean;
+    socketTimeout?: number;
+    redisOptions?: { socketTimeout?: number };
   };
   readonly stream?: Stream;
   readonly slots?: readonly (readonly string[] | undefined)[];
@@ -78,9 +80,12 @@ export function ioredisLink(given: RedisClient, replication: Replication): Link 
   const client = given as FullClient;
   const keyPrefix = client.options.keyPrefix ?? '';
   const lastFailure = lastFailureOf(client);
+  const { socketTimeout } = (client.isCluster ? client.options.redisOptions : client.options) ?? {};
+  const advised = client.isCluster ? '{ redisOptions: { socketTimeout: 5000 } }' : '{ socketTimeout: 5000 }';
   return {
     isCluster: client.isCluster,
     keyPrefix,
+    warnings: socketTimeout ? [] : [noSocketTimeout(advised)],
 
     obstacle() {
       if (client.status === 'ready') return null;

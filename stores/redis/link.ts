@@ -17,4 +17,16 @@ export interface Link {
   /** Runs a script by its SHA, or by its source if `load` is set. It settles, at the latest on a new connection. */
   evaluate(script: Script, load: boolean, keys: string[], args: (string | Buffer)[]): Promise<unknown>;
   masters(): Promise<Server[]>;
+  /** What `diagnose()` says of the client's own options. */
+  readonly warnings?: readonly string[];
 }
+
+/** A Cluster's node says that another one has the key, and has run nothing. */
+export const isRedirect = ({ message }: Error): boolean => /^(MOVED|ASK) /.test(message);
+
+/** From a link that has just found its server to be part of a Cluster: nothing ran, and the calls can be sent again. */
+export class Rerouted extends Error {}
+
+export const noSocketTimeout = (options: string): string =>
+  `The Redis client has no socketTimeout: if its server vanishes, every call fails until TCP gives up, which can take ` +
+  `a quarter of an hour. Give it ${options}.`;

@@ -1,5 +1,5 @@
 import { type Emitter, lastFailureOf } from './connection-failures.js';
-import type { Link } from './link.js';
+import { type Link, noSocketTimeout } from './link.js';
 import { strandingGuard } from './node-redis-stranding.js';
 import { expectConfirmed, type Replication } from './replication.js';
 import { slotOf } from './slot.js';
@@ -12,11 +12,18 @@ export interface NodeRedisClient {
 
 type Evaluate = (script: string, options: { keys: string[]; arguments: (string | Buffer)[] }) => Promise<unknown>;
 
+interface ClientOptions {
+  readonly socket?: { readonly socketTimeout?: number };
+}
+
 /** The rest of a client. It is left out of `NodeRedisClient` so that the types of any node-redis version fit that. */
 interface FullClient extends Emitter {
   readonly isOpen: boolean;
   readonly isReady?: boolean;
   readonly socketEpoch?: number;
+  readonly options?: ClientOptions;
+  /** Of a cluster. A pool and a sentinel do not show theirs. */
+  readonly _options?: { readonly defaults?: ClientOptions };
   /** The `keyPrefix` option of node-redis 6. */
   readonly _keyPrefix?: string | Buffer;
   readonly slots?: readonly ({ readonly master: { readonly address: string } } | undefined)[];
@@ -41,6 +48,15 @@ export function nodeRedisKind(client: NodeRedisClient): 'client' | 'pool' | 'clu
 
 /** Replies as strings, and a signal that spares a written command, whatever the app has asked of its client. */
 const plain = (abortSignal: AbortSignal): object => ({ typeMapping: {}, abortSignal, rejectInFlight: false });
+
+/** Here `socketTimeout` also closes an idle connection, and by default the client does not come back from it. */
+const ADVISED = '{ pingInterval: 1000, socket: { socketTimeout: 5000, reconnectStrategy: () => 250 } }';
+
+function warningsOn({ options, _options }: FullClient, kind: string): string[] {
+  if (kind === 'client') return options?.socket?.socketTimeout ? [] : [noSocketTimeout(ADVISED)];
+  if (kind !== 'cluster' || !_options || _options.defaults?.socket?.socketTimeout) return [];
+  return [noSocketTimeout(`{ defaults: ${ADVISED} }`)];
+}
 
 export function nodeRedisLink(given: NodeRedisClient, replication: Replication): Link {
   const client = given as FullClient;
@@ -77,6 +93,7 @@ export function nodeRedisLink(given: NodeRedisClient, replication: Replication):
   return {
     isCluster: kind === 'cluster',
     keyPrefix,
+    warnings: warningsOn(client, kind),
 
     obstacle() {
       // A cluster of node-redis 5 is open before it knows its nodes.

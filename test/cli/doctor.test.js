@@ -92,7 +92,7 @@ test('a Redis that evicts and keeps no append-only file earns warnings, and is l
 
   expect(found).toMatchObject({ code: 0, failed: [] });
   expect(found.ok[0]).toBe(`${server.url} answers.`);
-  expect(found.warnings).toEqual([expect.stringContaining('evicts'), expect.stringContaining('append-only')]);
+  expect(found.warnings).toEqual(['evicts', 'append-only', 'lazyfree'].map((word) => expect.stringContaining(word)));
   expect(await redis.keys('*')).toEqual([]);
 
   const refused = await cli('doctor', '--store', url.replace('hunter2', 'hunter3'), '--timeout', '1s');

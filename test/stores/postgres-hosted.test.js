@@ -120,7 +120,10 @@ describe('row-level security', () => {
 
 describe('a schema', () => {
   test.each([
-    ['the option', () => postgresStore(poolOn(urlOf('app')), { schema: 'private' })],
+    [
+      'the option',
+      () => postgresStore(poolOn(urlOf('app'), { connectionTimeoutMillis: 30_000 }), { schema: 'private' }),
+    ],
     ['the search path', () => `${urlOf('app')}?options=-c%20search_path%3Dprivate`],
   ])('that %s names and that does not exist is said not to', async (_, store) => {
     const tokens = tokensOn(store());

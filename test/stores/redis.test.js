@@ -12,7 +12,7 @@ import { startRedis } from '../support/redis-server.js';
 
 let server;
 beforeAll(async () => {
-  server = await startRedis(['--appendonly', 'yes', '--appendfsync', 'always']);
+  server = await startRedis(['--appendonly', 'yes', '--appendfsync', 'always', '--lazyfree-lazy-expire', 'yes']);
 });
 afterAll(() => server.stop());
 
@@ -230,5 +230,6 @@ test('diagnose() names each setting that could lose or revive a token', async ()
   expect(await tokens.store('careless').diagnose()).toEqual([
     expect.stringMatching(/maxmemory-policy noeviction/),
     expect.stringMatching(/appendonly yes/),
+    expect.stringMatching(/lazyfree-lazy-expire yes/),
   ]);
 });

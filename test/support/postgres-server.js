@@ -26,15 +26,17 @@ export async function unprivileged(folder) {
   return { uid, gid, cwd: folder };
 }
 
-/** A Postgres of the test's own on a free loopback port. `kill()` and `start()` keep its port and its files. */
-export async function startPostgres(settings = { fsync: 'off' }, program = installed) {
+/**
+ * A Postgres of the test's own on a free loopback port, and a standby of `primary` if that is given. `kill()` and
+ * `start()` keep its port and its files.
+ */
+export async function startPostgres(settings = { fsync: 'off' }, program = installed, primary = undefined) {
   const [port, folder] = [await freePort(), temporaryFolder()];
   const options = await unprivileged(folder);
-  await run(
-    program('initdb'),
-    ['-D', folder, '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'],
-    options,
-  );
+  const [maker, ...flags] = primary
+    ? ['pg_basebackup', '-d', primary.url, '--write-recovery-conf', '--checkpoint=fast']
+    : ['initdb', '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--no-locale'];
+  await run(program(maker), ['-D', folder, '--no-sync', ...flags], options);
 
   const all = { port, listen_addresses: '127.0.0.1', unix_socket_directories: '', ...settings };
   const args = ['-D', folder, ...Object.entries(all).flatMap(([name, value]) => ['-c', `${name}=${value}`])];
@@ -48,7 +50,7 @@ export async function startPostgres(settings = { fsync: 'off' }, program = insta
       return daemon.pid;
     },
     async start() {
-      daemon = await startDaemon(program('postgres'), args, /ready to accept connections/, options);
+      daemon = await startDaemon(program('postgres'), args, /ready to accept (read.only )?connections/, options);
     },
     /** By default an immediate shutdown, which ends every backend and leaves recovery to the next start. */
     kill: (signal = 'SIGQUIT') => daemon.kill(signal),

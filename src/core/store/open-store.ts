@@ -42,7 +42,7 @@ function lazily(url: string, load: () => Promise<Opener>): OpenedStore {
     call.hold();
     if (closing) throw new Error('The store was closed by close().');
     loading ??= load();
-    opening ??= loading.then((open) => open(url));
+    opening ??= loading.then((open) => open(url, call.timeout));
     try {
       const [{ store }] = await Promise.all([opening, offTheClock(call, loading)]);
       if (!closing) opened = store;
