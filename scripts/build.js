@@ -33,7 +33,7 @@ rmSync('dist', { recursive: true, force: true });
 compile('--declaration', 'false', '--stripInternal', 'false');
 compile('--project', 'tsconfig.cjs.json');
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
-requireInPlace('dist/cjs/stores/drivers/pg.js');
+requireInPlace('dist/cjs/stores/postgres/open.js');
 
 const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
 for (const entry of Object.values(exports)) if (entry.require) shareDeclarations(entry);

@@ -1,8 +1,7 @@
 import { types } from 'node:util';
 import type { Store } from '../contract/store.js';
 import { linkedStore } from '../redis/store.js';
-import { intercept, operationsOf } from '../wrapping/intercept.js';
-import { withDiagnosis } from '../wrapping/warnings.js';
+import { intercept, operationsOf, withDiagnosis } from '../wrapping/intercept.js';
 import type { Lock } from './collection.js';
 import { withEarlierTokens } from './earlier-tokens.js';
 import { hasEncryptionOption, hasOpaqueSerializer } from './encryption.js';

@@ -1,9 +1,8 @@
 // The adapters whose own client can run the Redis store.
 
 import { ioredisLink, isIoredis, type RedisClient } from '../redis/ioredis-link.js';
-import type { Link } from '../redis/link.js';
+import { type Link, UNREPLICATED } from '../redis/link.js';
 import { type NodeRedisClient, nodeRedisLink } from '../redis/node-redis-link.js';
-import { UNREPLICATED } from '../redis/replication.js';
 
 /** `@keyv/redis` 5 or 6. */
 export interface KeyvRedis {

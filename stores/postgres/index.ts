@@ -1,8 +1,9 @@
 import type { Store } from '../contract/store.js';
 import { tablesOf } from '../sql/schema.js';
-import { withDiagnosis } from '../wrapping/warnings.js';
-import { ormSession, type PostgresOrm } from './orms/session.js';
-import { type PostgresClient, type PostgresPool, sessionOn } from './session.js';
+import { withDiagnosis } from '../wrapping/intercept.js';
+import { ormSession } from './orm-session.js';
+import { ormOf, type PostgresOrm } from './orms.js';
+import { type PostgresClient, type PostgresPool, type Session, sessionOn } from './session.js';
 import { type PostgresStoreOptions, postgresStoreOn } from './store.js';
 import { schemaScript } from './tables.js';
 
@@ -16,6 +17,12 @@ export function postgresSchema(options: PostgresStoreOptions = {}): string {
 
 const isPg = (database: unknown): database is PostgresPool | PostgresClient =>
   typeof Object(database).query === 'function';
+
+function sessionFor(database: PostgresPool | PostgresClient | PostgresOrm): Session | undefined {
+  if (isPg(database)) return sessionOn(database);
+  const orm = ormOf(database);
+  return orm && ormSession(database, orm);
+}
 
 /** Of the ORMs, only Drizzle shows its pool. */
 function warningsOnPool(database: object): string[] {
@@ -39,7 +46,7 @@ export function postgresStore(
   database: PostgresPool | PostgresClient | PostgresOrm,
   options: PostgresStoreOptions = {},
 ): Store {
-  const session = isPg(database) ? sessionOn(database) : ormSession(database);
+  const session = sessionFor(database);
   if (session) return withDiagnosis(postgresStoreOn(session, options), warningsOnPool(database));
   throw new TypeError(
     'postgresStore() takes a pg Pool or Client, or the database or transaction of Drizzle, Prisma, Kysely, Knex or ' +

@@ -1,9 +1,7 @@
 import type { OpenedStore, Store } from '../contract/store.js';
-import { loadPgPool } from '../drivers/pg.js';
-import type { Opener } from '../urls/opener.js';
+import { loadDriver, missingDriver, type Opener } from '../urls/drivers.js';
 import { withAdvice } from '../wrapping/advice.js';
-import { intercept, operationsOf } from '../wrapping/intercept.js';
-import { withWarnings } from '../wrapping/warnings.js';
+import { intercept, operationsOf, withWarnings } from '../wrapping/intercept.js';
 import { type PostgresPool, sessionOn } from './session.js';
 import { postgresStoreOn } from './store.js';
 import { adviceOnConnecting, readPostgresUrl } from './url.js';
@@ -38,7 +36,32 @@ function open(Pool: Driver, url: string, timeout: number): OpenedStore {
   return { store: withWarnings(explaining(store), warnings), close: () => pool.end() };
 }
 
+declare const __webpack_layer__: unknown;
+
+async function bundled(): Promise<unknown> {
+  // pg is optional, so a bundler must not complain when the app lacks it. Next.js, Vite and esbuild (inside a try) do
+  // not. Plain webpack would, but there __webpack_layer__ is null, so it drops this branch and never sees the import.
+  if (typeof __webpack_layer__ !== 'object') {
+    try {
+      return await import(/* turbopackOptional: true */ 'pg');
+    } catch (error) {
+      return error;
+    }
+  }
+  return undefined;
+}
+
+/** The `Pool` class of the app's own pg. */
+async function loadPgPool(): Promise<Driver> {
+  const Pool = await loadDriver({ name: 'pg', member: 'Pool', bundled });
+  if (Pool) return Pool as Driver;
+  throw missingDriver('The Postgres store needs its driver', 'pg', [
+    "import pg from 'pg';",
+    'const tokens = createTokens({ store: postgresStore(new pg.Pool({ connectionString })) });',
+  ]);
+}
+
 export async function postgresOpener(): Promise<Opener> {
-  const Pool = await loadPgPool<Driver>();
+  const Pool = await loadPgPool();
   return (url, timeout) => open(Pool, url, timeout);
 }

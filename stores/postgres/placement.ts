@@ -1,4 +1,5 @@
-// For a schema whose name is not the last word on where the tables are: the database is asked, on first use.
+// Finds which schema holds the tables, on first use. Earlier releases ignored a schema that was named in a URL or on a
+// Keyv adapter, so the tables may be in the default one.
 
 import type { Store } from '../contract/store.js';
 import { Queues } from '../scheduling/queues.js';

@@ -1,7 +1,7 @@
 import type { Store } from '../contract/store.js';
 import { tablesOf } from '../sql/schema.js';
 import { withAdvice } from '../wrapping/advice.js';
-import { withWarnings } from '../wrapping/warnings.js';
+import { withWarnings } from '../wrapping/intercept.js';
 import { type Ask, chosenOnFirstUse, hasTable } from './placement.js';
 import { isDenied } from './rights.js';
 import type { Session } from './session.js';
@@ -10,7 +10,7 @@ import { NAMED_SCHEMA_MARK } from './tables.js';
 
 const VERSION_TABLE = 'token_action_schema';
 
-/** `earlier` is where a URL that names no schema has put tables. Those of another named schema are not ours. */
+/** `earlier` is the default schema, if it has token tables that were not made for a URL that named it. */
 const SURROUNDINGS = `SELECT quote_ident($1) AS named, quote_ident(current_user) AS role,
   (SELECT 1 FROM pg_namespace WHERE nspname = $1) AS found,
   (SELECT relnamespace::regnamespace::text FROM pg_class
@@ -37,7 +37,7 @@ async function createSchema(ask: Ask, named: unknown, role: unknown): Promise<vo
   });
 }
 
-/** The store for `?schema=`. Version 0.1 passed over that parameter, and the tokens that it stored stay in reach. */
+/** The store for `?schema=`. Earlier releases ignored that parameter, so tables that they made are used where they are. */
 export function storeInUrlSchema(session: Session, schema: string): Store {
   const store = postgresStoreOn(session, { schema });
 

@@ -1,7 +1,6 @@
 import { trusting } from '../urls/certificates.js';
-import { Parameters } from '../urls/parameters.js';
-import { isUrl } from '../urls/syntax.js';
-import { adviceOnTls } from '../urls/tls-failures.js';
+import { isUrl, Parameters } from '../urls/syntax.js';
+import { adviceOnTls } from '../wrapping/advice.js';
 
 export interface PostgresUrl {
   /** For a `pg` Pool. */

@@ -10,7 +10,7 @@ import type { Script } from './scripts.js';
 const LANES = 8;
 /** Lanes are per key on a Cluster, so this bounds the calls that one of its nodes has yet to answer. */
 const NODE_LIMIT = 256;
-/** If a turn's requests all waited for one script, Node and Redis would take turns to be idle. */
+/** This many calls are sent without waiting for the turn to end, so that Redis works while Node reads more requests. */
 const ENOUGH_CALLS = 12;
 const RECONNECT_POLL = 5;
 
@@ -136,7 +136,7 @@ export class Dispatcher {
       this.#dequeue(route, batch);
       route.lanes[lane] = true;
       node.unanswered += batch.size;
-      // A key may be on its way in the shared route and in its own, whose lanes must not pass for each other.
+      // Just after the change to routes by key, one key can be in flight on both kinds. So their lanes are named apart.
       const name = this.#id + (route.name === '' ? lane : String.fromCharCode(97 + lane));
       batch.send(this.#link, name, ++this.#turn).then((returned) => {
         if (returned) this.#isByKey = true;

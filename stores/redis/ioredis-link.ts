@@ -1,7 +1,12 @@
-import { type Emitter, lastFailureOf } from './connection-failures.js';
-import { type Link, noSocketTimeout } from './link.js';
-import { expectConfirmed, type Replication } from './replication.js';
-import { slotOf } from './slot.js';
+import {
+  type Emitter,
+  expectConfirmed,
+  type Link,
+  lastFailureOf,
+  noSocketTimeout,
+  type Replication,
+  slotOf,
+} from './link.js';
 
 /** An ioredis 5 or 6 client: a `Redis`, with or without Sentinel, or a `Cluster`. */
 export interface RedisClient {
@@ -66,7 +71,7 @@ function untilClosed(stream: Stream, reply: Promise<unknown>): Promise<unknown> 
 
 const REDIRECTED = /^(MOVED|ASK|TRYAGAIN|All keys in the pipeline) /;
 
-/** In an auto-pipeline a redirect may not be followed, as the other commands had none. Sent alone, it is. */
+/** ioredis follows a redirect in an auto-pipeline only if all its commands got one. So the command is sent again alone. */
 function sendAlone({ options }: FullClient, send: () => Promise<unknown>): Promise<unknown> {
   options.enableAutoPipelining = false;
   try {

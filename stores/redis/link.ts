@@ -1,9 +1,12 @@
+// What the Redis store needs of a client library, and what the links to ioredis and node-redis share.
+
+import { errorMonitor } from 'node:events';
+import { adviceOnTls } from '../wrapping/advice.js';
 import type { Script } from './scripts.js';
 
 /** Sends a plain command to one server. */
 export type Server = (...command: string[]) => Promise<unknown>;
 
-/** What the Redis store needs of a client library. */
 export interface Link {
   readonly isCluster: boolean;
   /** What the client puts before every key of a script, and not before a SCAN pattern. */
@@ -30,3 +33,65 @@ export class Rerouted extends Error {}
 export const noSocketTimeout = (options: string): string =>
   `The Redis client has no socketTimeout: if its server vanishes, every call fails until TCP gives up, which can take ` +
   `a quarter of an hour. Give it ${options}.`;
+
+/** A client of ioredis or node-redis. */
+export interface Emitter {
+  on(name: string | symbol, listener: (error: Error) => void): unknown;
+}
+
+export const isAuthFailure = ({ message }: Error): boolean =>
+  /^(WRONGPASS|NOAUTH|ERR invalid (password|username))/.test(message);
+
+/** Marks a failure that no wait will mend, so that calls end with it at once. */
+export const final = (error: Error): Error =>
+  Object.assign(new Error(error.message), { code: (error as NodeJS.ErrnoException).code, isFinal: true });
+
+const watched = new WeakMap<Emitter, () => Error | undefined>();
+
+/**
+ * Gives why a client last failed to connect, until it is ready again. The client's own handling of errors stays as
+ * it is: a monitor does not count as a listener.
+ */
+export function lastFailureOf(client: Emitter): () => Error | undefined {
+  const known = watched.get(client);
+  if (known) return known;
+  let last: Error | undefined;
+  client.on(errorMonitor, (error) => {
+    if (error instanceof Error) last = isAuthFailure(error) || adviceOnTls(error) ? final(error) : error;
+  });
+  client.on('ready', () => {
+    last = undefined;
+  });
+  const read = () => last;
+  watched.set(client, read);
+  return read;
+}
+
+export interface Replication {
+  readonly replicas: number;
+  /** How long `WAIT` may hold the connection, in milliseconds. */
+  readonly replicaTimeout: number;
+}
+
+export const UNREPLICATED: Replication = { replicas: 0, replicaTimeout: 0 };
+
+/** Judges the answer to `WAIT`, which vouches only for what its own connection wrote. */
+export function expectConfirmed(confirmed: unknown, isSameConnection: boolean, wanted: Replication): void {
+  const { replicas, replicaTimeout } = wanted;
+  if (!isSameConnection) throw new Error('The connection broke before the replicas had confirmed the change.');
+  if (Number(confirmed) >= replicas) return;
+  throw new Error(`${confirmed ?? 0} of ${replicas} replicas confirmed the change within ${replicaTimeout} ms.`);
+}
+
+const SLOTS = 16384;
+const POLYNOMIAL = 0x1021;
+
+/** A key's slot on a Cluster: the CRC-16 of what is between its first braces, or else of the whole key. */
+export function slotOf(key: string): number {
+  let crc = 0;
+  for (const byte of Buffer.from(/^[^{]*\{([^}]+)\}/.exec(key)?.[1] ?? key)) {
+    crc ^= byte << 8;
+    for (let bit = 0; bit < 8; bit++) crc = ((crc << 1) ^ (crc & 0x8000 ? POLYNOMIAL : 0)) & 0xffff;
+  }
+  return crc % SLOTS;
+}

@@ -1,8 +1,13 @@
-import { type Emitter, lastFailureOf } from './connection-failures.js';
-import { type Link, noSocketTimeout } from './link.js';
+import {
+  type Emitter,
+  expectConfirmed,
+  type Link,
+  lastFailureOf,
+  noSocketTimeout,
+  type Replication,
+  slotOf,
+} from './link.js';
 import { strandingGuard } from './node-redis-stranding.js';
-import { expectConfirmed, type Replication } from './replication.js';
-import { slotOf } from './slot.js';
 
 /** A node-redis client, pool, cluster or sentinel. */
 export interface NodeRedisClient {
@@ -46,7 +51,7 @@ export function nodeRedisKind(client: NodeRedisClient): 'client' | 'pool' | 'clu
   return 'totalClients' in client ? 'pool' : 'client';
 }
 
-/** Replies as strings, and a signal that spares a written command, whatever the app has asked of its client. */
+/** Overrides the app's own settings: replies come as strings, and the signal withdraws only commands not yet written. */
 const plain = (abortSignal: AbortSignal): object => ({ typeMapping: {}, abortSignal, rejectInFlight: false });
 
 /** Here `socketTimeout` also closes an idle connection, and by default the client does not come back from it. */

@@ -4,7 +4,7 @@
 
 import { errorMonitor, setMaxListeners } from 'node:events';
 import { nextTurn } from '../contract/timers.js';
-import type { Emitter } from './connection-failures.js';
+import type { Emitter } from './link.js';
 
 /** Runs `send`, which gives one command to the client under this signal. */
 export type Guard = (send: (abortSignal: AbortSignal) => Promise<unknown>) => Promise<unknown>;
@@ -42,7 +42,7 @@ function guardOn(client: Emitter): Guard {
 
 const guards = new WeakMap<Emitter, Guard>();
 
-/** Takes unwritten commands back when a socket fails, and hands them in again once the doomed write is past. */
+/** Takes unwritten commands back when a socket fails, and sends them again a turn later, after the write to the dead socket. */
 export function strandingGuard(client: Emitter): Guard {
   const guard = guards.get(client) ?? guardOn(client);
   guards.set(client, guard);

@@ -1,12 +1,9 @@
 // The connections behind a URL. It may lead to one server or to a node of a sharded Cluster, and only the server can say which.
 
 import type { Cluster, Redis } from 'ioredis';
-import { adviceOnTls } from '../urls/tls-failures.js';
-import { withAdvice } from '../wrapping/advice.js';
-import { final, isAuthFailure } from './connection-failures.js';
+import { adviceOnTls, withAdvice } from '../wrapping/advice.js';
 import { ioredisLink } from './ioredis-link.js';
-import { isRedirect, type Link, Rerouted } from './link.js';
-import { UNREPLICATED } from './replication.js';
+import { final, isAuthFailure, isRedirect, type Link, Rerouted, UNREPLICATED } from './link.js';
 import { IN_DATABASE_0, type RedisUrl } from './url.js';
 
 /** A host that vanishes closes no connection, and TCP takes a quarter of an hour to give up on it. */

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { trusting } from '../urls/certificates.js';
-import { Parameters } from '../urls/parameters.js';
+import { Parameters } from '../urls/syntax.js';
 
 export interface RedisUrl {
   /** What ioredis is left to read. */

@@ -2,9 +2,8 @@ import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { OpenedStore } from '../contract/store.js';
 import { nextTurn, sleep } from '../contract/timers.js';
-import { loadSqlite } from '../drivers/sqlite.js';
-import type { Opener } from '../urls/opener.js';
-import { withWarnings } from '../wrapping/warnings.js';
+import { loadDriver, missingDriver, type Opener } from '../urls/drivers.js';
+import { withWarnings } from '../wrapping/intercept.js';
 import { isBusy, type SqliteDatabase } from './database.js';
 import { sqliteStore } from './index.js';
 import { readSqliteUrl, type SqliteUrl } from './url.js';
@@ -51,7 +50,21 @@ async function open(Database: Driver, url: string): Promise<OpenedStore> {
   return { store: withWarnings(sqliteStore(database), place.warnings), close };
 }
 
+/** The database class of Node's own SQLite, else of better-sqlite3 or libsql. No bundle can hold those: they are native. */
+async function loadSqlite(): Promise<Driver> {
+  const Database =
+    Object(process.getBuiltinModule('node:sqlite')).DatabaseSync ??
+    (await loadDriver({ name: 'better-sqlite3' })) ??
+    (await loadDriver({ name: 'libsql' }));
+  if (Database) return Database;
+  throw missingDriver(
+    'This version of Node has no SQLite of its own, and needs a native driver, which has to be shipped beside a bundle',
+    'libsql',
+    ["import Database from 'libsql';", 'const tokens = createTokens({ store: sqliteStore(new Database(path)) });'],
+  );
+}
+
 export async function sqliteOpener(): Promise<Opener> {
-  const Database = await loadSqlite<Driver>();
+  const Database = await loadSqlite();
   return (url) => open(Database, url);
 }

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { Parameters } from '../urls/parameters.js';
+import { Parameters } from '../urls/syntax.js';
 
 export interface SqliteUrl {
   readonly path: string;
@@ -23,7 +23,7 @@ export function readSqliteUrl(url: string, platform: string = process.platform):
   const [, location = '', query = ''] = PARTS.exec(whole) ?? [];
   const path = pathIn(location, platform);
 
-  // Version 0.1 took all of it for the name, and the tokens that it stored stay in reach.
+  // Earlier releases took the whole URL for the file's name. If such a file exists, it has the app's tokens.
   if ((query || location.startsWith('file:')) && existsSync(whole)) {
     const warning =
       `The tokens are in a file whose name is the whole of the store's URL, so that file is used. To change that, ` +

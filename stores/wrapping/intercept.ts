@@ -1,3 +1,5 @@
+// Stores that stand in front of another: to open it late, to choose it, or to add to its diagnosis.
+
 import type { Call } from '../contract/call.js';
 import type { Store } from '../contract/store.js';
 
@@ -13,4 +15,16 @@ export function intercept(names: readonly (keyof Store)[], handle: (invoke: Invo
     (...args: unknown[]): unknown =>
       handle((store) => Reflect.apply(store[name] as () => unknown, store, args), args.at(-1) as Call);
   return Object.fromEntries(names.map((name) => [name, operation(name)])) as never;
+}
+
+/** Adds to what the store's `diagnose()` says. */
+export function withDiagnosis(store: Store, warnings: readonly string[]): Store {
+  if (warnings.length === 0) return store;
+  return { ...store, diagnose: async (call) => [...warnings, ...((await store.diagnose?.(call)) ?? [])] };
+}
+
+/** For what the app must hear of even if it never asks: each is a process warning too. */
+export function withWarnings(store: Store, warnings: readonly string[]): Store {
+  for (const warning of warnings) process.emitWarning(warning, 'TokenActionWarning');
+  return withDiagnosis(store, warnings);
 }

@@ -3,8 +3,11 @@
 import { Redis } from 'ioredis';
 import { redisStore } from 'token-action/stores/redis';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { makeCertificates } from '../support/certificates.js';
 import { commandLine } from '../support/command-line.js';
+import { forThisTest } from '../support/for-this-test.js';
 import { errorOf, times } from '../support/observe.js';
+import { eventually, freePort } from '../support/processes.js';
 import { startCluster } from '../support/redis-topologies.js';
 import { tokensOn } from '../support/sql-databases.js';
 
@@ -37,6 +40,38 @@ test("every node gets the URL's user and options", async () => {
 
   for (const keys of await onEachNode((admin) => admin.keys('app:token-action*'))) expect(keys).not.toEqual([]);
   for (const list of await onEachNode((admin) => admin.client('LIST'))) expect(list).toContain('user=modest');
+});
+
+test("over TLS, nodes that announce an IP address are checked by the URL's name", async () => {
+  const files = await makeCertificates();
+  onTestFinished(files.remove);
+  const secure = await forThisTest(
+    startCluster(async () => [
+      ...['--tls-port', String(await freePort()), '--tls-cluster', 'yes', '--tls-auth-clients', 'no'],
+      ...[
+        '--tls-cert-file',
+        files.server.cert,
+        '--tls-key-file',
+        files.server.key,
+        '--tls-ca-cert-file',
+        files.ca.cert,
+      ],
+    ]),
+  );
+  const [, port] = await secure.servers[0].admin.config('GET', 'tls-port');
+  const tokens = tokensOn(`rediss://localhost:${port}?family=4&sslrootcert=${files.ca.cert}`);
+
+  await times(40, async () => tokens.consumeOrFail((await tokens.create()).id));
+});
+
+test('calls work again after every node has restarted', async () => {
+  const tokens = tokensOn(url);
+  await times(40, () => tokens.create());
+
+  for (const server of cluster.servers) await server.kill();
+  for (const server of cluster.servers) await server.start();
+
+  await eventually(() => times(40, () => tokens.create()), 'the Cluster to serve again');
 });
 
 test('diagnose sees every node, also before any call was redirected', async () => {

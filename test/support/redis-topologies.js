@@ -53,13 +53,14 @@ export async function startLoneNode() {
   return server;
 }
 
-export async function startCluster() {
+/** `more()` gives further settings for each node. */
+export async function startCluster(more = () => []) {
   // No node is ever declared dead, however long a test keeps it frozen.
   const settings = ['--cluster-enabled', 'yes', '--cluster-node-timeout', '600000'];
   const servers = [];
   for (let index = 0; index < 3; index++) {
     const bus = await freePort();
-    const server = await startWatchedRedis([...settings, '--cluster-port', String(bus)]);
+    const server = await startWatchedRedis([...settings, '--cluster-port', String(bus), ...(await more())]);
     const [first, next] = [index, index + 1].map((third) => Math.floor((SLOTS * third) / 3));
     await server.admin.cluster('ADDSLOTSRANGE', first, next - 1);
     await server.admin.cluster('SET-CONFIG-EPOCH', index + 1);

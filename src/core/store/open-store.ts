@@ -2,7 +2,7 @@ import type { Call } from '../../../stores/contract/call.js';
 import type { OpenedStore, Store } from '../../../stores/contract/store.js';
 import { monotonicTime } from '../../../stores/contract/timers.js';
 import { memoryStore } from '../../../stores/memory/index.js';
-import type { Opener } from '../../../stores/urls/opener.js';
+import type { Opener } from '../../../stores/urls/drivers.js';
 import { intercept } from '../../../stores/wrapping/intercept.js';
 
 const OPERATIONS = ['create', 'read', 'spend', 'refund', 'extend', 'revoke', 'destroy', 'list', 'prune'] as const;

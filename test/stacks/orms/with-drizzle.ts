@@ -4,7 +4,7 @@ import { createTokens } from 'token-action';
 import { postgresStore } from 'token-action/stores/postgres';
 
 const guests = pgTable('guests', { name: text().primaryKey(), party: integer().notNull() });
-const db = drizzle(process.env.DATABASE_URL as string);
+const db = drizzle({ connection: { connectionString: process.env.DATABASE_URL, connectionTimeoutMillis: 5000 } });
 
 const tokens = createTokens({ store: postgresStore(db) });
 export const invites = tokens.purpose<{ party: number }>('invite', { until: '7d' });

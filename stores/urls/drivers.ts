@@ -1,4 +1,10 @@
-// A driver may be in the app's bundle, in node_modules beside it, or nowhere.
+// Finds the driver for a URL, which may be in the app's bundle, in node_modules beside it, or nowhere. Each store's
+// open.ts names its own, so that a driver is loaded only when its kind of URL is used.
+
+import type { OpenedStore } from '../contract/store.js';
+
+/** Opens a URL with a driver that has been loaded. Connecting may take `timeout` milliseconds, as a call may. */
+export type Opener = (url: string, timeout: number) => OpenedStore | Promise<OpenedStore>;
 
 export interface DriverSource {
   readonly name: string;
