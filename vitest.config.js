@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
 
 // The settings of whoever runs the tests must not point them at a real store.
 const env = {
@@ -14,8 +15,22 @@ const shared = { env, server: { deps: { external: [/\/dist\//] } }, hookTimeout:
 
 const LONG = ['test/faults/**/*.test.js', 'test/**/*.slow.test.js'];
 
+// A long test keeps about one core busy, or waits. More of them than cores would only make calls miss their deadlines.
+const ONE_PER_CORE = Math.min(availableParallelism(), 4);
+
+/** Files that take minutes. With no earlier run to go by, Vitest would start the small ones last, and run them alone. */
+const LONGEST = /faults\/(retention|overload)|stacks\/(keyv-sql|nestjs|nextjs)/;
+
+class LongestFirst extends BaseSequencer {
+  async sort(files) {
+    const isLong = ({ moduleId }) => Number(LONGEST.test(moduleId));
+    return (await super.sort(files)).sort((one, other) => isLong(other) - isLong(one));
+  }
+}
+
 export default defineConfig({
   test: {
+    sequence: { sequencer: LongestFirst },
     projects: [
       {
         test: {
@@ -34,7 +49,8 @@ export default defineConfig({
           name: 'faults',
           include: LONG,
           testTimeout: 300_000,
-          fileParallelism: false,
+          maxWorkers: ONE_PER_CORE,
+          sequence: { groupOrder: 1 },
         },
       },
       {
@@ -45,6 +61,8 @@ export default defineConfig({
           globalSetup: 'test/support/pack-once.js',
           testTimeout: 300_000,
           hookTimeout: 900_000,
+          maxWorkers: ONE_PER_CORE,
+          sequence: { groupOrder: 2 },
         },
       },
     ],

@@ -1,8 +1,3 @@
-import { testStore } from 'token-action/testing';
-import { test } from 'vitest';
-import { ALL_BACKENDS, describeEach } from '../support/backends.js';
+import { testConformance } from './conformance.js';
 
-describeEach(ALL_BACKENDS, (backend, name) => {
-  const makeBrokenStore = name === 'memory' ? undefined : () => backend.makeBrokenStore();
-  testStore(() => backend.store, test, { makeBrokenStore });
-});
+testConformance('quick');
