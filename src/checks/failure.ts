@@ -10,6 +10,16 @@ export const isWebResponse = (value: unknown): value is Response => typeof Objec
 const isRouterData = (value: unknown): value is { init: ResponseInit | null } =>
   Object(value).type === 'DataWithResponseInit';
 
+/** By its name, as no framework is imported. A bundler may add to a class's name, to keep it apart from another. */
+function isOfClass(value: unknown, name: string): boolean {
+  const given: unknown = Object.getPrototypeOf(Object(value))?.constructor?.name;
+  return typeof given === 'string' && given.replace(/^_|[$_\d]+$/g, '') === name;
+}
+
+/** The status of what Elysia's `status()` makes, which an action may return or throw. */
+const statusOfElysia = (value: unknown): unknown =>
+  isOfClass(value, 'ElysiaCustomStatusResponse') ? Object(value).code : undefined;
+
 /** Next.js throws an `Error` whose `digest` names the answer. A redirect's has its URL before its status. */
 function statusInDigest(digest: string): number | undefined {
   const [code, ...details] = digest.split(';');
@@ -35,18 +45,19 @@ function statusOfAnswer(thrown: unknown): unknown {
 
 /** The status that a throw stands for. Only a thrown answer, such as a redirect, can have one below 400. */
 export function statusOfThrown(thrown: unknown): number {
-  const answered = statusOfAnswer(thrown);
+  const answered = statusOfElysia(thrown) ?? statusOfAnswer(thrown);
   if (isStatus(answered, 200)) return answered;
   const { statusCode, status = statusCode } = Object(thrown);
   return isStatus(status, 400) ? status : 500;
 }
 
-/** The status of a failure that an action returns, as SvelteKit's `fail()` is. Any other value is a success: 200. */
+/**
+ * The status of a failure that an action returns, as SvelteKit's `fail()` and Elysia's `status(422)` are. Any other
+ * value is a success, 200, and so is a `Response`: it may be what the action fetched, and not its answer.
+ */
 export function statusOfReturned(value: unknown): number {
   if (typeof value !== 'object' || value === null) return 200;
-  // A bundler may add to a class's name, to keep it apart from another.
-  const isActionFailure = /^_?ActionFailure[$_\d]*$/.test(Object.getPrototypeOf(value)?.constructor?.name ?? '');
-  const status: unknown = isActionFailure && Reflect.get(value, 'status');
+  const status: unknown = isOfClass(value, 'ActionFailure') ? Reflect.get(value, 'status') : statusOfElysia(value);
   return isStatus(status, 200) ? status : 200;
 }
 
