@@ -1,13 +1,13 @@
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { fromTarball, IMPORTS, install, MANIFEST, THREE_TRIES } from '../support/installed.js';
+import { IMPORTS, install, MANIFEST, THREE_TRIES } from '../support/installed.js';
 import { ROOT, run, runNode } from '../support/processes.js';
 import { program, typeErrors } from '../support/typescript.js';
 
 let app;
 beforeAll(async () => {
-  app = await install(fromTarball);
+  app = await install();
 });
 afterAll(() => app?.remove());
 

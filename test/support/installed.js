@@ -30,19 +30,11 @@ export async function fromTarball(source) {
   return join(source, stdout.trim().split('\n').at(-1));
 }
 
-export async function fromGit(source) {
-  const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.com', '-c', 'commit.gpgsign=false'];
-  for (const args of [['init'], ['add', '.'], [...author, 'commit', '-m', 'Source']]) {
-    await run('git', args, { cwd: source });
-  }
-  return `git+file://${source}`;
-}
-
-export async function install(from) {
+export async function install() {
   const parent = temporaryFolder();
   const [source, folder] = [join(parent, 'source'), join(parent, 'app')];
   await copySource(source);
-  const spec = await from(source);
+  const spec = await fromTarball(source);
   mkdirSync(folder);
   writeFileSync(join(folder, 'package.json'), '{ "private": true }');
   await run('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', spec], { cwd: folder });
