@@ -72,8 +72,13 @@ export function poolOn(url, config) {
   return pool;
 }
 
+const OWN_SCHEMAS =
+  "SELECT quote_ident(nspname) AS name FROM pg_namespace WHERE nspname !~ '^(pg_|information_schema$)'";
+
 export async function emptyPostgres(url) {
-  await queryOnce(url, 'DROP SCHEMA public CASCADE; CREATE SCHEMA public');
+  // Every schema goes, since a store that finds token tables in another one refuses to make its own.
+  const { rows } = await queryOnce(url, OWN_SCHEMAS);
+  await queryOnce(url, `DROP SCHEMA ${rows.map(({ name }) => name).join(', ')} CASCADE; CREATE SCHEMA public`);
   postgresUrl = url;
 
   return {
