@@ -1,6 +1,7 @@
 // Where authentication keeps things in the core: two partitions, out of reach of the root's lists and events.
 
 import type { Store, TokenRecord } from '../../stores/contract/index.js';
+import { overriding } from '../../stores/wrapping/intercept.js';
 import type { Tokens } from '../index.js';
 import { type Grant, type Login, type TokenFormat, tokenFormat } from './auth-token.js';
 import type { Lifetimes } from './options.js';
@@ -40,9 +41,7 @@ export function only<Payload>(tokens: Tokens<Payload>, isWanted: Filter<Payload>
       const page = await store.list(...args);
       return { ...page, records: page.records.filter(passes) };
     };
-    // A store may be an instance of a class, and may lack the optional operations.
-    const get = (_: Store, name: string) => (name === 'list' ? list : Reflect.get(store, name)?.bind?.(store));
-    return { store: new Proxy({} as Store, { get }) };
+    return { store: overriding(store, { list }) };
   });
 }
 
@@ -65,8 +64,8 @@ export class Storage {
   constructor(root: Pick<Tokens, 'partition'>, lifetimes: Lifetimes) {
     // No secret: these ids are too random to guess from a digest, and a new secret must not log everyone out.
     const options = { hash: true, secret: null, models: {} };
-    const bookkeeping = root.partition('auth-logins', options);
-    this.all = only(root.partition('auth', options) as Tokens<Grant>, isGrant);
+    const bookkeeping = (root as Tokens).layer('auth-logins', options);
+    this.all = only((root as Tokens).layer('auth', options) as Tokens<Grant>, isGrant);
     this.logins = only(bookkeeping.purpose<Grant>('login'), isGrant);
     this.handovers = bookkeeping.purpose<Uint8Array>('handover', { ephemeral: true });
     this.progress = bookkeeping.purpose('rotation', { retention: `${lifetimes.grace + MARGIN}ms` });

@@ -17,8 +17,15 @@ type Carrying<Event, P> = Omit<Event, 'token'> & P & { readonly token: Token<P> 
 export type CancellationEvents<C = Party, T = Party> = {
   created: Carrying<TokenEvents['created'], Parties<C | Ref, T | Ref>>;
   revoked: Parties<C, T> & { readonly token: CancellationDescription<C, T>; readonly reason: 'revoked' };
-  rejected: Pick<TokenEvents['rejected'], 'reason'> & Partial<Parties<C, T> & { readonly token: Cancellation<C, T> }>;
-} & { [Name in 'verified' | 'consumed' | 'refunded' | 'expired']: Carrying<TokenEvents[Name], Parties<C, T>> };
+  rejected: Omit<TokenEvents['rejected'], 'token'> & Partial<Parties<C, T> & { readonly token: Cancellation<C, T> }>;
+} & {
+  [Name in 'updated' | 'extended' | 'destroyed']: Parties<C, T> & { readonly token: CancellationDescription<C, T> };
+} & {
+  [Name in 'verified' | 'consumed' | 'refunded' | 'held' | 'released' | 'expired']: Carrying<
+    TokenEvents[Name],
+    Parties<C, T>
+  >;
+};
 
 /** The core's match, in which the cancellable is the resource and the tokenable is the subject. */
 export interface PartyMatch extends Match {
@@ -35,6 +42,8 @@ const OPTIONS = [
   'subject',
   'by',
   'amount',
+  'spendKey',
+  'note',
   'refund',
   'messages',
   'handle',

@@ -3,6 +3,7 @@
 // A store changes one record at a time, so a spend takes every link of the pair, in the order of their handles. Of two
 // racers, the second to reach a link loses and gives back what it took. Whoever has a link waits for nobody.
 
+import { readStep } from '../../stores/accounts/steps.js';
 import {
   type Call,
   type Cursor,
@@ -16,6 +17,7 @@ import {
   type Store,
   type TokenRecord,
 } from '../../stores/contract/index.js';
+import { overriding } from '../../stores/wrapping/intercept.js';
 
 /** A link that a spend took, and what gives it back. */
 interface Taken extends Refund {
@@ -49,8 +51,9 @@ const asUsed = ({ record, used }: Reading, { consumedAt }: TokenRecord): Reading
 });
 
 /** A link counts as used as soon as one of its siblings is, which covers a spend that is only half done. */
-async function readShared(store: Store, key: string, actor: string | null, call: Call) {
-  const own = await store.read(key, actor, call);
+async function readShared(store: Store, key: string, asker: Spend, call: Call) {
+  const named = asker.spendKey !== undefined && store.change?.(key, readStep(asker, call.now), call);
+  const own = await (named === false ? store.read(key, asker.actor, call) : (named ?? null));
   call.hold();
   const siblings = own && !refusal(own, ONE_TRY, call.now) ? await siblingsOf(store, own.record, call) : [];
   const used = siblings.find(isUsed);
@@ -65,7 +68,7 @@ async function giveBack(store: Store, taken: readonly Taken[], call: Call): Prom
 }
 
 async function spendShared(store: Store, key: string, spend: Spend, call: Call): Promise<Spending | null> {
-  const { reading, siblings } = await readShared(store, key, spend.actor, call);
+  const { reading, siblings } = await readShared(store, key, spend, call);
   if (!reading || refusal(reading, spend, call.now)) return reading && { ...reading, granted: false };
 
   const taken: Taken[] = [];
@@ -78,8 +81,8 @@ async function spendShared(store: Store, key: string, spend: Spend, call: Call):
       const spending = await store.spend(link.key, wanted, call.aside());
       if (isOwn) result = spending;
       if (spending?.granted) {
-        const { handle, amount, actor } = wanted;
-        taken.push({ key: link.key, handle, amount, actor, receipt: spending.receipt });
+        const { handle, amount, actor, spendKey } = wanted;
+        taken.push({ key: link.key, handle, amount, actor, spendKey, receipt: spending.receipt });
       } else if (isOwn) {
         break;
       } else if (spending && isUsed(spending.record)) {
@@ -108,15 +111,12 @@ async function createShared(store: Store, record: TokenRecord, call: Call): Prom
 export function withSharedTry(store: Store): Store {
   const shared: Partial<Store> = {
     create: (record, call) => createShared(store, record, call),
-    read: async (key, actor, call) => (await readShared(store, key, actor, call)).reading,
+    read: async (key, actor, call) => (await readShared(store, key, { ...ONE_TRY, actor }, call)).reading,
     spend: (key, spend, call) => spendShared(store, key, spend, call),
     async refund(key, { receipt = '[]' }, call) {
       call.send();
       return (await giveBack(store, JSON.parse(receipt), call)).find((link) => link?.key === key) ?? null;
     },
   };
-  // A store may be an instance of a class, and may lack the optional operations.
-  return new Proxy(shared as Store, {
-    get: (own, name) => Reflect.get(own, name) ?? Reflect.get(store, name)?.bind?.(store),
-  });
+  return overriding(store, shared);
 }

@@ -60,11 +60,6 @@ export function expectOptions(options: unknown, known: readonly string[], where:
   }
 }
 
-/** An argument too many must not pass unnoticed: it may hold a check, or a payload. */
-export function expectNoMore(extra: readonly unknown[], advice: string): void {
-  if (extra.some((value) => value !== undefined)) throw new TypeError(advice);
-}
-
 /** A bound method may serve as a callback, which is handed things that its author never meant as arguments. */
 function isFromCallback([first, second]: readonly unknown[], takesNone: boolean): boolean {
   if (typeof first === 'number') return Array.isArray(second);

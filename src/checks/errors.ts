@@ -12,35 +12,20 @@ export const MESSAGES: Readonly<Record<Reason, string>> = {
   revoked: 'The token was revoked.',
   insufficient_tries: 'The token has too few tries left.',
   already_used: 'The token was already used by this actor.',
+  repeated: 'The token was already spent under this key.',
+  conflict: 'This key was already used with another actor or amount.',
+  held: 'The tries that are left are on hold.',
+  paused: 'The token is paused.',
+  not_started: 'The token is not valid yet.',
   reused: 'The refresh token was already replaced, so its login has been ended.',
 };
-
-/** A token was refused. */
-export class TokenError extends Error {
-  static {
-    brand(TokenError, 'TokenError');
-  }
-
-  override readonly name = 'TokenError';
-  readonly reason: Reason;
-  readonly code: `ERR_TOKEN_${Uppercase<Reason>}`;
-  /** 404, or 401 from authentication. */
-  readonly status: number;
-
-  constructor(reason: Reason, status = 404) {
-    super(MESSAGES[reason]);
-    this.reason = reason;
-    this.code = `ERR_TOKEN_${reason.toUpperCase() as Uppercase<Reason>}`;
-    this.status = status;
-  }
-}
 
 /** A custom id is taken by a token that is still stored, alive or not. */
 export class TokenExistsError extends RangeError {
   readonly code = 'ERR_TOKEN_EXISTS';
 
-  constructor() {
-    super('A token with this id is still stored. Choose another id, or destroy() that token first.');
+  constructor(message = 'A token with this id is still stored. Choose another id, or destroy() that token first.') {
+    super(message);
   }
 }
 

@@ -7,6 +7,12 @@ const ID_LIKE = /(?=[\w-]{0,80}\d)[\w-]{26,}/g;
 
 export const looksLikeId = (text: string): boolean => text.search(ID_LIKE) >= 0;
 
+/** A short secret counts only as a word of its own, or the id `e` would garble every message. */
+function asPattern(secret: string | RegExp): string | RegExp {
+  if (typeof secret !== 'string' || secret.length >= 8) return secret;
+  return new RegExp(`(?<![A-Za-z\\d])${secret.replace(/[^\w]/g, '\\$&')}(?![A-Za-z\\d])`, 'g');
+}
+
 /** A copy of an error that keeps its name, code and first line, less the given secrets and anything like an id. */
 export function redact(error: unknown, secrets: readonly (string | RegExp)[]): Error {
   // A refused connection to a name with several addresses says nothing itself.
@@ -14,7 +20,7 @@ export function redact(error: unknown, secrets: readonly (string | RegExp)[]): E
   const { name, message, code } = Object(error) as Partial<NodeJS.ErrnoException>;
 
   let text = typeof error === 'string' ? error : String(message ?? 'No message was given.');
-  for (const secret of secrets) if (secret !== '') text = text.replaceAll(secret, '…');
+  for (const secret of secrets) if (secret !== '') text = text.replaceAll(asPattern(secret), '…');
   text = text.slice(0, 600).replace(ECHOED_ARGUMENTS, '').replace(URL_CREDENTIALS, '…@').replace(ID_LIKE, '…');
 
   const copy: NodeJS.ErrnoException = new Error(text);

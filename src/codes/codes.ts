@@ -53,9 +53,9 @@ export class Codes<Payload = unknown, M = NoModels> {
   /** @internal */
   constructor(root: Pick<Tokens, 'partition'>, settings: CodeSettings) {
     this.#settings = settings;
-    this.#tokens = root.partition('codes', { secret: settings.secret, hash: true });
+    this.#tokens = (root as Tokens).layer('codes', { secret: settings.secret, hash: true });
     // No secret for what holds no code: a new secret must not reset the counts.
-    const bookkeeping = root.partition('codes', { secret: null, hash: false, models: {} });
+    const bookkeeping = (root as Tokens).layer('codes', { secret: null, hash: false, models: {} });
     this.#challenges = new Challenges(this.#tokens, bookkeeping, settings);
     this.#limits = new GuessLimits(bookkeeping, settings);
   }

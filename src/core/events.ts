@@ -1,3 +1,4 @@
+import type { Spend } from '../../stores/contract/store.js';
 import type { Reason } from '../checks/errors.js';
 import type { Emitter } from '../events/emitter.js';
 
@@ -6,6 +7,8 @@ interface TriesEvent<Token> {
   /** The actor, if the spend named one. */
   readonly by: string | null;
   readonly amount: number;
+  /** The spend's name, if it has one. */
+  readonly spendKey?: string;
   readonly reason?: undefined;
 }
 
@@ -17,21 +20,45 @@ export interface EventsAbout<Token, Description> {
   consumed: TriesEvent<Token>;
   /** After a refund by a row of `list`, which knows no id, `token.id` is empty. */
   refunded: TriesEvent<Token>;
+  /** A hold set tries aside. Nothing is heard when it lapses. */
+  held: TriesEvent<Token>;
+  /** `refund` gave held tries back. */
+  released: TriesEvent<Token>;
+  updated: { readonly token: Description; readonly reason?: undefined };
+  /** `extend` moved the expiry. */
+  extended: { readonly token: Description; readonly reason?: undefined };
+  destroyed: { readonly token: Description; readonly reason?: undefined };
   /** A description, since `revokeAll` and `replacing` know no ids. */
   revoked: { readonly token: Description; readonly reason: 'revoked' };
   /** An expired token was presented. */
   expired: { readonly token: Token; readonly reason: 'expired' };
   /** Any refusal. There is no token where the reason is `not_found`. */
-  rejected: { readonly token?: Token; readonly reason: Reason };
+  rejected: { readonly token?: Token; readonly reason: Reason; readonly by?: string; readonly spendKey?: string };
 }
 
-export const EVENT_NAMES = ['created', 'verified', 'consumed', 'refunded', 'revoked', 'expired', 'rejected'] as const;
+export const EVENT_NAMES = [
+  ...(['created', 'verified', 'consumed', 'refunded', 'held', 'released'] as const),
+  ...(['updated', 'extended', 'destroyed', 'revoked', 'expired', 'rejected'] as const),
+];
+
+type Announcer<Token> = Pick<Emitter<EventsAbout<Token, never>>, 'emit' | 'hears'>;
+
+export function announceTries<Token extends { readonly id: string }>(
+  events: Announcer<Token>,
+  name: 'consumed' | 'refunded' | 'held' | 'released',
+  token: Token,
+  { actor, amount, spendKey }: Pick<Spend, 'actor' | 'amount' | 'spendKey'>,
+): void {
+  if (events.hears(name)) events.emit(name, { token, by: actor, amount, ...(spendKey && { spendKey }) }, token.id);
+}
 
 export function announceRefusal<Token extends { readonly id: string }>(
-  events: Pick<Emitter<EventsAbout<Token, never>>, 'emit'>,
+  events: Announcer<Token>,
   reason: Reason,
   token: Token | undefined,
+  { actor, spendKey }: Spend,
 ): void {
   if (token && reason === 'expired') events.emit('expired', { token, reason }, token.id);
-  events.emit('rejected', token ? { token, reason } : { reason }, token?.id);
+  const event = { ...(token && { token }), reason, ...(actor && { by: actor }), ...(spendKey && { spendKey }) };
+  events.emit('rejected', event, token?.id);
 }

@@ -38,7 +38,8 @@ function expectOptional(lacks: unknown): void {
 function contextOn(store: Store, timeout: string): TestContext {
   // Far from the backend's own time, so that a store which goes by that fails.
   let now = Date.UTC(2021, 0, 1);
-  const options = { store, timeout, prefix: `test-${randomUUID()}`, secret: null, clock: () => now, until: '1h' };
+  const lifetimes = { until: '1h', retention: '1 day' };
+  const options = { store, timeout, prefix: `test-${randomUUID()}`, secret: null, clock: () => now, ...lifetimes };
   return {
     store,
     options,

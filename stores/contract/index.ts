@@ -1,3 +1,4 @@
+export { operationsOn } from '../accounts/operations.js';
 export { Call, type Outcome } from './call.js';
 export {
   afterExtend,
@@ -23,15 +24,21 @@ export type {
   Binding,
   Conditions,
   Cursor,
+  Decision,
+  Entry,
+  EntryPage,
   Page,
   Pruned,
   Query,
   Reading,
   Refund,
+  ScanPage,
   Spend,
   Spending,
+  Step,
   Store,
   Target,
+  Terms,
   TokenRecord,
   Update,
 } from './store.js';

@@ -1,21 +1,54 @@
-// The rules of a token's life. The Lua scripts and the SQL statements mirror them.
+// The rules of a token's life. The Lua scripts and the SQL statements mirror those of a plain token, one without terms.
 
 import type { Conditions, Query, Reading, Refund, Spend, TokenRecord, Update } from './store.js';
 
 export type Death = 'consumed' | 'revoked' | 'expired';
-export type Refusal = Death | 'not_found' | 'already_used' | 'insufficient_tries';
+export type Refusal =
+  | Death
+  | 'not_found'
+  | 'already_used'
+  | 'insufficient_tries'
+  | 'repeated'
+  | 'conflict'
+  | 'held'
+  | 'paused'
+  | 'not_started';
 
-/** What killed the token first, or `null` while it lives. */
-export function death({ tries, revokedAt, expiresAt }: TokenRecord, now: number): Death | null {
-  if (tries === 0) return 'consumed';
+export const DAY = 86_400_000;
+
+// The default retention is stored as one of these two values. Earlier releases read either as about a day.
+/** Remembered until a day after its expiry. With no expiry, for a day after its death. */
+export const PAST_EXPIRY = DAY + 1;
+/** The same, but with no expiry it is remembered for good: the app chose its id, and may create that id again. */
+export const PAST_EXPIRY_OR_FOR_GOOD = DAY + 2;
+
+export const isDefaultRetention = (retention: number): boolean =>
+  retention === PAST_EXPIRY || retention === PAST_EXPIRY_OR_FOR_GOOD;
+
+/** Whether the token is revoked or expired. Unlike being used up, that is final. */
+export function ending({ revokedAt, expiresAt }: TokenRecord, now: number): 'revoked' | 'expired' | null {
   // Not compared with `now`: a process whose clock lags must not find a revoked token alive.
   if (revokedAt !== null) return expiresAt !== null && expiresAt <= revokedAt ? 'expired' : 'revoked';
   return expiresAt !== null && expiresAt <= now ? 'expired' : null;
 }
 
+/** What killed the token first, or `null` while it lives. */
+export function death(record: TokenRecord, now: number): Death | null {
+  return record.tries === 0 ? 'consumed' : ending(record, now);
+}
+
 /** When the record stops being remembered: `Infinity` for a live token that never expires. */
 export function forgetAt({ consumedAt, revokedAt, expiresAt, retention }: TokenRecord): number {
-  return Math.min(consumedAt ?? Infinity, revokedAt ?? Infinity, expiresAt ?? Infinity) + retention;
+  const diedAt = Math.min(consumedAt ?? Infinity, revokedAt ?? Infinity, expiresAt ?? Infinity);
+  if (!isDefaultRetention(retention)) return diedAt + retention;
+  return (expiresAt ?? (retention === PAST_EXPIRY ? diedAt : Infinity)) + DAY;
+}
+
+/** The tries that are set aside. A page of holds that has partly lapsed counts whole, until a step has read it. */
+export function heldAt(record: TokenRecord, now: number): number {
+  const holds = record.terms?.holds;
+  if (!holds || ending(record, now)) return 0;
+  return holds.reduce((sum, [time, amount]) => (time > now ? sum + amount : sum), 0);
 }
 
 /** A forgotten record counts as absent, whether or not the store has removed it yet. */
@@ -40,13 +73,27 @@ export function matchesQuery(record: TokenRecord, query: Query): boolean {
   return record.binding?.scope === query.scope && isBoundTo(record, query);
 }
 
-/** Why this spend is refused, or `null` if it is granted. */
-export function refusal({ record, used }: Reading, spend: Spend, now: number): Refusal | null {
+/** Why this spend or hold is refused, or `null` if it is granted. */
+export function refusal({ record, used, taken = 0, named }: Reading, spend: Spend, now: number): Refusal | null {
+  const { tries, terms } = record;
+  const { amount, actor } = spend;
   if (isForgotten(record, now) || !hasHandle(record, spend.handle) || !isBoundTo(record, spend)) return 'not_found';
-  const cause = death(record, now);
-  if (cause === 'revoked' || cause === 'expired') return cause;
-  if (used) return 'already_used';
-  return cause ?? (record.tries < spend.amount ? 'insufficient_tries' : null);
+  if (named && (named.actor !== actor || named.amount !== amount)) return 'conflict';
+  if (named && named.heldUntil === undefined) return 'repeated';
+
+  // Someone who has a seat must hear that the party is off, even if it was full first.
+  const end = ending(record, now);
+  if (end) return tries === 0 && !used ? 'consumed' : end;
+  if (used && !named && taken + amount > (terms?.perActor ?? 0)) return 'already_used';
+  if (tries === 0) return 'consumed';
+  if (!terms) return tries < amount ? 'insufficient_tries' : null;
+
+  const confirms = named !== undefined && spend.heldUntil === undefined;
+  if (terms.paused && !confirms) return 'paused';
+  if (now < (terms.startsAt ?? 0)) return 'not_started';
+  if (named) return null;
+  if (tries < amount || (actor !== null && amount > (terms.perActor ?? Infinity))) return 'insufficient_tries';
+  return tries - heldAt(record, now) < amount ? 'held' : null;
 }
 
 /** The record after a spend that `refusal()` allows. */
@@ -63,9 +110,9 @@ export function isOwed({ actor, receipt }: Refund, noted: string | undefined): b
   return actor === null || (noted !== undefined && (!noted || !receipt || noted === receipt));
 }
 
-/** Undoes a spend. A token that was revoked or expired meanwhile stays dead, and now gives that as its reason. */
+/** Undoes a spend. A token that was revoked or expired meanwhile is left as it is. */
 export function afterRefund(record: TokenRecord, refund: Refund, now: number): TokenRecord | null {
-  if (record.handle !== refund.handle || isForgotten(record, now)) return null;
+  if (record.handle !== refund.handle || !isRevocable(record, now)) return null;
   return { ...record, tries: record.tries + refund.amount, consumedAt: null };
 }
 
@@ -81,14 +128,23 @@ export function afterExtend(record: TokenRecord, handle: string, expiresAt: numb
   return { ...record, expiresAt: record.expiresAt === null ? null : Math.max(record.expiresAt, expiresAt) };
 }
 
-/** Brings a used-up token back if it adds tries, and never a revoked or expired one. */
+/** Whether an update keeps a plain token plain. */
+export function isPlainUpdate({ addTries, forever, tries, payload, terms }: Update): boolean {
+  return addTries >= 0 && !forever && tries === undefined && payload === undefined && terms === undefined;
+}
+
+/** Brings a used-up token back if it adds tries, and never a revoked or expired one. It takes no try that is held. */
 export function afterUpdate(record: TokenRecord, handle: string, update: Update, now: number): TokenRecord | null {
   if (record.handle !== handle || !isRevocable(record, now)) return null;
+  const held = heldAt(record, now);
+  const tries = held + Math.max(update.tries ?? record.tries - held + update.addTries, 0);
   return {
     ...record,
-    tries: record.tries + update.addTries,
-    consumedAt: update.addTries > 0 ? null : record.consumedAt,
-    expiresAt: update.expiresAt ?? record.expiresAt,
+    tries,
+    consumedAt: tries > 0 ? null : (record.consumedAt ?? now),
+    expiresAt: update.forever ? null : (update.expiresAt ?? record.expiresAt),
+    payload: update.payload ?? record.payload,
+    ...(!isPlainUpdate(update) && { terms: { ...record.terms, ...update.terms } }),
   };
 }
 

@@ -1,6 +1,6 @@
 import type { Call } from './call.js';
 
-/** All that is stored about one token, but for its actors. Times are whole milliseconds since the epoch. */
+/** All that is stored about one token, but for its entries. Times are whole milliseconds since the epoch. */
 export interface TokenRecord {
   /** `<prefix>:<name>`, where the name has no colon. At most 255 characters. */
   readonly key: string;
@@ -8,9 +8,9 @@ export interface TokenRecord {
   readonly handle: string;
   readonly createdAt: number;
   readonly expiresAt: number | null;
-  /** How long the record is remembered after the token dies. */
+  /** How long the record is remembered after the token dies. Two values have more meaning: ask `forgetAt()`. */
   readonly retention: number;
-  /** The tries that are left, or `Infinity`. */
+  /** The tries that are not spent, held ones included, or `Infinity`. */
   readonly tries: number;
   /** When the last try went. `null` while one is left. */
   readonly consumedAt: number | null;
@@ -19,7 +19,25 @@ export interface TokenRecord {
   readonly binding: Binding | null;
   /** Opaque text without control characters. */
   readonly payload: string;
+  /** Absent from a plain token. Only a store that has `change()` is given a record with terms. */
+  readonly terms?: Terms | undefined;
 }
+
+/** The rules that go beyond tries and an expiry. A store keeps them as JSON, and never looks inside. */
+export interface Terms {
+  readonly startsAt?: number | undefined;
+  readonly paused?: boolean | undefined;
+  /** How many tries each actor may take. Without it, each spends once. */
+  readonly perActor?: number | undefined;
+  readonly holds?: readonly Lapse[] | undefined;
+  /** Holds that end at this time or earlier have lapsed, even for a process whose clock lags. */
+  readonly lapsedAt?: number | undefined;
+  /** Counts the writes, on a store that writes only if the record is still as it was read. */
+  readonly revision?: number | undefined;
+}
+
+/** So many held tries come free at this time. With `from`, it stands for a page of lapses between the two times. */
+export type Lapse = readonly [time: number, amount: number, from?: number];
 
 export interface Binding {
   /** Queries stay within one scope. It is shaped like a key, with the same prefix. */
@@ -29,6 +47,8 @@ export interface Binding {
   readonly resource: string | null;
   /** Above 0 for a token that replaces others: the highest rank wins. */
   readonly rank: number;
+  /** The id as it was created, where it is not hashed and the key does not spell it. Only `Query.ids` needs it back. */
+  readonly id?: string | undefined;
 }
 
 /** What a record must have to be found. `null` asks for nothing. */
@@ -41,6 +61,23 @@ export interface Conditions {
 export interface Spend extends Conditions {
   readonly amount: number;
   readonly actor: string | null;
+  /** The app's name for the spend. */
+  readonly spendKey?: string | undefined;
+  /** Encoded like a payload. */
+  readonly note?: string | undefined;
+  /** Makes it a hold, which lapses at this time. */
+  readonly heldUntil?: number | undefined;
+}
+
+/** What is stored under a `spendKey`. */
+export interface NamedSpend {
+  readonly actor: string | null;
+  readonly amount: number;
+  readonly refunded: number;
+  readonly at: number;
+  readonly note: string;
+  readonly receipt: string;
+  readonly heldUntil?: number | undefined;
 }
 
 export interface Refund {
@@ -49,14 +86,22 @@ export interface Refund {
   readonly actor: string | null;
   /** The spend's receipt, if the store gave one. */
   readonly receipt?: string | undefined;
+  readonly spendKey?: string | undefined;
 }
 
 /** A change to a token that is alive or only used up. */
 export interface Update {
-  /** 0 or more. */
+  /** Below 0 only on a store that has `change()`. */
   readonly addTries: number;
   /** `null` leaves the expiry as it is. */
   readonly expiresAt: number | null;
+
+  // The rest is given only to a store that has `change()`.
+  readonly forever?: boolean | undefined;
+  /** Sets the free tries. */
+  readonly tries?: number | undefined;
+  readonly payload?: string | undefined;
+  readonly terms?: Terms | undefined;
 }
 
 /** A key, and a handle where only that very token is meant. */
@@ -70,12 +115,26 @@ export interface Query {
   readonly scope: string;
   readonly subject: string | null;
   readonly resource: string | null;
+
+  // The rest are hints. A store that passes over them is slower or gives fewer ids, and is still right.
+  /** Only the record with this handle is wanted. */
+  readonly handle?: string | undefined;
+  /** Only records with exactly this subject and resource are wanted, whose keys start with this text. */
+  readonly rivalsUnder?: string | undefined;
+  /** `binding.id` is wanted. */
+  readonly ids?: boolean | undefined;
 }
 
 export interface Reading {
   readonly record: TokenRecord;
   /** Whether the actor in question had spent on this token before. */
   readonly used: boolean;
+  /** How many tries that actor has spent or holds, where the store knows. */
+  readonly taken?: number | undefined;
+  /** The receipt that is kept with that actor. */
+  readonly noted?: string | undefined;
+  /** The spend or live hold under the `spendKey` in question. */
+  readonly named?: NamedSpend | undefined;
 }
 
 export interface Spending extends Reading {
@@ -96,6 +155,34 @@ export interface Page {
 export interface ActorPage {
   readonly actors: readonly string[];
   readonly cursor?: Cursor;
+}
+
+/** Besides its record, a token has entries: texts under names, one for each actor and each named spend. */
+export type Entry = readonly [name: string, value: string];
+
+export interface EntryPage {
+  readonly entries: readonly Entry[];
+  readonly cursor?: Cursor;
+}
+
+export interface ScanPage extends Page {
+  /** The keys that hold no readable record, such as indexes. `destroy()` removes them too. */
+  readonly otherKeys?: readonly string[];
+}
+
+/** One atomic change to a token. `decide` is pure, so a store may run it again after a conflict. */
+export interface Step<Result> {
+  /** The entries that it will most likely read. */
+  readonly names: readonly string[];
+  decide(record: TokenRecord, entry: (name: string) => string | undefined): Decision<Result>;
+}
+
+export interface Decision<Result> {
+  readonly result: Result;
+  /** What to store. Without it, nothing is written. */
+  readonly record?: TokenRecord | undefined;
+  /** The entries to store with it. `null` removes one. */
+  readonly entries?: ReadonlyMap<string, string | null> | undefined;
 }
 
 export interface Pruned {
@@ -147,6 +234,15 @@ export interface Store {
   refundActor?(key: string, refund: Refund, call: Call): Answer<TokenRecord | null>;
   /** As `list()`, but it gives each record that stayed unrevoked and remembered, expired ones included. */
   listAll?(query: Query, cursor: Cursor, call: Call): Answer<Page>;
+  /** One page of the records whose keys start with one of the stems, dead and forgotten ones too. It may repeat one. */
+  scan?(stems: readonly string[], cursor: Cursor, call: Call): Answer<ScanPage>;
+
+  // These two serve named spends, holds and terms. A store that has them takes its operations from `operationsOn()`.
+
+  /** Runs the step on the record and its entries, and stores what it decides, atomically. `null` if the key is empty. */
+  change?<Result>(key: string, step: Step<Result>, call: Call): Answer<Result | null>;
+  /** One page of the entries of a record that was just read, in an order that does not follow time. */
+  entries?(record: TokenRecord, cursor: Cursor, call: Call): Answer<EntryPage>;
 }
 
 /** A store whose connection the library opened, and so must close. */

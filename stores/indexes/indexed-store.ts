@@ -2,32 +2,45 @@
 // and removed after the record's death, so a crash between two steps never leaves a token alive and unfindable.
 
 import { hash } from 'node:crypto';
+import type { TokenOperations } from '../accounts/operations.js';
 import type { Call } from '../contract/call.js';
 import { isDamage } from '../contract/format.js';
-import { forgetAt, isForgotten } from '../contract/lifecycle.js';
-import type { Cursor, Page, Pruned, Query, Store, Target, TokenRecord } from '../contract/store.js';
+import { isForgotten, prefixOf } from '../contract/lifecycle.js';
+import type { Answer, Cursor, Page, Pruned, Query, ScanPage, Store, Target, TokenRecord } from '../contract/store.js';
 import { queriesOf, queryName } from './queries.js';
 
 /** An entry with no record may belong to a creation that is still under way. This is far beyond any deadline. */
 const ORPHAN_AGE = 3_600_000;
 const INDEX_MARK = '#index/';
 
-type OnOneKey = 'create' | 'read' | 'spend' | 'refund' | 'refundActor' | 'extend' | 'update' | 'actors' | 'destroy';
-
-export interface Records extends Required<Pick<Store, OnOneKey>> {
+export interface Records extends TokenOperations, Pick<Store, 'create' | 'destroy'> {
   /** `null` if no record was changed. */
-  revoke(target: Target, call: Call): Promise<{ record: TokenRecord; wasAlive: boolean } | null>;
+  revoke(target: Target, call: Call): Answer<{ record: TokenRecord; wasAlive: boolean } | null>;
 }
 
 export interface Indexes {
-  /** Keeps the entry until the given time at least, which may be `Infinity`. */
-  add(index: string, entry: string, keepUntil: number, call: Call): Promise<unknown>;
+  /** Keeps the entry until `record` is forgotten, at least. `isExact` if the index is of all that it is bound to. */
+  add(index: string, entry: string, record: TokenRecord, isExact: boolean, call: Call): Promise<unknown>;
   remove(index: string, entry: string, call: Call): Promise<unknown>;
-  /** A page of entries. Removing entries meanwhile does not make it miss others. */
-  scan(index: string, cursor: Cursor, call: Call): Promise<{ entries: readonly string[]; cursor?: Cursor }>;
+  /** A page of entries, less any that the query's hints rule out. Removing entries meanwhile does not make it miss others. */
+  page(
+    index: string,
+    hints: Hints,
+    cursor: Cursor,
+    call: Call,
+  ): Promise<{ entries: readonly string[]; cursor?: Cursor }>;
 }
 
-/** Walks a prefix's keys, a bounded batch at a time. It may leave out records that free themselves. */
+export type Hints = Pick<Query, 'handle' | 'rivalsUnder'>;
+
+/** Walks a backend's keys, a bounded batch at a time. */
+export interface KeyWalks {
+  /** For a prune. It may leave out records that free themselves. */
+  prunable(prefix: string, call: Call): KeyWalk;
+  /** At least the keys of records and indexes that start with this text. */
+  all(start: string, call: Call): AsyncIterator<readonly string[]>;
+}
+
 export type KeyWalk = AsyncIterator<{ indexes: readonly string[]; removed: number }>;
 
 interface PruneCursor {
@@ -43,16 +56,15 @@ export const isIndexKey = (key: string): boolean => key.includes(INDEX_MARK);
 
 const indexKey = (query: Query): string => query.scope + INDEX_MARK + hash('sha256', queryName(query), 'base64url');
 const entryOf = ({ handle, createdAt, key }: TokenRecord): string => `${handle} ${createdAt} ${key}`;
+const mayMatch = (entry: string, { handle, rivalsUnder = '' }: Hints): boolean =>
+  entry.includes(` ${rivalsUnder}`) && (handle === undefined || entry.startsWith(`${handle} `));
 const ignore = (): void => {};
 
-export function indexedStore(
-  records: Records,
-  indexes: Indexes,
-  walkKeys: (prefix: string, call: Call) => KeyWalk,
-): Omit<Store, 'diagnose'> {
+export function indexedStore(records: Records, indexes: Indexes, walks: KeyWalks): Omit<Store, 'diagnose'> {
   async function enter(record: TokenRecord, call: Call): Promise<void> {
     call.hold();
-    const add = (query: Query) => indexes.add(indexKey(query), entryOf(record), forgetAt(record), call.aside());
+    const add = (query: Query, nth: number) =>
+      indexes.add(indexKey(query), entryOf(record), record, nth === 0, call.aside());
     await Promise.all(queriesOf(record).map(add));
   }
 
@@ -76,9 +88,10 @@ export function indexedStore(
     return null;
   }
 
-  async function readPage(index: string, from: Cursor, call: Call): Promise<Page> {
-    const { entries, cursor } = await indexes.scan(index, from, call);
-    const found = await Promise.all(entries.map((entry) => follow(index, entry, call.aside())));
+  async function readPage(index: string, hints: Hints, from: Cursor, call: Call): Promise<Page> {
+    const { entries, cursor } = await indexes.page(index, hints, from, call);
+    const wanted = entries.filter((entry) => mayMatch(entry, hints));
+    const found = await Promise.all(wanted.map((entry) => follow(index, entry, call.aside())));
     return { records: found.filter((record) => record !== null), cursor };
   }
 
@@ -95,14 +108,10 @@ export function indexedStore(
     return created;
   }
 
-  const list: Store['list'] = (query, cursor, call) => readPage(indexKey(query), cursor, call);
+  const list: Store['list'] = (query, cursor, call) => readPage(indexKey(query), query, cursor, call);
 
   return {
-    read: records.read,
-    spend: records.spend,
-    refund: records.refund,
-    refundActor: records.refundActor,
-    actors: records.actors,
+    ...records,
     create: (record, call) => (record.binding ? createBound(record, call) : records.create(record, call)),
     list,
     listAll: list,
@@ -114,7 +123,8 @@ export function indexedStore(
 
     async update(record, update, call) {
       // Kept as for a live token, as tries that are added or refunded can bring a used-up one back.
-      if (update.expiresAt !== null) await enter({ ...record, expiresAt: update.expiresAt, consumedAt: null }, call);
+      const expiresAt = update.forever ? null : update.expiresAt;
+      if (update.forever || expiresAt !== null) await enter({ ...record, expiresAt, consumedAt: null }, call);
       return records.update(record, update, call);
     },
 
@@ -130,11 +140,30 @@ export function indexedStore(
       return record;
     },
 
+    async scan(stems, from, call): Promise<ScanPage> {
+      const start = stems.length === 1 ? (stems[0] as string) : `${prefixOf(stems[0] ?? '')}:`;
+      const walk = (from as AsyncIterator<readonly string[]> | undefined) ?? walks.all(start, call);
+      const next = await walk.next();
+      if (next.done) return { records: [] };
+      const otherKeys: string[] = [];
+      const read = async (key: string): Promise<TokenRecord[]> => {
+        try {
+          if (!isIndexKey(key)) return [(await records.read(key, null, call.aside()))?.record ?? []].flat();
+        } catch (error) {
+          if (!isDamage(error)) throw error;
+        }
+        otherKeys.push(key);
+        return [];
+      };
+      const keys = next.value.filter((key) => stems.some((stem) => key.startsWith(stem)));
+      return { records: (await Promise.all(keys.map(read))).flat(), otherKeys, cursor: walk };
+    },
+
     async prune(prefix, from, call): Promise<Pruned> {
-      const cursor = (from as PruneCursor | undefined) ?? { walk: walkKeys(prefix, call), indexes: [] };
+      const cursor = (from as PruneCursor | undefined) ?? { walk: walks.prunable(prefix, call), indexes: [] };
       const [index] = cursor.indexes;
       if (index !== undefined) {
-        cursor.within = (await readPage(index, cursor.within, call)).cursor;
+        cursor.within = (await readPage(index, {}, cursor.within, call)).cursor;
         if (cursor.within === undefined) cursor.indexes.shift();
         return { removed: 0, cursor };
       }

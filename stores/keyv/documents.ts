@@ -1,14 +1,12 @@
-// What the Keyv store keeps under a key: one JSON string, which holds a record with its actors, or an index.
+// What the Keyv store keeps under a key: one JSON string, which holds a record with its entries, or an index.
 
-import { expectSound, FORMAT, UnreadableRecord } from '../contract/format.js';
+import { expectSound, PLAIN, UnreadableRecord, WITH_TERMS } from '../contract/format.js';
 import { forgetAt } from '../contract/lifecycle.js';
-import type { TokenRecord } from '../contract/store.js';
+import type { Entry, TokenRecord } from '../contract/store.js';
 
 export interface TokenDocument {
   readonly record: TokenRecord;
-  readonly actors: readonly string[];
-  /** Pairs of actor and receipt. They are kept from the first `refundActor()` on, as none is needed before. */
-  readonly receipts?: readonly (readonly [actor: string, receipt: string])[] | undefined;
+  readonly entries: ReadonlyMap<string, string>;
 }
 
 /** Each entry, with the time until which it is kept. */
@@ -35,7 +33,7 @@ export function fieldsOf(stored: unknown): Record<string, unknown> | null {
 }
 
 function open(key: string, fields: Record<string, unknown> | null): Record<string, unknown> {
-  if (fields?.tokenAction === FORMAT && fields.key === key) return fields;
+  if ((fields?.tokenAction === PLAIN || fields?.tokenAction === WITH_TERMS) && fields.key === key) return fields;
   throw new UnreadableRecord(fields?.tokenAction);
 }
 
@@ -43,20 +41,32 @@ function open(key: string, fields: Record<string, unknown> | null): Record<strin
 const isOtherSpelling = (found: unknown, key: string): boolean =>
   typeof found === 'string' && found !== key && found.toLowerCase() === key.toLowerCase();
 
+/** A plain token lists its actors, and apart from them the receipts of those who have one. */
+function plainEntries(actors: unknown, receipts: unknown = []): Entry[] {
+  if (!Array.isArray(actors) || !Array.isArray(receipts)) throw new UnreadableRecord();
+  const noted = new Map<string, string>(receipts);
+  return actors.map((actor) => [`@${actor}`, noted.get(actor) ?? '']);
+}
+
 export const TOKENS: Codec<TokenDocument> = {
   read(key, stored) {
     const found = fieldsOf(stored);
     if (isOtherSpelling(found?.key, key)) return null;
-    const { tokenAction: _, actors, receipts, ...fields } = open(key, found);
-    if (!Array.isArray(actors) || !(receipts === undefined || Array.isArray(receipts))) throw new UnreadableRecord();
-    return {
-      record: expectSound({ ...fields, tries: unpack(fields.tries as number) } as TokenRecord),
-      actors,
-      receipts,
-    };
+    const { tokenAction: format, actors, receipts, entries, ...fields } = open(key, found);
+    const pairs = format === PLAIN ? plainEntries(actors, receipts) : entries;
+    if (!Array.isArray(pairs) || (format === PLAIN) !== (fields.terms === undefined)) throw new UnreadableRecord();
+    const record = expectSound({ ...fields, tries: unpack(fields.tries as number) } as TokenRecord);
+    return { record, entries: new Map(pairs) };
   },
-  write: (_, { record, actors, receipts }) =>
-    JSON.stringify({ tokenAction: FORMAT, ...record, tries: pack(record.tries), actors, receipts }),
+  write(_, { record, entries }) {
+    const fields = { ...record, tries: pack(record.tries) };
+    // Sorted, so that the value does not keep the order in which people voted.
+    const sorted = [...entries].sort(([a], [b]) => (a < b ? -1 : 1));
+    if (record.terms) return JSON.stringify({ tokenAction: WITH_TERMS, ...fields, entries: sorted });
+    const receipts = sorted.map(([name, receipt]) => [name.slice(1), receipt]);
+    const actors = receipts.map(([actor]) => actor);
+    return JSON.stringify({ tokenAction: PLAIN, ...fields, actors, ...(actors.length > 0 && { receipts }) });
+  },
   keepUntil: ({ record }) => forgetAt(record),
 };
 
@@ -67,6 +77,6 @@ export const INDEXES: Codec<IndexDocument> = {
     return new Map(entries.map(([entry, until]) => [entry, unpack(until)]));
   },
   write: (key, index) =>
-    JSON.stringify({ tokenAction: FORMAT, key, entries: Array.from(index, ([entry, until]) => [entry, pack(until)]) }),
+    JSON.stringify({ tokenAction: PLAIN, key, entries: Array.from(index, ([entry, until]) => [entry, pack(until)]) }),
   keepUntil: (index) => [...index.values()].reduce((latest, until) => Math.max(latest, until), 0),
 };

@@ -1,23 +1,7 @@
 import type { Call } from '../contract/call.js';
 import { isForgotten } from '../contract/lifecycle.js';
-import type { Answer, Cursor, Store } from '../contract/store.js';
-import { intercept, operationsOf } from '../wrapping/intercept.js';
-
-interface Bookmark {
-  readonly isEarlier: boolean;
-  readonly within: Cursor;
-}
-
-/** Takes the steps of a walk in one store, and then in the other. */
-async function stepOfBoth<Step extends { readonly cursor?: Cursor }>(
-  from: Cursor,
-  step: (isEarlier: boolean, within: Cursor) => Answer<Step>,
-): Promise<Step> {
-  const { isEarlier = false, within } = (from ?? {}) as Partial<Bookmark>;
-  const taken = await step(isEarlier, within);
-  if (taken.cursor !== undefined) return { ...taken, cursor: { isEarlier, within: taken.cursor } };
-  return isEarlier ? taken : { ...taken, cursor: { isEarlier: true } };
-}
+import type { Store } from '../contract/store.js';
+import { intercept, operationsOf, stepOfBoth } from '../wrapping/intercept.js';
 
 /** New tokens go to `current`. Those in `earlier` are used where they are, until they die. */
 export function withEarlierTokens(current: Store, earlier: Store): Store {
@@ -34,12 +18,16 @@ export function withEarlierTokens(current: Store, earlier: Store): Store {
 
     create: async (record, call) => !(await isEarlierKey(record.key, call)) && current.create(record, call),
     actors: async (record, cursor, call) => pick(await isEarlierKey(record.key, call)).actors(record, cursor, call),
+    entries: async (record, cursor, call) => pick(await isEarlierKey(record.key, call)).entries(record, cursor, call),
     async revoke(targets, call) {
       const revoked = await current.revoke(targets, call);
       return [...revoked, ...(await earlier.revoke(targets, call.aside()))];
     },
     list: (query, from, call) => stepOfBoth(from, (side, within) => pick(side).list(query, within, call)),
     listAll: (query, from, call) => stepOfBoth(from, (side, within) => pick(side).listAll(query, within, call)),
+    ...(current.scan && {
+      scan: (stems, from, call) => stepOfBoth(from, (side, within) => pick(side).scan(stems, within, call)),
+    }),
     prune: (prefix, from, call) => stepOfBoth(from, (side, within) => pick(side).prune(prefix, within, call)),
   };
 }

@@ -15,6 +15,11 @@ interface Internals {
   readonly decode?: Decode;
 }
 
+export function canList(keyv: KeyvLike): boolean {
+  const { store, iterator } = keyv as Internals;
+  return Boolean(iterator) && (types.isMap(store) || typeof store.iterator === 'function');
+}
+
 /**
  * Lists the adapter itself. Keyv's own iterator hides expired values and deletes them as it goes, so that none can be
  * counted, and an adapter that pages by OFFSET skips as many others.

@@ -1,6 +1,6 @@
 import type { KeyvLike } from './keyv-like.js';
 import { isMemcached, mayBeTooLarge, memcachedTtl } from './memcached.js';
-import { storedValues } from './stored-values.js';
+import { canList, storedValues } from './stored-values.js';
 
 interface Watched {
   failures: number;
@@ -43,6 +43,10 @@ export class StrictKeyv {
     this.#backend = backend;
     this.#mark = mark;
     this.#watched = watch(backend);
+  }
+
+  get canList(): boolean {
+    return canList(this.#view);
   }
 
   get(key: string): Promise<unknown> {

@@ -1,20 +1,12 @@
-import {
-  afterExtend,
-  afterRefund,
-  afterRevoke,
-  afterSpend,
-  afterUpdate,
-  death,
-  hasHandle,
-  isForgotten,
-  isOwed,
-  prefixOf,
-  refusal,
-} from '../contract/lifecycle.js';
-import type { Store, TokenRecord } from '../contract/store.js';
-import { MemoryTable, type Row } from './table.js';
+import { operationsOn } from '../accounts/operations.js';
+import { revokeStep } from '../accounts/steps.js';
+import { hasHandle, isForgotten, prefixOf } from '../contract/lifecycle.js';
+import type { Cursor, Entry, EntryPage, Step, Store, TokenRecord } from '../contract/store.js';
+import { MemoryTable } from './table.js';
 
-const ACTORS_PAGE = 1000;
+const ENTRIES_PAGE = 1000;
+
+const NO_ENTRY = (): undefined => undefined;
 
 /**
  * Keeps tokens in this process, and loses them with it. Dead records are freed in the background.
@@ -24,26 +16,44 @@ const ACTORS_PAGE = 1000;
  */
 export function memoryStore(): Store {
   const table = new MemoryTable();
-  let spends = 0;
 
-  const list: Store['list'] = (query, _, { now }) => ({ records: table.find(query, now) });
-
-  function change(key: string, rule: (row: Row) => TokenRecord | null): TokenRecord | null {
-    const row = table.get(key);
-    const record = row ? rule(row) : null;
-    if (row && record) row.record = record;
-    return record;
+  function change<Result>(key: string, step: Step<Result>): Result | null {
+    const slot = table.get(key);
+    if (!slot) return null;
+    const stored = slot.entries;
+    const { result, record, entries } = step.decide(slot.record, stored ? (name) => stored.get(name) : NO_ENTRY);
+    if (record) slot.record = record;
+    if (!record || !entries) return result;
+    slot.entries ??= new Map();
+    for (const [name, value] of entries) {
+      if (value === null) slot.entries.delete(name);
+      else slot.entries.set(name, value);
+    }
+    return result;
   }
 
-  const refund: Store['refund'] = (key, refund, { now }) =>
-    change(key, ({ record, actors }) => {
-      const actor = refund.actor as string;
-      const refunded = isOwed(refund, actors?.get(actor)) ? afterRefund(record, refund, now) : null;
-      if (refunded) actors?.delete(actor);
-      return refunded;
-    });
+  /** Each page is drawn at random from the names that are left, since a Map keeps the order of time. */
+  function entries({ key, handle }: TokenRecord, cursor: Cursor): EntryPage {
+    const slot = table.get(key);
+    if (!slot?.entries || slot.record.handle !== handle) return { entries: [] };
+    const left = (cursor as string[] | undefined) ?? [...slot.entries.keys()];
+    const page: Entry[] = [];
+    while (left.length > 0 && page.length < ENTRIES_PAGE) {
+      const drawn = Math.floor(Math.random() * left.length);
+      const name = left[drawn] as string;
+      left[drawn] = left.at(-1) as string;
+      left.pop();
+      const value = slot.entries.get(name);
+      if (value !== undefined) page.push([name, value]);
+    }
+    return { entries: page, cursor: left.length > 0 ? left : undefined };
+  }
+
+  const list: Store['list'] = (query, cursor) => table.find(query, cursor);
 
   return {
+    ...operationsOn({ change, entries }),
+
     create(record, { now, clock }) {
       const earlier = table.get(record.key);
       if (earlier && !isForgotten(earlier.record, now)) return false;
@@ -52,62 +62,23 @@ export function memoryStore(): Store {
       return true;
     },
 
-    read(key, actor) {
-      const row = table.get(key);
-      return row ? { record: row.record, used: actor !== null && row.actors?.has(actor) === true } : null;
-    },
-
-    spend(key, spend, { now }) {
-      const row = table.get(key);
-      if (!row) return null;
-      const used = spend.actor !== null && row.actors?.has(spend.actor) === true;
-      const refused = { granted: false, record: row.record, used };
-      if (refusal(refused, spend, now)) return refused;
-      row.record = afterSpend(row.record, spend.amount, now);
-      if (spend.actor === null) return { granted: true, record: row.record, used };
-      const receipt = String(++spends);
-      row.actors = (row.actors ?? new Map<string, string>()).set(spend.actor, receipt);
-      return { granted: true, record: row.record, used, receipt };
-    },
-
-    refund,
-    refundActor: refund,
-
-    extend: ({ key, handle }, expiresAt, { now }) =>
-      change(key, (row) => afterExtend(row.record, handle, expiresAt, now)),
-    update: ({ key, handle }, update, { now }) => change(key, (row) => afterUpdate(row.record, handle, update, now)),
-
-    revoke(targets, { now }) {
-      const killed: TokenRecord[] = [];
-      for (const { key, handle } of targets) {
-        const row = table.get(key);
-        const record = row && afterRevoke(row.record, handle, now);
-        if (!record) continue;
-        if (death(row.record, now) === null) killed.push(record);
-        row.record = record;
-        table.unindex(row);
-      }
-      return killed;
-    },
+    revoke: (targets, { now }) =>
+      targets.flatMap(({ key, handle }) => {
+        const revoked = change(key, revokeStep(handle, now));
+        if (revoked) table.unindex(revoked.record);
+        return revoked?.wasAlive ? [revoked.record] : [];
+      }),
 
     destroy({ key, handle }) {
-      const row = table.get(key);
-      if (!row || !hasHandle(row.record, handle)) return null;
-      table.remove(row);
-      return row.record;
+      const slot = table.get(key);
+      if (!slot || !hasHandle(slot.record, handle)) return null;
+      table.remove(slot);
+      return slot.record;
     },
 
     list,
     listAll: list,
-
-    actors({ key, handle }, cursor) {
-      const row = table.get(key);
-      if (!row?.actors || row.record.handle !== handle) return { actors: [] };
-      const rest = (cursor as IterableIterator<string> | undefined) ?? row.actors.keys();
-      const actors: string[] = [];
-      for (const actor of rest) if (actors.push(actor) === ACTORS_PAGE) return { actors, cursor: rest };
-      return { actors };
-    },
+    scan: (stems, cursor) => table.scan(stems, cursor),
 
     prune: (prefix, cursor, { now }) =>
       table.sweep(cursor, ({ record }) => isForgotten(record, now) && prefixOf(record.key) === prefix),

@@ -2,13 +2,13 @@ import type { Store } from '../contract/store.js';
 import { queryName } from '../indexes/queries.js';
 import { Fragment, raw, sql, type Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
-import { type TableOptions, tablesOf } from '../sql/schema.js';
+import { adviceOnHandleIndex, type TableOptions, tablesOf } from '../sql/schema.js';
 import { isRead, type Statement, Statements } from '../sql/statements.js';
 import { type Batches, type Run, sqlStore } from '../sql/store.js';
-import { type CommonTables, postgresBatches, type Send } from './batches.js';
+import { postgresBatches } from './batches.js';
 import { changeBriefly, changeInTime, queryPastConflicts, type Sql, textOf } from './contention.js';
-import { LOCKING } from './locking.js';
 import type { Session } from './session.js';
+import { SPELLING } from './spelling.js';
 import { isUndefinedTable } from './sqlstate.js';
 import { TableGuard } from './tables.js';
 
@@ -28,12 +28,13 @@ function warningsOf({ fsync, commit, standby }: Row = {}): string[] {
   return warnings;
 }
 
-function render(statement: Statement | CommonTables): Sql {
+function render(statement: Statement): Sql {
   const values: Value[] = [];
   const text = (fragment: Fragment): string => fragment.render(values, (position) => `$${position}`);
   if (statement instanceof Fragment) return { first: '', last: text(statement), values };
   if ('main' in statement) return { first: text(statement.with), last: text(statement.main), values };
-  return { first: `first AS (${text(statement[0])} RETURNING 1)`, last: text(statement[1]), values };
+  const [first, second] = statement as [Fragment, Fragment];
+  return { first: `first AS (${text(first)} RETURNING 1)`, last: text(second), values };
 }
 
 /** In the app's transaction a second attempt could come after its ROLLBACK, and so be committed. */
@@ -47,10 +48,10 @@ const batchesOn = new WeakMap<object, Map<string, Batches>>();
 export function postgresStoreOn(session: Session, options: PostgresStoreOptions): Store {
   const tables = tablesOf(options);
   const guard = new TableGuard(session, tables);
-  const statements = new Statements(tables, LOCKING);
+  const statements = new Statements(tables, SPELLING);
 
   const runner =
-    (send: typeof changeInTime): Send =>
+    (send: typeof changeInTime): Run =>
     async (statement, call) => {
       if (!guard.isReady) await guard.prepare(call);
       try {
@@ -75,9 +76,8 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
     return batches;
   }
 
-  const store = session.joinsTransactions
-    ? sqlStore(statements, run, true)
-    : sqlStore(statements, run, false, sharedBatches());
+  const setting = session.joinsTransactions ? { mayRollBack: true } : { mayRollBack: false, batches: sharedBatches() };
+  const store = sqlStore(statements, run, setting);
   return {
     ...store,
 
@@ -92,6 +92,12 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
       return created;
     },
 
-    diagnose: async (call) => [...warningsOf((await query(SETTINGS, call))[0]), ...(await guard.warnings(call))],
+    diagnose: async (call) => [
+      ...warningsOf((await query(SETTINGS, call))[0]),
+      ...(await guard.warnings(call)),
+      ...((await query(statements.hasHandleIndex(), call)).length > 0
+        ? []
+        : [adviceOnHandleIndex(tables, 'CONCURRENTLY ')]),
+    ],
   };
 }

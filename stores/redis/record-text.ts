@@ -2,29 +2,39 @@
 //
 //   format  receipts  tries  expiresAt  consumedAt  revokedAt  retention  handle  createdAt  subject  resource  place  payload
 //
-// Unlimited tries are -1. Subject, resource and place ([scope, purpose, rank]) are JSON, which has no raw tab.
+// Unlimited tries are -1. Subject, resource and place ([scope, purpose, rank, id?]) are JSON, which has no raw tab.
 // Lua never parses JSON: it would round numbers and turn [] into {}.
 
-import { expectSound, FORMAT, UnreadableRecord } from '../contract/format.js';
+import { expectSound, formatOf, packPayload, UnreadableRecord, unpackPayload, WITH_TERMS } from '../contract/format.js';
 import type { Binding, TokenRecord } from '../contract/store.js';
 
 export const quoted = (text: string | null): string => (text === null ? '' : JSON.stringify(text));
 
 const time = (field: string | undefined): number | null => (field === '' ? null : Number(field));
 
+/** The fields that a script can change. */
+export const writeLife = ({ tries, expiresAt, consumedAt, revokedAt }: TokenRecord): string =>
+  `${tries === Infinity ? -1 : tries}\t${expiresAt ?? ''}\t${consumedAt ?? ''}\t${revokedAt ?? ''}`;
+
 export function writeRecord(record: TokenRecord): string {
-  const { tries, expiresAt, consumedAt, revokedAt, binding: b } = record;
-  const life = `${tries === Infinity ? -1 : tries}\t${expiresAt ?? ''}\t${consumedAt ?? ''}\t${revokedAt ?? ''}`;
-  const bound = b
-    ? `${quoted(b.subject)}\t${quoted(b.resource)}\t${JSON.stringify([b.scope, b.purpose, b.rank])}`
-    : '\t\t';
-  return `${FORMAT}\t\t${life}\t${record.retention}\t${record.handle}\t${record.createdAt}\t${bound}\t${record.payload}`;
+  const { binding: b, retention, handle, createdAt } = record;
+  const place =
+    b && JSON.stringify(b.id === undefined ? [b.scope, b.purpose, b.rank] : [b.scope, b.purpose, b.rank, b.id]);
+  const bound = b ? `${quoted(b.subject)}\t${quoted(b.resource)}\t${place}` : '\t\t';
+  return `${formatOf(record)}\t\t${writeLife(record)}\t${retention}\t${handle}\t${createdAt}\t${bound}\t${packPayload(record)}`;
 }
 
 function readBinding(subject = '', resource = '', place = ''): Binding {
   try {
-    const [scope, purpose, rank] = JSON.parse(place);
-    return { scope, purpose, subject: JSON.parse(subject || 'null'), resource: JSON.parse(resource || 'null'), rank };
+    const [scope, purpose, rank, id] = JSON.parse(place);
+    return {
+      scope,
+      purpose,
+      subject: JSON.parse(subject || 'null'),
+      resource: JSON.parse(resource || 'null'),
+      rank,
+      id,
+    };
   } catch {
     throw new UnreadableRecord();
   }
@@ -33,9 +43,10 @@ function readBinding(subject = '', resource = '', place = ''): Binding {
 /** Reads a script's reply. The script has checked the format, and may have put a mark before it. */
 export function readRecord(key: string, reply: string): TokenRecord {
   const fields = reply.split('\t');
-  if (fields.length !== 13) throw new UnreadableRecord();
+  const hasTerms = Number(fields[0]?.at(-1)) === WITH_TERMS;
+  if (fields.length !== (hasTerms ? 15 : 13)) throw new UnreadableRecord();
   const tries = Number(fields[2]);
-  return expectSound({
+  const record = {
     key,
     handle: fields[7] as string,
     createdAt: time(fields[8]) ?? Number.NaN,
@@ -46,5 +57,6 @@ export function readRecord(key: string, reply: string): TokenRecord {
     revokedAt: time(fields[5]),
     binding: fields[11] === '' ? null : readBinding(fields[9], fields[10], fields[11]),
     payload: fields[12] as string,
-  });
+  };
+  return expectSound(hasTerms ? { ...record, ...unpackPayload(fields.slice(12).join('\t')) } : record);
 }

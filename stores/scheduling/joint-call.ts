@@ -6,7 +6,7 @@ export class JointCall extends Call {
 
   constructor(calls: readonly Call[]) {
     const { clock, prefix } = calls[0] as Call;
-    const timeLeft = Math.min(...calls.map((call) => call.timeLeft));
+    const timeLeft = Math.floor(Math.min(...calls.map((call) => call.timeLeft)));
     super(clock, timeLeft, Math.max(...calls.map((call) => call.now)), prefix);
     this.#calls = calls;
     this.hold();

@@ -1,32 +1,56 @@
-// The rules of lifecycle.ts, as parts of statements.
+// The rules of lifecycle.ts for a plain token, as parts of statements.
 
-import { FORMAT } from '../contract/format.js';
+import { PLAIN } from '../contract/format.js';
+import { DAY, PAST_EXPIRY, PAST_EXPIRY_OR_FOR_GOOD } from '../contract/lifecycle.js';
 import type { Spend } from '../contract/store.js';
 import { type Fragment, NOTHING, raw, sql } from './fragment.js';
 
-export const READABLE = raw(`format = ${FORMAT}`);
+export const IS_PLAIN = raw(`format = ${PLAIN}`);
 
 /** A spend with no actor leaves its receipt in the actor's place. */
 export const IS_ACTOR = raw('(receipt IS NULL OR receipt <> actor)');
 
-export const equals = (column: string, value: string | null): Fragment =>
+export const equals = (column: string, value: string | number | null): Fragment =>
   value === null ? NOTHING : sql` AND ${raw(column)} = ${value}`;
 
-/** The same in a form that no index serves, lest the planner seek one key among all of a subject's tokens. */
-const isBound = (column: string, value: string | null): Fragment =>
+/** Unlike `equals`, this asks for NULL where the value is `null`. */
+export const is = (column: string, value: string | number | null): Fragment =>
+  value === null ? raw(` AND ${column} IS NULL`) : equals(column, value);
+
+/** `equals` in a form that no index serves. Otherwise the planner may look for one key among all of a subject's tokens. */
+export const alsoEquals = (column: string, value: string | null): Fragment =>
   value === null ? NOTHING : sql` AND (${raw(column)} = ${value}) IS TRUE`;
 
-export const isUnrevokedAndUnexpired = (now: number): Fragment =>
+export const hasNotEnded = (now: number): Fragment =>
   sql`revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ${now})`;
 
 export const isRemembered = (now: number): Fragment => sql`(forget_at IS NULL OR forget_at > ${now})`;
 
+export const isRevocable = (now: number): Fragment => sql`${hasNotEnded(now)} AND ${isRemembered(now)}`;
+
+const EXPIRES_AT = raw('expires_at');
+const [BY_DEFAULT, A_DAY] = [raw(`CASE retention WHEN ${PAST_EXPIRY_OR_FOR_GOOD} THEN`), raw(`+ ${DAY}`)];
+const IF_GENERATED = raw(`WHEN ${PAST_EXPIRY} THEN`);
+
+/** For a token that died at this time, or will. NULL is never. */
+export const forgetAt = (diedAt: Fragment, expiresAt = EXPIRES_AT): Fragment =>
+  sql`${BY_DEFAULT} ${expiresAt} ${A_DAY} ${IF_GENERATED} COALESCE(${expiresAt}, ${diedAt}) ${A_DAY}
+    ELSE ${diedAt} + retention END`;
+
+export const time = (value: number): Fragment => sql`CAST(${value} AS BIGINT)`;
+
+/**
+ * The tries that a spend may take without having read the row. The last try of an ephemeral token is not among them:
+ * its payload must go with it, and a statement cannot return what it has removed.
+ */
+export const OPEN_TRIES = raw('(tries - CASE retention WHEN 0 THEN 1 ELSE 0 END)');
+
 /** All that a spend asks of the token's row. */
-export const allows = ({ amount, handle, subject, resource }: Spend, now: number): Fragment =>
-  sql`${READABLE} AND ${isUnrevokedAndUnexpired(now)} AND (tries IS NULL OR tries >= ${amount})
-    ${equals('handle', handle)}${isBound('subject', subject)}${isBound('resource', resource)}`;
+export const allows = ({ amount, handle, subject, resource }: Spend, now: number, isLast = false): Fragment =>
+  sql`${IS_PLAIN}${alsoEquals('handle', handle)}${alsoEquals('subject', subject)}${alsoEquals('resource', resource)}
+    AND ${hasNotEnded(now)} AND ${isLast ? sql`tries = ${amount}` : sql`(tries IS NULL OR ${OPEN_TRIES} >= ${amount})`}`;
 
 /** What a spend sets. */
 export const spending = (amount: number | Fragment, now: number): Fragment =>
-  sql`tries = tries - ${amount}, consumed_at = CASE WHEN tries = ${amount} THEN CAST(${now} AS BIGINT) END,
-    forget_at = CASE WHEN tries = ${amount} THEN ${now} + retention ELSE forget_at END`;
+  sql`tries = tries - ${amount}, consumed_at = CASE WHEN tries = ${amount} THEN ${time(now)} END,
+    forget_at = CASE WHEN tries = ${amount} THEN ${forgetAt(time(now))} ELSE forget_at END`;

@@ -50,8 +50,17 @@ export interface Dialect {
   readonly actorKey: string;
 }
 
+/** Tables that an earlier release made lack this index. They work without it, and `diagnose()` asks for it. */
+export const handleIndex = ({ tokens, named }: Tables, how = ''): string =>
+  `CREATE INDEX ${how}IF NOT EXISTS ${named('_handle')} ON ${tokens} (handle)\n  WHERE scope IS NOT NULL`;
+
+export const adviceOnHandleIndex = (tables: Tables, how?: string): string =>
+  'Finding a token by its handle slows down as a campaign grows, for want of an index. ' +
+  `Run: ${handleIndex(tables, how).replace(/\s*\n\s*/, ' ')};`;
+
 /** The statements that make the tables. Running them again changes nothing. */
-export function schemaStatements({ tokens, actors, version, named }: Tables, dialect: Dialect): string[] {
+export function schemaStatements(tables: Tables, dialect: Dialect): string[] {
+  const { tokens, actors, version, named } = tables;
   const { key, integer, tableOptions, actorKey } = dialect;
   const index = (suffix: string, columns: string, where: string): string =>
     `CREATE INDEX IF NOT EXISTS ${named(suffix)} ON ${tokens} (${columns})\n  WHERE ${where}`;
@@ -84,6 +93,7 @@ export function schemaStatements({ tokens, actors, version, named }: Tables, dia
       `subject, resource, scope, ${EXPIRY}, key`,
       'subject IS NOT NULL AND resource IS NOT NULL AND revoked_at IS NULL',
     ),
+    handleIndex(tables),
     `CREATE TABLE IF NOT EXISTS ${actors} (
   key ${key} NOT NULL${actorKey},
   actor TEXT NOT NULL,

@@ -3,12 +3,12 @@
 
 import type { Call } from '../contract/call.js';
 import type { Store } from '../contract/store.js';
-import { Fragment, raw, type Value } from '../sql/fragment.js';
+import { type Fragment, raw, type Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
-import { expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
+import { adviceOnHandleIndex, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
 import { Statements } from '../sql/statements.js';
 import { type Run, sqlStore } from '../sql/store.js';
-import { isMissingTable, LOCKING, sqliteSchemaStatements } from './dialect.js';
+import { isMissingTable, partsOf, SPELLING, sqliteSchemaStatements } from './dialect.js';
 
 export interface Bound {
   readonly text: string;
@@ -68,15 +68,15 @@ export function batchStore(database: BatchDatabase, options: TableOptions): Stor
       expectVersion(row?.version);
       checked.add(tables.tokens);
     }
-    return withTables(statement instanceof Fragment ? [statement] : statement, call);
+    return withTables(partsOf(statement), call);
   };
-  const store = sqlStore(new Statements(tables, LOCKING), run, database.joinsTransactions);
+  const statements = new Statements(tables, SPELLING);
+  const store = sqlStore(statements, run, { mayRollBack: database.joinsTransactions, callsApart: true });
 
   return {
     ...store,
     async diagnose(call) {
-      await store.read('', null, call);
-      return [];
+      return (await run(statements.hasHandleIndex(), call)).length > 0 ? [] : [adviceOnHandleIndex(tables)];
     },
   };
 }

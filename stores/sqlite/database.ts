@@ -17,7 +17,7 @@ interface Prepared {
   setReadBigInts?(enabled: boolean): void;
 }
 
-const MAX_PREPARED = 64;
+const MAX_PREPARED = 128;
 
 export const isBusy = (error: unknown): boolean => /database (table |schema )?is locked/.test((error as Error).message);
 

@@ -1,16 +1,23 @@
 // How SQLite spells what the shared statements leave open.
 
-import { NOTHING, raw, sql } from '../sql/fragment.js';
+import { type Fragment, NOTHING, raw, sql } from '../sql/fragment.js';
 import { schemaStatements, type Tables } from '../sql/schema.js';
-import type { Locking } from '../sql/statements.js';
+import type { Spelling, Statement } from '../sql/statements.js';
 
 // A writer has the whole database to itself, so no row needs a lock.
-export const LOCKING: Locking = {
+export const SPELLING: Spelling = {
   lock: NOTHING,
   lockIfFree: NOTHING,
-  keyIn: (subquery) => sql`key IN (${subquery})`,
+  isIn: (column, subquery) => sql`${raw(column)} IN (${subquery})`,
+  isEntryIn: (rest) => sql`(key, actor) IN (SELECT key, actor ${rest})`,
   listed: (texts) => sql`SELECT value FROM json_each(${JSON.stringify(texts)})`,
+  paired: (pairs) => sql`SELECT json_extract(value, '$[0]') AS one, json_extract(value, '$[1]') AS other
+    FROM json_each(${JSON.stringify(pairs)})`,
+  gathered: raw('json_group_array(json_array(actor, receipt))'),
   firstChanged: raw('changes() = 1'),
+  ifFound: (select, steps) => steps(sql`EXISTS (${select})`),
+  findIndex: ({ named }, suffix) => sql`SELECT 1 AS found FROM sqlite_master
+    WHERE type = 'index' AND '"' || replace(name, '"', '""') || '"' = ${named(suffix)}`,
 };
 
 // Without STRICT a column of numbers takes text, which is greater than any number: such a token would never expire.
@@ -24,5 +31,9 @@ export function sqliteSchemaStatements(tables: Tables): string[] {
   BEGIN DELETE FROM ${tables.actors} WHERE key = OLD.key; END`,
   ];
 }
+
+/** SQLite's spelling gives no `WITH`. */
+export const partsOf = (statement: Statement): readonly Fragment[] =>
+  [statement as Fragment | readonly Fragment[]].flat();
 
 export const isMissingTable = (error: unknown): boolean => /no such table/.test((error as Error).message);

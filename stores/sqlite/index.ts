@@ -1,12 +1,13 @@
 import type { Store } from '../contract/store.js';
-import { Fragment, raw } from '../sql/fragment.js';
+import { type Fragment, raw } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
-import { asScript, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
+import { adviceOnHandleIndex, asScript, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
 import { isRead, type Statement, Statements } from '../sql/statements.js';
 import { type Run, sqlStore } from '../sql/store.js';
+import { intercept, operationsOf } from '../wrapping/intercept.js';
 import { refuseCloudflare } from './cloudflare.js';
 import { Database, type SqliteDatabase } from './database.js';
-import { isMissingTable, LOCKING, sqliteSchemaStatements } from './dialect.js';
+import { isMissingTable, partsOf, SPELLING, sqliteSchemaStatements } from './dialect.js';
 import { commitWithOthers } from './group-commit.js';
 import { expectReadable } from './readable.js';
 
@@ -58,9 +59,9 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
   function apply(statement: Statement): Row[] {
     if (!checked) expectVersion(database.execute(raw(`SELECT max(version) AS v FROM ${tables.version}`), 'all')[0]?.v);
     checked = true;
-    if (statement instanceof Fragment) return database.execute(statement, 'all');
-    database.execute(statement[0], 'run');
-    return database.execute(statement[1], 'all');
+    const parts = partsOf(statement);
+    for (const part of parts.slice(0, -1)) database.execute(part, 'run');
+    return database.execute(parts.at(-1) as Fragment, 'all');
   }
 
   /** Tables may be missing at any time: the transaction that made them can be rolled back. */
@@ -74,21 +75,27 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
     }
   }
 
-  const run: Run = (statement, call) => {
-    const together = (): Row[] => apply(statement);
-    if (isRead(statement)) return database.whenFree('read', call, () => withTables(together));
-    // The lock comes before the check of the version: a transaction that has read cannot wait for another writer.
-    const alone = (): Row[] => withTables(() => database.atomically(together));
-    if (database.mayBeInTransaction) return database.whenFree('write', call, alone);
-    return commitWithOthers(handle, database, { together, alone }, call);
-  };
-  const store = sqlStore(new Statements(tables, LOCKING), run, () => database.mayBeInTransaction);
+  const runner =
+    (beganInTransaction: boolean): Run =>
+    (statement, call) => {
+      const together = (): Row[] => apply(statement);
+      if (isRead(statement)) return database.whenFree('read', call, () => withTables(together));
+      // The lock comes before the check of the version: a transaction that has read cannot wait for another writer.
+      const alone = (): Row[] => withTables(() => database.atomically(together));
+      if (beganInTransaction) return database.whenFree('write', call, alone);
+      return commitWithOthers(handle, database, { together, alone }, call);
+    };
+  // A call of several statements keeps to the side that it began on. Otherwise it could be granted inside a transaction
+  // that began after it, and that is then rolled back.
+  const statements = new Statements(tables, SPELLING);
+  const inside = sqlStore(statements, runner(true), { mayRollBack: true });
+  const outside = sqlStore(statements, runner(false), { mayRollBack: false });
 
   return {
-    ...store,
+    ...intercept(operationsOf(outside), (invoke) => invoke(database.mayBeInTransaction ? inside : outside)),
     async diagnose(call) {
-      await store.read('', null, call);
-      return warningsOf(database);
+      const indexes = await runner(false)(statements.hasHandleIndex(), call);
+      return [...warningsOf(database), ...(indexes.length > 0 ? [] : [adviceOnHandleIndex(tables)])];
     },
   };
 }

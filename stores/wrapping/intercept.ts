@@ -1,7 +1,7 @@
 // Stores that stand in front of another: to open it late, to choose it, or to add to its diagnosis.
 
 import type { Call } from '../contract/call.js';
-import type { Store } from '../contract/store.js';
+import type { Answer, Cursor, Store } from '../contract/store.js';
 
 /** Makes the intercepted call on any store. */
 export type Invoke = (store: Store) => unknown;
@@ -27,4 +27,29 @@ export function withDiagnosis(store: Store, warnings: readonly string[]): Store 
 export function withWarnings(store: Store, warnings: readonly string[]): Store {
   for (const warning of warnings) process.emitWarning(warning, 'TokenActionWarning');
   return withDiagnosis(store, warnings);
+}
+
+/** The store, with these in the place of those operations that it has. It may be an instance of a class. */
+export function overriding(store: Store, own: Partial<Store>): Store {
+  const get = (_: Store, name: string): unknown => {
+    const original = Reflect.get(store, name);
+    return typeof original === 'function' ? (Reflect.get(own, name) ?? original.bind(store)) : original;
+  };
+  return new Proxy({} as Store, { get });
+}
+
+interface Bookmark {
+  readonly isEarlier: boolean;
+  readonly within: Cursor;
+}
+
+/** Takes the steps of a walk in one place, and then in an earlier one. */
+export async function stepOfBoth<Step extends { readonly cursor?: Cursor }>(
+  from: Cursor,
+  step: (isEarlier: boolean, within: Cursor) => Answer<Step>,
+): Promise<Step> {
+  const { isEarlier = false, within } = (from ?? {}) as Partial<Bookmark>;
+  const taken = await step(isEarlier, within);
+  if (taken.cursor !== undefined) return { ...taken, cursor: { isEarlier, within: taken.cursor } };
+  return isEarlier ? taken : { ...taken, cursor: { isEarlier: true } };
 }

@@ -21,6 +21,10 @@ test('steps go in any order, and the token tells what it was given', async () =>
       consumedAt: null,
       revokedAt: null,
       tries: 3,
+      held: 0,
+      perActor: null,
+      paused: false,
+      startsAt: null,
       createdAt: new Date(START),
       expiresAt: new Date(START + 300_000),
     });

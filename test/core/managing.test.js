@@ -115,8 +115,8 @@ test('the events of spends and refunds carry the actor and the amount, and reach
 
 test.each([
   [({ invites, id }) => invites.update(id, {}), /needs addTries or until/],
-  [({ invites, id }) => invites.update(id, { tries: 3 }), /no option "tries"/],
-  [({ invites, id }) => invites.update(id, { addTries: -1 }), /addTries must be a whole number/],
+  [({ invites, id }) => invites.update(id, { seats: 3 }), /no option "seats"/],
+  [({ invites, id }) => invites.update(id, { addTries: -1.5 }), /addTries must be a whole number/],
   [({ invites, id }) => invites.update(id, { addTries: Number.MAX_SAFE_INTEGER }), /cannot count/],
   [({ invites, id }) => invites.update(id, { addTries: 1, until: 'yesterday' }), /in the past/],
   [({ invites, id }) => invites.refund(id, {}), /the actor to refund/],

@@ -35,7 +35,8 @@ class Findings {
 }
 
 /** Out of the app's lists, and soon forgotten even if this process is killed before it cleans up. */
-const apart = (tokens: Tokens): Tokens => tokens.partition('doctor', { until: '1h', retention: '1m' });
+const PARTITION = `doctor-${randomUUID()}`;
+const apart = (tokens: Tokens): Tokens => tokens.partition(PARTITION, { until: '1h', retention: '1m' });
 
 async function remove(tokens: Tokens, ids: readonly string[]): Promise<string | null> {
   await Promise.all(ids.map((id) => tokens.destroy(id)));

@@ -17,7 +17,10 @@ export interface SharedOptions {
   hash?: boolean | undefined;
   /** Keeps only the id's HMAC-SHA256. 32 characters at least. Default: `TOKEN_ACTION_SECRET`. */
   secret?: Secret | undefined;
-  /** How long a dead token is remembered, to give its reason and take a refund. Default `'1 day'`, a minute at least. */
+  /**
+   * How long a token is remembered after its death, to give its reason and keep its id taken. A minute at least.
+   * Default: until a day after its expiry.
+   */
   retention?: string | undefined;
 }
 
@@ -41,6 +44,8 @@ export interface TokensOptions<M extends Models = Models> extends SharedOptions 
 
 export interface PurposeOptions extends SharedOptions {
   tries?: number | undefined;
+  /** How many tries each actor may take of a token. Without it, each spends once. */
+  perActor?: number | undefined;
   /** Forgets a token the moment it dies, for a payload that must not outlast it. It gives no reason, takes no refund. */
   ephemeral?: boolean | undefined;
 }
@@ -59,8 +64,18 @@ export interface Match {
 export interface SpendOptions extends Match {
   /** How many tries to spend: all of them, or none. Default 1. */
   amount?: number | undefined;
-  /** Each actor spends once per token. */
+  /** Each actor spends once per token, or as `perActor` allows. */
   by?: Party;
+  /** Names the spend, as by an order number. The same key again takes nothing, and is refused as `repeated`. */
+  spendKey?: string;
+  /** Kept with a named spend. A value like a payload, up to 1 KiB. */
+  note?: unknown;
+}
+
+export interface HoldOptions extends SpendOptions {
+  spendKey: string;
+  /** When the hold lapses. */
+  until: When;
 }
 
 export interface UseOptions<Payload = unknown> extends SpendOptions {
@@ -80,18 +95,44 @@ export interface RevokeFilter extends Match {
 export interface ListFilter extends RevokeFilter {
   /** `'all'` adds the used-up and expired tokens that are still remembered. Default `'active'`. */
   status?: 'active' | 'all' | undefined;
+  /** Gives each row its `id`. Not under `hash` or `secret`. */
+  ids?: boolean | undefined;
 }
 
 export interface UpdateOptions {
-  /** Adds tries, also to a used-up token that is still remembered. */
+  /** Adds tries, also to a used-up token that is still remembered. Below 0 it takes free tries, as far as there are any. */
   addTries?: number | undefined;
+  /** Sets the free tries. */
+  tries?: number | undefined;
   /** The new expiry, earlier or later. */
   until?: When | undefined;
+  /** Removes the expiry. */
+  forever?: true | undefined;
+  /** The new start. `null` removes it. */
+  from?: When | null | undefined;
+  /** A paused token takes no new spend or hold. */
+  paused?: boolean | undefined;
+  /** Replaces the payload. */
+  payload?: unknown;
 }
 
 export interface RefundOptions {
   /** The actor whose spend is undone. */
   by: Party;
-  /** How many tries they had spent. Default 1. */
+  /** The most to give back. Default: all that was taken. */
   amount?: number | undefined;
+}
+
+export interface RefundByKeyOptions {
+  /** The hold to release, or the spend to refund. */
+  spendKey: string;
+  /** If given, it must be this actor's. */
+  by?: Party;
+  /** The most to give back. Default: all that is left of it. */
+  amount?: number | undefined;
+}
+
+export interface CloseOptions {
+  /** How long to wait for work in flight. Default `'10s'`. */
+  timeout?: Duration | undefined;
 }

@@ -1,3 +1,5 @@
+import { isDefaultRetention } from '../../../stores/contract/lifecycle.js';
+import type { Store, TokenRecord } from '../../../stores/contract/store.js';
 import {
   expectBoolean,
   expectCount,
@@ -12,42 +14,57 @@ import { DAY, MINUTE, toMilliseconds } from '../expiry/duration.js';
 import { namedZone, type Zone } from '../expiry/time-zone.js';
 import { type Lifetime, parseUntil } from '../expiry/until.js';
 import { type IdGenerator, ulids } from '../ids/generators.js';
-import { Keys, partitionWithin, type Secret } from '../ids/keys.js';
+import { Keys, type Secret } from '../ids/keys.js';
+import { InFlight } from '../in-flight.js';
 import { ModelRegistry } from '../models.js';
-import type { StandardSchema } from '../payload/standard-schema.js';
+import { type LayerName, type Place, placeOfLayer, placeOfTenant, signpost, withFormerHome } from '../partitions.js';
+import { type Encoded, encodePayload } from '../payload/encode.js';
+import { applySchema, type StandardSchema } from '../payload/standard-schema.js';
 import { StoreRegistry } from '../store/store-registry.js';
 import type { TokenEvents, TokenSettings } from '../token.js';
 import type { PartitionOptions, PurposeOptions, SharedOptions, TokensOptions } from './options.js';
 
 /** The checked options that one `Tokens` object works by. */
-export interface Settings extends TokenSettings {
+export interface Settings extends TokenSettings, Place {
   readonly stores: StoreRegistry;
-  readonly partition: string | null;
+  /** What a store goes through before it serves this partition. */
+  readonly prepare: (store: Store) => Store;
+  /** What leads from the partitions around this one to it. */
+  readonly signposts: readonly TokenRecord[];
   readonly hash: boolean;
   readonly secret: Secret;
   readonly keys: Keys;
   readonly generator: IdGenerator;
   readonly lifetime: Lifetime | null;
   readonly tries: number;
+  readonly perActor: number | null;
   readonly schema: StandardSchema | null;
-  readonly retention: number;
+  /** `null` for the default. */
+  readonly retention: number | null;
   readonly zone: Zone;
   readonly models: ModelRegistry;
   readonly maxPayloadBytes: number;
-  /** By purpose, so that two objects for one purpose share their listeners. */
-  readonly emitters: Map<string, Emitter<TokenEvents>>;
 }
 
 const SHARED = ['until', 'generator', 'hash', 'secret', 'retention'];
 const ROOT = ['store', 'stores', 'prefix', 'timeout', 'timeZone', 'clock', 'models', 'maxPayloadBytes', ...SHARED];
 
-export function expectTries(tries: unknown): number {
-  return tries === Infinity ? tries : expectCount(tries, 'tries');
+export function expectTries(tries: unknown, what = 'tries'): number {
+  return tries === Infinity ? tries : expectCount(tries, what);
 }
+
+export async function checkPayload({ schema, models, maxPayloadBytes }: Settings, payload: unknown): Promise<Encoded> {
+  return encodePayload(schema ? await applySchema(schema, payload) : payload, models, maxPayloadBytes);
+}
+
+/** A purpose's listeners, from those of its root. */
+export const eventsOf = ({ events, partition }: Settings, purpose: string | null): Emitter<TokenEvents> =>
+  events.within(JSON.stringify([partition, purpose]));
 
 function readRetention(retention: string): number {
   const ms = toMilliseconds(retention, 'retention');
-  if (ms >= MINUTE) return ms;
+  // Two values just above a day stand for the default.
+  if (ms >= MINUTE) return isDefaultRetention(ms) ? DAY : ms;
   throw new RangeError("retention must be '1 minute' at least, so that a failed action can still get its try back.");
 }
 
@@ -111,22 +128,27 @@ export function rootSettings(options: TokensOptions): Settings {
     store: stores.resolve(store, options.store === undefined ? 'TOKEN_ACTION_STORE' : 'store'),
     stores,
     prefix: readPrefix(options.prefix ?? (TOKEN_ACTION_PREFIX || 'token-action')),
+    prepare: (plain: Store) => plain,
     partition: null,
+    lineage: null,
+    layer: null,
+    signposts: [],
     purpose: null,
     hash: false,
     secret: TOKEN_ACTION_SECRET || null,
     generator: ulids,
     lifetime: null,
     tries: 1,
+    perActor: null,
     schema: null,
-    retention: DAY,
+    retention: null,
     timeout: readTimeout(options.timeout),
     zone: namedZone(expectText(timeZone, 'timeZone')),
     clock: readClock(options.clock),
     models: new ModelRegistry(options.models),
     maxPayloadBytes: expectCount(maxPayloadBytes, 'maxPayloadBytes'),
     events: new Emitter<TokenEvents>(EVENT_NAMES),
-    emitters: new Map(),
+    inFlight: new InFlight(),
   };
   return withShared(base, options);
 }
@@ -140,25 +162,40 @@ export function purposeSettings(
     throw new TypeError('A purpose cannot hold another. Start from what createTokens() or partition() returns.');
   }
   const purpose = expectText(name, "A purpose's name", 64);
-  expectOptions(options, [...SHARED, 'tries', 'schema', 'ephemeral'], 'purpose()');
+  expectOptions(options, [...SHARED, 'tries', 'perActor', 'schema', 'ephemeral'], 'purpose()');
   const { tries = 1, schema = null, ephemeral = false } = options;
   if (schema !== null && typeof schema['~standard']?.validate !== 'function') {
     throw new TypeError(`schema must be a Standard Schema, such as one of Zod or Valibot, and is ${kindOf(schema)}.`);
   }
-  const events = root.emitters.get(purpose) ?? new Emitter<TokenEvents>(EVENT_NAMES, root.events);
-  root.emitters.set(purpose, events);
-
-  const settings = withShared({ ...root, purpose, tries: expectTries(tries), schema, events }, options);
+  const perActor = options.perActor === undefined ? null : expectTries(options.perActor, 'perActor');
+  const events = eventsOf(root, purpose);
+  const settings = withShared({ ...root, purpose, tries: expectTries(tries), perActor, schema, events }, options);
   return expectBoolean(ephemeral, 'ephemeral') ? { ...settings, retention: 0 } : settings;
 }
 
-export function partitionSettings(outer: Settings, root: Settings, name: string, options: PartitionOptions): Settings {
-  if (typeof name !== 'string' || !/^[\w.-]{1,32}$/.test(name)) {
-    throw new TypeError("A partition's name is up to 32 letters, digits and the marks _ . -, such as 'sessions'.");
-  }
+/** `outer` says where it lies, and `root` gives its options. */
+function settingsAt(
+  place: Place,
+  outer: Settings,
+  root: Settings,
+  options: PartitionOptions,
+  needsSignpost: boolean,
+): Settings {
   expectOptions(options, [...SHARED, 'models'], 'partition()');
   const models = options.models ? new ModelRegistry(options.models) : root.models;
-  const events = new Emitter<TokenEvents>(EVENT_NAMES);
-  const partition = partitionWithin(outer, name);
-  return withShared({ ...root, partition, lifetime: null, models, events, emitters: new Map() }, options);
+  const own = needsSignpost && outer.partition !== null ? [signpost(root.prefix, outer, place)] : [];
+  return withShared({ ...root, ...place, signposts: [...outer.signposts, ...own], lifetime: null, models }, options);
+}
+
+export function partitionSettings(outer: Settings, root: Settings, name: string, options: PartitionOptions): Settings {
+  const place = placeOfTenant(outer, expectText(name, "A partition's name"));
+  const prepare = (store: Store): Store => withFormerHome(store, root.prefix, place, name);
+  const events = root.events.beside(JSON.stringify([place.partition]));
+  return { ...settingsAt(place, outer, root, options, true), prepare, store: prepare(root.store), events };
+}
+
+/** A layer's records have short lives of their own, so they are remembered for a day from their death, and no longer. */
+export function layerSettings(outer: Settings, root: Settings, layer: LayerName, options: PartitionOptions): Settings {
+  const settings = settingsAt(placeOfLayer(outer, layer), outer, root, options, outer.purpose !== null);
+  return { ...settings, layer, retention: settings.retention ?? DAY, events: new Emitter<TokenEvents>(EVENT_NAMES) };
 }

@@ -55,6 +55,15 @@ function noteDate(phrase: Phrase, year: string | undefined, month = '', day?: st
   phrase.wholeDay = true;
 }
 
+const EITHER_WAY = "Its day and month could be either way round. Write '2027-04-03' or '3 April 2027'.";
+
+/** Day first or month first, where only one of the two is a date. */
+function noteDayAndMonth(phrase: Phrase, [one, other, year]: readonly (string | undefined)[]): void {
+  const [first, second] = [Number(one), Number(other)];
+  if (first <= 12 && second <= 12 && first !== second) throw new RangeError(EITHER_WAY);
+  noteDate(phrase, year, ...(first > 12 ? [other, one] : [one, other]));
+}
+
 function noteTime(phrase: Phrase, [h, m = '0', s = '0', fraction = '', half]: readonly (string | undefined)[]): void {
   const [hour, minute, second] = [Number(h), Number(m), Number(s)];
   if (minute > 59 || second > 60 || (half ? hour < 1 || hour > 12 : hour > 24)) {
@@ -75,6 +84,7 @@ type Item = readonly [pattern: string, take: (phrase: Phrase, parts: readonly (s
 /** At each point of the text, the first pattern that fits is taken. */
 const ITEMS: readonly Item[] = [
   [`(\\d{4})[-/](\\d{1,2})[-/](\\d{1,2})${BEFORE_TIME}`, (p, [y, m, d]) => noteDate(p, y, m, d)],
+  [`(\\d{1,2})[/.-](\\d{1,2})[/.-](\\d{4})${BEFORE_TIME}`, noteDayAndMonth],
   [
     '(\\d{4})(\\d\\d)(\\d\\d)t(\\d\\d)(\\d\\d)(\\d\\d)',
     (p, [y, m, d, ...time]) => {
@@ -127,9 +137,7 @@ const ITEMS: readonly Item[] = [
 ];
 
 function unreadable(rest: string): RangeError {
-  if (/^\d{1,2}[/.-]\d{1,2}[/.-]\d+/.test(rest)) {
-    return new RangeError("Its day and month could be either way round. Write '2027-04-03' or '3 April 2027'.");
-  }
+  if (/^\d{1,2}[/.-]\d{1,2}[/.-]\d+/.test(rest)) return new RangeError(EITHER_WAY);
   if (/^[\d.]+$/.test(rest)) return new RangeError(`The number has no unit. Write '${rest}m' or '${rest} days'.`);
   if (rest === 'ago') return new RangeError('That is in the past.');
   return new RangeError(

@@ -1,6 +1,6 @@
 import { DAY } from './duration.js';
 import type { Phrase } from './phrase.js';
-import { instantOf, type Zone } from './time-zone.js';
+import { endOfDay, instantOf, type Zone } from './time-zone.js';
 
 const midnight = (year: number, month: number, day: number): Date => {
   const date = new Date(0);
@@ -46,5 +46,5 @@ export function resolvePhrase(phrase: Phrase, now: number, zone: Zone): number {
   const wall = day.getTime() + (endOf ? DAY : (time ?? (wholeDay ? 0 : wallNow % DAY)));
   // Beyond what Date and Intl can hold. The caller refuses it as too far off.
   if (!(Math.abs(wall) < 8e15)) return Infinity;
-  return instantOf(wall, phrase.zone ?? zone) + span.ms;
+  return (endOf ? endOfDay : instantOf)(wall, phrase.zone ?? zone) + span.ms;
 }

@@ -24,6 +24,12 @@ export function namedZone(timeZone: string): Zone {
   };
 }
 
+/** The first instant at which the clocks show this midnight, or skip it. Where they go back over it, it comes twice. */
+export function endOfDay(midnight: number, zone: Zone): number {
+  const before = zone(midnight - DAY);
+  return zone(midnight - before) === before ? midnight - before : instantOf(midnight, zone);
+}
+
 /** As in PHP, a wall time that the clocks skip moves forward, and one that they repeat takes the offset found first. */
 export function instantOf(wall: number, zone: Zone): number {
   const before = zone(wall - DAY);

@@ -13,10 +13,15 @@ export type When =
 /** Gives the expiry of a token made at `now`: a time after it, or `null` for never. */
 export type Lifetime = (now: number, zone: Zone) => number | null;
 
+/** Gives a time, seen from `now`. */
+export type Moment = (now: number, zone: Zone) => number;
+
 export const FOREVER: Lifetime = () => null;
 
 const MINUTES_IN_A_YEAR = 525_600;
 const END_OF_9999 = 253_402_300_800_000;
+
+type Step = 'until' | 'from';
 
 /** Leads each of the complaints that `attempt` may raise with the call that caused it. */
 function about<T>(call: string, attempt: () => T): T {
@@ -27,68 +32,86 @@ function about<T>(call: string, attempt: () => T): T {
   }
 }
 
-function lifetime(call: string, resolve: (now: number, zone: Zone) => number): Lifetime {
+/** An expiry lies in the future. A start may be in the past. */
+function checked(call: string, resolve: Moment): Moment {
+  const isExpiry = call.startsWith('until');
   return (now, zone) =>
     about(call, () => {
-      const expiresAt = resolve(now, zone);
-      if (expiresAt === now) throw new RangeError('That is zero time from now. A token must expire in the future.');
-      if (expiresAt < now) throw new RangeError('That is in the past. A token must expire in the future.');
-      if (!(expiresAt < END_OF_9999)) throw new RangeError('That is after the year 9999. Use forever().');
-      return expiresAt;
+      const time = resolve(now, zone);
+      if (isExpiry && time === now)
+        throw new RangeError('That is zero time from now. A token must expire in the future.');
+      if (isExpiry && time < now) throw new RangeError('That is in the past. A token must expire in the future.');
+      if (!(time < END_OF_9999))
+        throw new RangeError(`That is after the year 9999.${isExpiry ? ' Use forever().' : ''}`);
+      return Math.max(time, 0);
     });
 }
 
-function fromMinutes(minutes: number): Lifetime {
-  const call = `until(${minutes})`;
-  if (minutes === Infinity) throw new RangeError(`${call} never comes. Use forever().`);
+function fromMinutes(minutes: number, step: Step): Moment {
+  const call = `${step}(${minutes})`;
+  if (minutes === Infinity) throw new RangeError(`${call} never comes.${step === 'until' ? ' Use forever().' : ''}`);
   if (minutes > MINUTES_IN_A_YEAR) {
     throw new RangeError(`${call} counts minutes, and this looks like milliseconds. Write a duration such as '15m'.`);
   }
-  if (!(minutes > 0))
-    throw new RangeError(`${call} needs a number of minutes above zero: the past cannot be an expiry.`);
-  return lifetime(call, (now) => now + Math.round(minutes * MINUTE));
+  if (!(minutes > 0)) {
+    throw new RangeError(
+      `${call} needs a number of minutes above zero${step === 'until' ? ': the past cannot be an expiry' : ''}.`,
+    );
+  }
+  return checked(call, (now) => now + Math.round(minutes * MINUTE));
 }
 
-function fromText(written: string): Lifetime {
-  if (written.length > 128) throw new RangeError(`until() reads 128 characters at most, and got ${written.length}.`);
+function fromText(written: string, step: Step): Moment {
+  if (written.length > 128) throw new RangeError(`${step}() reads 128 characters at most, and got ${written.length}.`);
   // The errors below quote the text, which may be an id in the wrong place.
   if (looksLikeId(written)) throw new RangeError("That looks like a token's id, where a time such as '15m' belongs.");
-  const call = `until(${JSON.stringify(written)})`;
+  const call = `${step}(${JSON.stringify(written)})`;
   const text = tidy(written);
-  if (/^@ ?\d+(\.\d+)?$/.test(text)) return lifetime(call, () => Math.floor(Number(text.slice(1)) * 1000));
+  if (/^@ ?\d+(\.\d+)?$/.test(text)) return checked(call, () => Math.floor(Number(text.slice(1)) * 1000));
 
   const phrase = about(call, () => {
     const span = parseSpan(text);
     return span ? { span } : parsePhrase(text);
   });
-  return lifetime(call, (now, zone) => resolvePhrase(phrase, now, zone));
+  return checked(call, (now, zone) => resolvePhrase(phrase, now, zone));
 }
 
-function fromInstant(when: unknown): Lifetime {
+function fromInstant(when: unknown, step: Step): Moment {
   const { epochMilliseconds, toJSDate, toDate } = Object(when) as Record<string, unknown>;
   const convert = toJSDate ?? toDate;
   let date: unknown = typeof convert === 'function' ? convert.call(when) : when;
   if (typeof epochMilliseconds === 'number') date = new Date(epochMilliseconds);
   if (!types.isDate(date)) {
-    throw new TypeError(`until() takes minutes, a text such as '15m', a Date or an instant, and got ${kindOf(when)}.`);
+    throw new TypeError(
+      `${step}() takes minutes, a text such as '15m', a Date or an instant, and got ${kindOf(when)}.`,
+    );
   }
   const instant = date.getTime();
-  if (Number.isNaN(instant)) throw new RangeError('until() was given an invalid Date.');
-  return lifetime(`until(${date.toISOString()})`, () => instant);
+  if (Number.isNaN(instant)) throw new RangeError(`${step}() was given an invalid Date.`);
+  return checked(`${step}(${date.toISOString()})`, () => instant);
 }
 
 // Apps write the same few texts again and again, and reading one costs more than the rest of a creation.
-const known = new Map<string, Lifetime>();
+const known = { until: new Map<string, Moment>(), from: new Map<string, Moment>() };
 
 /** Checks what it can at once. Whether the time is past shows only when a token is made. */
-export function parseUntil(when: When): Lifetime {
-  if (typeof when === 'number') return fromMinutes(when);
-  if (typeof when !== 'string') return fromInstant(when);
-  let parsed = known.get(when);
+function parse(when: When, step: Step): Moment {
+  if (typeof when === 'number') return fromMinutes(when, step);
+  if (typeof when !== 'string') return fromInstant(when, step);
+  let parsed = known[step].get(when);
   if (!parsed) {
-    parsed = fromText(when);
-    if (known.size >= 256) known.clear();
-    known.set(when, parsed);
+    parsed = fromText(when, step);
+    if (known[step].size >= 256) known[step].clear();
+    known[step].set(when, parsed);
   }
   return parsed;
+}
+
+export const parseUntil = (when: When): Moment => parse(when, 'until');
+export const parseFrom = (when: When): Moment => parse(when, 'from');
+
+export function expectStartBeforeEnd(startsAt: number | undefined, expiresAt: number | null): void {
+  if (startsAt === undefined || expiresAt === null || startsAt < expiresAt) return;
+  const [start, end] = [startsAt, expiresAt].map((time) => new Date(time).toISOString());
+  throw new RangeError(`The token would start at ${start} and expire at ${end}. Both from and until count from now.`);
 }

@@ -1,6 +1,8 @@
 // Reads an id of a built-in format out of what mail, chat and copying made of it. Such an id has a fixed length, so
 // there is at most one answer, and every one of its characters must be there, in order.
 
+import { inAscii } from '../../checks/typed-text.js';
+
 /** Crockford's base 32: no letter case, and no two characters that look alike. */
 export const ALPHABET = '0123456789ABCDEFGHJKMNPQRSTVWXYZ';
 
@@ -40,7 +42,7 @@ export function normalizer(prefix: string, length: number): (text: string) => st
 
   return (text) => {
     if (exact.test(text)) return text;
-    const plain = unescaped(text);
+    const plain = inAscii(unescaped(text));
     const head = withoutTail(plain);
     // A line may break just before "20", so the escapes are taken for such only if the id is too long with them.
     return read(plain) ?? read(head) ?? read(head.replace(QUOTED_BREAK, ''));

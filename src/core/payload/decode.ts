@@ -96,8 +96,13 @@ export function decodePayload(text: string, resolve: Resolve = (target) => targe
   }
 }
 
-/** The payload with its models loaded, each one once, or `VANISHED`. */
-export async function loadPayload(text: string, models: ModelRegistry): Promise<unknown> {
+/** The payload with its models loaded, each one once, or `VANISHED`. Payloads that share `loads` share their models. */
+export async function loadPayload(
+  text: string,
+  models: ModelRegistry,
+  loads?: Map<string, Promise<unknown>>,
+): Promise<unknown> {
+  if (models.isEmpty) return decodePayload(text);
   const refs = new Map<string, Ref>();
   const unloaded = decodePayload(text, (target) => {
     if (models.has(target.type)) refs.set(String(target), target);
@@ -105,7 +110,11 @@ export async function loadPayload(text: string, models: ModelRegistry): Promise<
   });
   if (refs.size === 0) return unloaded;
 
-  const loading = [...refs].map(async ([name, target]) => [name, await models.load(target)] as const);
+  const loading = [...refs].map(async ([name, target]) => {
+    const model = loads?.get(name) ?? models.load(target);
+    loads?.set(name, model);
+    return [name, await model] as const;
+  });
   const loaded = new Map(await Promise.all(loading));
   return decodePayload(text, (target) => (loaded.has(String(target)) ? loaded.get(String(target)) : target));
 }

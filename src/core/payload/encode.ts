@@ -26,19 +26,21 @@ class Encoder {
   isVerbatim = true;
   readonly #models: ModelRegistry;
   readonly #limit: number;
+  readonly #what: string;
   readonly #path: (string | number)[] = [];
   readonly #ancestors: object[] = [];
   /** Never above the final size, so that a huge payload is refused long before it is all written. */
   #size = 0;
 
-  constructor(models: ModelRegistry, limit: number) {
+  constructor(models: ModelRegistry, limit: number, what: string) {
+    this.#what = what;
     this.#models = models;
     this.#limit = limit;
   }
 
   grow(bytes: number): void {
     this.#size += bytes;
-    if (this.#size > this.#limit) throw tooLarge(this.#limit);
+    if (this.#size > this.#limit) throw tooLarge(this.#limit, this.#what);
   }
 
   /** A frozen copy that JSON can hold. */
@@ -147,23 +149,24 @@ class Encoder {
       typeof step === 'string' && /^[A-Za-z_$][\w$]*$/.test(step) ? `.${step}` : `[${JSON.stringify(step)}]`,
     );
     return new TypeError(
-      `payload${steps.join('')} is ${what}, which cannot be stored. Use JSON values, Date, BigInt, Map, Set, ` +
+      `${this.#what}${steps.join('')} is ${what}, which cannot be stored. Use JSON values, Date, BigInt, Map, Set, ` +
         'Uint8Array, a ref() or a registered model.',
     );
   }
 }
 
-function tooLarge(limit: number): RangeError {
-  return new RangeError(`The payload is larger than ${limit} bytes. Store a ref() to it, or raise maxPayloadBytes.`);
+function tooLarge(limit: number, what: string): RangeError {
+  const or = what === 'payload' ? ', or raise maxPayloadBytes' : '';
+  return new RangeError(`The ${what} is larger than ${limit} bytes. Store a ref() to it${or}.`);
 }
 
 export const NO_PAYLOAD: Encoded = { text: '', given: null };
 
-export function encodePayload(payload: unknown, models: ModelRegistry, limit: number): Encoded {
+export function encodePayload(payload: unknown, models: ModelRegistry, limit: number, what = 'payload'): Encoded {
   if (payload === undefined) return NO_PAYLOAD;
-  const encoder = new Encoder(models, limit);
+  const encoder = new Encoder(models, limit, what);
   const copy = encoder.value(payload);
   const text = JSON.stringify(copy);
-  if (text.length * 3 > limit && Buffer.byteLength(text) > limit) throw tooLarge(limit);
+  if (text.length * 3 > limit && Buffer.byteLength(text) > limit) throw tooLarge(limit, what);
   return { text, given: encoder.given, snapshot: encoder.isVerbatim ? copy : undefined };
 }

@@ -7,7 +7,7 @@ import { intercept } from '../../../stores/wrapping/intercept.js';
 
 const OPERATIONS = ['create', 'read', 'spend', 'refund', 'extend', 'revoke', 'destroy', 'list', 'prune'] as const;
 /** What every store that a URL names has besides. */
-const OPTIONAL = ['update', 'actors', 'refundActor', 'listAll', 'diagnose'] as const;
+const OPTIONAL = ['update', 'actors', 'refundActor', 'listAll', 'scan', 'change', 'entries', 'diagnose'] as const;
 
 /** How long a driver may take to load before that time counts against a call. */
 const LOADING_LIMIT = 30_000;

@@ -1,56 +1,71 @@
-// Single store calls on one key, each with the answer put to the rules of a token's life.
+// Single store calls on one key, each with its answer judged by the rules of a token's life.
 
+import { readStep } from '../../../stores/accounts/steps.js';
+import type { Call } from '../../../stores/contract/call.js';
 import { isForgotten, type Refusal, refusal } from '../../../stores/contract/lifecycle.js';
-import type { Refund, Spend, Spending, Target, TokenRecord } from '../../../stores/contract/store.js';
+import type { Answer, Reading, Refund, Spend, Spending, Target, TokenRecord } from '../../../stores/contract/store.js';
 import { TokenStoreError } from '../../checks/errors.js';
-import { callStore, type StoreSettings } from './call-store.js';
+import { callStore, type StoreSettings, storeWith } from './call-store.js';
 
-/** A record as the store had it at one time. */
+/** A token as the store had it at one time, and what became of the spend in question. Where there is none, it is `not_found`. */
 export interface Sighting {
-  readonly record: TokenRecord;
+  readonly reading: Reading;
   readonly now: number;
+  /** `null` if the spend was, or would be, granted. */
+  readonly reason: Refusal | null;
   /** What undoes the spend, where one was made. */
-  readonly refund?: Refund;
+  readonly refund?: Refund | undefined;
 }
-
-export type Ruling =
-  | { readonly reason: 'not_found'; readonly record?: undefined; readonly now?: undefined; readonly refund?: undefined }
-  | (Sighting & { readonly reason: Exclude<Refusal, 'not_found'> | null });
-
-export const NOT_FOUND: Ruling = { reason: 'not_found' };
 
 /** One try of any token, by nobody in particular. */
 export const ANY_SPEND: Spend = { amount: 1, actor: null, handle: null, subject: null, resource: null };
 
+export const storeForKeys = (settings: StoreSettings) => storeWith(settings, 'change', 'a spendKey');
+
 /** How a spend would be answered. */
-export async function readRecord(settings: StoreSettings, id: string, key: string, spend: Spend): Promise<Ruling> {
+export async function readRecord(
+  settings: StoreSettings,
+  id: string,
+  key: string,
+  spend: Spend,
+): Promise<Sighting | null> {
   const now = settings.clock();
-  const reading = await callStore(settings, now, [id], (call) => settings.store.read(key, spend.actor, call));
-  if (!reading) return NOT_FOUND;
-  const reason = refusal(reading, spend, now);
-  return reason === 'not_found' ? NOT_FOUND : { reason, record: reading.record, now };
+  const named = spend.spendKey !== undefined && storeForKeys(settings);
+  const read = (call: Call): Answer<Reading | null> =>
+    named ? named.change(key, readStep(spend, now), call) : settings.store.read(key, spend.actor, call);
+  const reading = await callStore(settings, now, [id], read);
+  const reason = reading && refusal(reading, spend, now);
+  return reading && reason !== 'not_found' ? { reading, now, reason } : null;
 }
 
-function ruleOn(spending: Spending | null, spend: Spend, now: number): Ruling {
-  if (!spending) return NOT_FOUND;
-  const { granted, record, receipt } = spending;
-  const { amount, actor } = spend;
-  if (granted) return { reason: null, record, now, refund: { handle: record.handle, amount, actor, receipt } };
+function judge(spending: Spending | null, spend: Spend, now: number): Sighting | null {
+  if (!spending) return null;
+  if (spending.granted) {
+    const { amount, actor, spendKey } = spend;
+    const refund: Refund = { handle: spending.record.handle, amount, actor, receipt: spending.receipt, spendKey };
+    return { reading: spending, now, reason: null, refund: spend.heldUntil === undefined ? refund : undefined };
+  }
   const reason = refusal(spending, spend, now);
-  if (reason) return reason === 'not_found' ? NOT_FOUND : { reason, record, now };
+  if (reason) return reason === 'not_found' ? null : { reading: spending, now, reason };
   throw new TokenStoreError('The token store refused a spend that its own record allows.', {
     code: 'ERR_TOKEN_STORE',
     outcome: 'not_applied',
   });
 }
 
-export async function spendRecord(settings: StoreSettings, id: string, key: string, spend: Spend): Promise<Ruling> {
+export async function spendRecord(
+  settings: StoreSettings,
+  id: string,
+  key: string,
+  spend: Spend,
+): Promise<Sighting | null> {
   const now = settings.clock();
-  return ruleOn(await callStore(settings, now, [id], (call) => settings.store.spend(key, spend, call)), spend, now);
+  return judge(await callStore(settings, now, [id], (call) => settings.store.spend(key, spend, call)), spend, now);
 }
 
-export async function destroyRecord(settings: StoreSettings, id: string, target: Target): Promise<boolean> {
+/** The record that was removed, unless it counted as absent already. */
+export async function destroyRecord(settings: StoreSettings, id: string, target: Target): Promise<TokenRecord | null> {
   const now = settings.clock();
   const record = await callStore(settings, now, [id], (call) => settings.store.destroy(target, call));
-  return record !== null && !isForgotten(record, now);
+  return record && !isForgotten(record, now) ? record : null;
 }

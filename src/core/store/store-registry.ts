@@ -7,6 +7,7 @@ import { missingOperation, openStore, STORE_URLS } from './open-store.js';
 export class StoreRegistry {
   readonly #named = new Map<string, Store>();
   readonly #opened = new Map<string, OpenedStore>();
+  #default: Store | undefined;
 
   constructor(stores: Readonly<Record<string, Store | string>> = {}) {
     expectOptions(stores, Object.keys(Object(stores)), 'stores');
@@ -16,8 +17,13 @@ export class StoreRegistry {
     }
   }
 
-  resolve(store: Store | string, what: string): Store {
-    return (typeof store === 'string' && this.#named.get(store)) || this.#open(store, what, store as string);
+  /** The first store that is resolved is the default, which `null` names from then on. */
+  resolve(store: Store | string | null, what: string): Store {
+    if (store === null && this.#default) return this.#default;
+    const found =
+      (typeof store === 'string' && this.#named.get(store)) || this.#open(store as Store, what, store as string);
+    this.#default ??= found;
+    return found;
   }
 
   async close(): Promise<void> {

@@ -1,3 +1,4 @@
+import { nextTurn } from '../../../stores/contract/timers.js';
 import type { SpendOptions, Store, Tokens, TokensOptions } from '../../index.js';
 
 /** The real core on the store under test, with a prefix of its own and a clock that stands still. */
@@ -25,8 +26,15 @@ export function spend(tokens: Tokens, id: string, options?: number | SpendOption
   );
 }
 
+/** Each starts in a tick of its own. The calls of one tick would be put in order, and so would not race. */
 export function race<T>(count: number, racer: (index: number) => PromiseLike<T>): Promise<T[]> {
-  return Promise.all(Array.from({ length: count }, (_, index) => racer(index)));
+  return Promise.all(Array.from({ length: count }, (_, index) => nextTurn().then(() => racer(index))));
+}
+
+export async function all<T>(items: AsyncIterable<T>): Promise<T[]> {
+  const list: T[] = [];
+  for await (const item of items) list.push(item);
+  return list;
 }
 
 export const AWKWARD_TEXTS: readonly string[] = [

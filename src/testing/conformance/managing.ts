@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import type { ListFilter, Store, Tokens } from '../../index.js';
-import { AWKWARD_TEXTS, type Rules, race, spend, stateOf } from './context.js';
+import { HOLDS, NAMED_SPENDS, TERMS } from './accounts.js';
+import { AWKWARD_TEXTS, all, type Rules, race, spend, stateOf } from './context.js';
+import { REASONS, REMEMBERING } from './reasons.js';
+import { SWEEPING } from './sweeping.js';
 
-async function actorsOf(tokens: Tokens, idOrRow: unknown): Promise<string[]> {
-  const actors: string[] = [];
-  for await (const actor of tokens.actors(idOrRow)) actors.push(actor);
-  return actors.sort();
-}
+const actorsOf = async (tokens: Tokens, idOrRow: unknown): Promise<string[]> =>
+  (await all(tokens.actors(idOrRow))).sort();
 
 const statuses = async (tokens: Tokens, filter: ListFilter): Promise<string[]> =>
   (await tokens.list(filter)).map(({ payload, status }) => `${payload} ${status}`);
@@ -111,7 +111,7 @@ const REFUND_ACTOR: Rules = {
   },
 
   async "an actor's refund does not revive a revoked token"({ tokens }) {
-    const { id } = await tokens.tries(1);
+    const { id } = await tokens.tries(2);
     await tokens.consumeOrFail(id, { by: 'ann' });
     await tokens.revoke(id);
     assert.deepEqual([await tokens.refund(id, { by: 'ann' }), await stateOf(tokens, id)], [false, 'revoked']);
@@ -141,4 +141,6 @@ export const OPTIONAL: readonly (readonly [keyof Store, Rules])[] = [
   ['actors', ACTORS],
   ['refundActor', REFUND_ACTOR],
   ['listAll', LIST_ALL],
+  ['scan', SWEEPING],
+  ['change', { ...REASONS, ...REMEMBERING, ...NAMED_SPENDS, ...HOLDS, ...TERMS }],
 ];

@@ -59,13 +59,13 @@ export const SPENDING: Rules = {
     assert.deepEqual(grants(await race(40, (index) => spend(tokens, id, { by: `guest:${index}` }))), [0, 1, 2]);
   },
 
-  async 'the actor who took the last try is told so'({ tokens }) {
+  async 'the actor who took the last try is told so, until the token is revoked'({ tokens }) {
     const { id } = await tokens.create();
     await tokens.consumeOrFail(id, { by: 'ann' });
     assert.equal(await spend(tokens, id, { by: 'ann' }), 'already_used');
     assert.equal(await spend(tokens, id, { by: 'bo' }), 'consumed');
     await tokens.revoke(id);
-    assert.equal(await spend(tokens, id, { by: 'ann' }), 'already_used');
+    assert.equal(await spend(tokens, id, { by: 'ann' }), 'revoked');
   },
 
   async 'a refused actor is not noted'({ tokens }) {

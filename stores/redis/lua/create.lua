@@ -12,9 +12,11 @@ return each(function(key, arguments)
   if put(key, text, ttl, 'NX') then return '+' end
 
   load(key)
-  local fixedAt = select(6, match(text, HEAD))
+  local fixedAt = select(7, match(text, HEAD))
   if hasHandle(handleIn(text, fixedAt)) then return '+' end
   if forgetAt() > tonumber(now) then return '-' end
+  -- SET would free a large poll's voters before it returns.
+  if r.isHash and call('HLEN', key) > 1000 then call('UNLINK', key) end
   put(key, text, ttl)
   return '+'
 end)

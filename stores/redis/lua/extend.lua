@@ -5,7 +5,7 @@ return each(function(key, arguments)
   local now, expires, handle = match(arguments, '^(%d+)\t(%d+)\t(%w+)$')
   now = tonumber(now)
 
-  if not (load(key) and hasHandle(handle) and isAlive(now)) then return nil end
+  if not (load(key) and hasHandle(handle) and isPlain() and isAlive(now)) then return nil end
   if time(r.expires) < tonumber(expires) then r.expires = expires end
   return save(timeToLive(now))
 end)

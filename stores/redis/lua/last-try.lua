@@ -21,7 +21,11 @@ do
       local tries, expires, fixedAt, retention = match(texts[i] or '', '^1\t\t(%d+)\t(%d*)\t\t\t()([1-9]%d*)\t%w+\t')
       if tries == amount and (expires == '' or expires + 0 > now) then
         local text = lead .. name .. '=0;\t0\t' .. expires .. '\t' .. nowText .. '\t\t' .. sub(texts[i], fixedAt)
-        if attempt('PSETEX', key, retention, text).ok then replies[i], done = text, done + 1 end
+        -- Under the default retention, a token with an expiry is remembered for as long whether it is used or not.
+        local isDefault = retention == '86400001' or retention == '86400002'
+        local set = not isDefault and attempt('PSETEX', key, retention, text)
+          or expires ~= '' and attempt('SET', key, text, 'KEEPTTL')
+        if set and set.ok then replies[i], done = text, done + 1 end
       end
     end
     seen[key] = true

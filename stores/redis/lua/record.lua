@@ -1,20 +1,19 @@
 -- Follows batch.lua in every script on records. It mirrors lifecycle.ts; record-text.ts names the fields.
 --
--- A record is a string. With its first actor it becomes a hash: the field "record", and a field "@<actor>" for each.
+-- A record is a string. With its first entry it becomes a hash: the field "record", and a field for each entry.
+-- These scripts decide only for plain tokens. One with terms is changed through load.lua and swap.lua.
 --
 -- Making strings and tables is most of what a script costs. So one table holds the record in hand, its numbers stay
 -- text until they are needed, and the fields from the retention on, which never change, are not taken apart.
 
-local HEAD = '^1\t([^\t]*)\t(%-?%d+)\t(%d*)\t(%d*)\t(%d*)\t()(%d+)\t%w+\t'
+local HEAD = '^([12])\t([^\t]*)\t(%-?%d+)\t(%d*)\t(%d*)\t(%d*)\t()(%d+)\t%w+\t'
 local UNLIMITED = '-1'
 local NEVER = math.huge
--- A field that says that an actor was refunded by name. Only from then on can a spend be mistaken for an earlier one of
--- the same actor, so only then is its receipt kept as the value of the actor's field.
-local REFUNDED = 'refunded'
+local DAY, PAST_EXPIRY, PAST_EXPIRY_OR_FOR_GOOD = 86400000, '86400001', '86400002'
 
 local r = {
   key = '', isHash = false, text = '', fixedAt = 0,
-  receipts = '', tries = '', expires = '', consumed = '', revoked = '', retention = '',
+  format = '', receipts = '', tries = '', expires = '', consumed = '', revoked = '', retention = '',
 }
 
 -- Reads a record into r, and says whether there is one.
@@ -27,8 +26,8 @@ local function load(key)
     if type(text) ~= 'string' then text = '' end
   end
   r.key, r.isHash, r.text = key, isHash, text
-  r.receipts, r.tries, r.expires, r.consumed, r.revoked, r.fixedAt, r.retention = match(text, HEAD)
-  if not r.receipts then error('unreadable ' .. (match(text, '^(%d+)\t') or ''), 0) end
+  r.format, r.receipts, r.tries, r.expires, r.consumed, r.revoked, r.fixedAt, r.retention = match(text, HEAD)
+  if not r.format then error('unreadable ' .. (match(text, '^(%d+)\t') or ''), 0) end
   return true
 end
 
@@ -41,7 +40,7 @@ local function hasHandle(handle)
 end
 
 local function textWith(receipts)
-  return '1\t' .. receipts .. '\t' .. r.tries .. '\t' .. r.expires .. '\t' .. r.consumed .. '\t' .. r.revoked .. '\t'
+  return r.format .. '\t' .. receipts .. '\t' .. r.tries .. '\t' .. r.expires .. '\t' .. r.consumed .. '\t' .. r.revoked .. '\t'
     .. sub(r.text, r.fixedAt)
 end
 
@@ -55,15 +54,35 @@ local function time(text)
 end
 
 local function forgetAt()
-  return math.min(time(r.consumed), time(r.revoked), time(r.expires)) + r.retention
+  local retention = r.retention
+  if retention == PAST_EXPIRY_OR_FOR_GOOD or retention == PAST_EXPIRY and r.expires ~= '' then return time(r.expires) + DAY end
+  return math.min(time(r.consumed), time(r.revoked), time(r.expires)) + (retention == PAST_EXPIRY and DAY or retention)
+end
+
+local function isPlain()
+  return r.format == '1'
+end
+
+local function hasEnded(now)
+  return r.revoked ~= '' or time(r.expires) <= now
 end
 
 local function isAlive(now)
-  return r.tries ~= '0' and r.revoked == '' and time(r.expires) > now
+  return r.tries ~= '0' and not hasEnded(now)
 end
 
-local function hasSpent(actor)
-  return actor ~= '' and r.isHash and call('HEXISTS', r.key, '@' .. actor) == 1
+local function isRevocable(now)
+  return not hasEnded(now) and forgetAt() > now
+end
+
+-- The receipt that is kept with an actor, or false if they have not spent.
+local function notedFor(actor)
+  return actor ~= '' and r.isHash and call('HGET', r.key, '@' .. actor)
+end
+
+-- Where the payload starts, after the retention, handle, time of creation, subject, resource and place.
+local function payloadAt()
+  return match(r.text, '^%d+\t%w+\t%d*\t[^\t]*\t[^\t]*\t[^\t]*\t()', r.fixedAt) or error('unreadable ', 0)
 end
 
 local function addTries(amount)
@@ -88,13 +107,12 @@ local function timeToLive(now)
   return ttl < NEVER and digits(math.max(ttl, 1))
 end
 
--- Writes the record, and a new actor if there is one.
-local function save(ttl, actor, receipt)
+-- Writes the record, and an entry if there is one.
+local function save(ttl, field, value)
   local key, text = r.key, textWith(r.receipts)
-  if actor or r.isHash then
+  if field or r.isHash then
     if not r.isHash then makeHash(key) end
-    call('HSET', key, 'record', text)
-    if actor then call('HSET', key, '@' .. actor, call('HEXISTS', key, REFUNDED) == 1 and receipt or '') end
+    if field then call('HSET', key, 'record', text, field, value) else call('HSET', key, 'record', text) end
     if ttl then call('PEXPIRE', key, ttl) else call('PERSIST', key) end
   elseif ttl then
     call('PSETEX', key, ttl, text)

@@ -2,8 +2,8 @@
 -- Replies    the record as the refund left it
 
 local function isOwed(actor, receipt)
-  local noted = r.isHash and call('HGET', r.key, '@' .. actor)
-  return noted and (noted == '' or receipt == '' or noted == receipt)
+  local noted = notedFor(actor)
+  return noted and (receipt == '' or noted == receipt)
 end
 
 return each(function(key, arguments)
@@ -13,14 +13,15 @@ return each(function(key, arguments)
   if not (load(key) and hasHandle(handle)) then return nil end
   local earlier = replay()
   if earlier then return earlier end
-  if forgetAt() <= now or (actor ~= '' and not isOwed(actor, receipt)) then return nil end
+  if not (isPlain() and isRevocable(now)) or (actor ~= '' and not isOwed(actor, receipt)) then return nil end
 
   addTries(amount)
   addReceipt(now)
   local reply = save(timeToLive(now))
   if actor ~= '' then
     call('HDEL', key, '@' .. actor)
-    if receipt == '' then call('HSET', key, REFUNDED, '') end
+    -- This field tells a process of an earlier release to keep receipts from now on.
+    if receipt == '' then call('HSET', key, 'refunded', '') end
   end
   return reply
 end)

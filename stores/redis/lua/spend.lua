@@ -20,10 +20,12 @@ return each(function(key, arguments)
   if not load(key) then return nil end
   local earlier = replay()
   if earlier then return earlier end
-  if hasSpent(actor) then return '=' .. record() end
 
   local left = r.tries == UNLIMITED and NEVER or r.tries - amount
-  if left < 0 or not (isAlive(now) and hasHandle(handle) and isBoundAsAsked()) then return '-' .. record() end
+  if notedFor(actor) then return '=' .. record() end
+  if not (isPlain() and hasHandle(handle) and isBoundAsAsked() and not hasEnded(now) and left >= 0) then
+    return '-' .. record()
+  end
 
   if left == 0 then
     r.tries, r.consumed = '0', nowText
@@ -31,6 +33,5 @@ return each(function(key, arguments)
     r.tries = digits(left)
   end
   addReceipt(now)
-  -- A token that dies now is remembered for just its retention, which needs no sum.
-  return save(left == 0 and r.retention ~= '0' and r.retention or timeToLive(now), actor ~= '' and actor, receipt)
+  return save(timeToLive(now), actor ~= '' and '@' .. actor, receipt)
 end, replies)

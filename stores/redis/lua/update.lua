@@ -8,7 +8,7 @@ return each(function(key, arguments)
   if not (load(key) and hasHandle(handle)) then return nil end
   local earlier = replay()
   if earlier then return earlier end
-  if r.revoked ~= '' or time(r.expires) <= now or forgetAt() <= now then return nil end
+  if not (isPlain() and isRevocable(now)) then return nil end
 
   if added ~= '0' then addTries(added) end
   if expires ~= '' then r.expires = expires end

@@ -1,0 +1,170 @@
+// The calls that are under way: the order in which they take effect, and close() waiting for them.
+
+import type { Store } from '../../stores/contract/store.js';
+import { clearTimeout, setTimeout } from '../../stores/contract/timers.js';
+
+/** Calls that may run at once, since the store keeps their order by itself or they give the same result in any. */
+interface Group {
+  readonly kind: string;
+  readonly calls: Promise<unknown>[];
+  readonly after: Promise<unknown> | undefined;
+}
+
+function settledWithin(ms: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms);
+    void work.then(() => resolve(clearTimeout(timer)));
+  });
+}
+
+/**
+ * Makes the calls of one tick take effect in the order made. A store batches calls by kind, and a pool sends them on
+ * different connections, so a call waits for earlier ones of another kind on its token. One on many tokens waits for all.
+ */
+class Order {
+  static readonly #ofStores = new WeakMap<Store, Order>();
+
+  static of(store: Store): Order {
+    const known = Order.#ofStores;
+    return known.get(store) ?? (known.set(store, new Order()).get(store) as Order);
+  }
+
+  readonly #byKey = new Map<string, Group>();
+  #onMany: Group | undefined;
+  #isOpen = false;
+
+  /** It waits for no longer than `patience`, so that an outage or a long walk does not hold up a whole queue. */
+  run<T>(key: string | null, kind: string, patience: number, work: () => Promise<T>): Promise<T> {
+    // Queued before any work starts, so a call that is made by an earlier one, as from a model's load(), never waits for it.
+    if (!this.#isOpen) void Promise.resolve().then(this.#endTick);
+    this.#isOpen = true;
+
+    let group = key === null ? (this.#byKey.size === 0 ? this.#onMany : undefined) : this.#byKey.get(key);
+    if (group?.kind !== kind) {
+      const before = key === null ? [this.#onMany, ...this.#byKey.values()] : (group ?? this.#onMany);
+      const calls = before && [before].flat().flatMap((earlier) => earlier?.calls ?? []);
+      group = {
+        kind,
+        calls: [],
+        after: calls?.length ? settledWithin(patience, Promise.allSettled(calls)) : undefined,
+      };
+      if (key !== null) this.#byKey.set(key, group);
+      else {
+        this.#byKey.clear();
+        this.#onMany = group;
+      }
+    }
+    const call = group.after ? group.after.then(work) : work();
+    group.calls.push(call);
+    return call;
+  }
+
+  readonly #endTick = (): void => {
+    this.#isOpen = false;
+    this.#onMany = undefined;
+    this.#byKey.clear();
+  };
+}
+
+/** What a call runs under. */
+export interface CallSettings {
+  readonly store: Store;
+  readonly timeout: number;
+  readonly inFlight: InFlight;
+  readonly purpose: string | null;
+  /** The layer whose own records these are, if any. */
+  readonly layer: string | null;
+}
+
+/** Wraps a call of the public interface. For one that spends or checks, `run` gives the verdict. */
+export type Observer = <T>(operation: string, settings: CallSettings, run: () => Promise<T>) => Promise<T>;
+
+// An action that awaits close() must not be waited for. AsyncLocalStorage would tell, but it slows every promise of the
+// process on Node 20 and 22. A stack trace names the async functions that await its caller, and costs nothing until then.
+const MARKER = 'actionOfTokenAction';
+
+/** Runs the app's action, so that a `close()` inside it knows not to wait for it. */
+export const asAction = Object.defineProperty(
+  async <T>(action: () => T | PromiseLike<T>): Promise<T> => await action(),
+  'name',
+  { value: MARKER },
+);
+
+function enclosingActions(): number {
+  const limit = Error.stackTraceLimit;
+  Reflect.set(Error, 'stackTraceLimit', 200);
+  const stack = String(new Error().stack);
+  Reflect.set(Error, 'stackTraceLimit', limit);
+  return stack.split(MARKER).length - 1;
+}
+
+/** One for each `createTokens()`, shared by its purposes and partitions. */
+export class InFlight {
+  observer: Observer | undefined;
+  #count = 0;
+  /** Those of them that are themselves waiting in `close()`. */
+  #closing = 0;
+  readonly #waiters = new Set<() => void>();
+
+  /** Counts work until the returned function is first called. */
+  track(): () => void {
+    let isDone = false;
+    this.#count++;
+    return () => {
+      if (!isDone) this.#leave();
+      isDone = true;
+    };
+  }
+
+  watch<T>(call: Promise<T>): Promise<T> {
+    this.#count++;
+    call.then(this.#leave, this.#leave);
+    return call;
+  }
+
+  /** Waits up to `patience` for all work, and then runs `close`. Inside an action, that is put off until the action ends. */
+  async close(patience: number, close: () => Promise<void>): Promise<void> {
+    const own = enclosingActions();
+    if (own === 0) return this.#until(patience, () => this.#count === 0).then(close);
+    this.#closing += own;
+    await this.#until(patience, () => this.#count <= this.#closing);
+    this.#closing -= own;
+    this.#until(patience, () => this.#count === 0)
+      .then(close)
+      .catch(() => {});
+  }
+
+  async #until(patience: number, isDone: () => boolean): Promise<void> {
+    let waiter = (): void => {};
+    const done = new Promise<void>((resolve) => {
+      waiter = () => isDone() && resolve();
+    });
+    this.#waiters.add(waiter);
+    for (const each of this.#waiters) each();
+    await settledWithin(patience, done);
+    this.#waiters.delete(waiter);
+  }
+
+  readonly #leave = (): void => {
+    this.#count--;
+    if (this.#waiters.size > 0) for (const waiter of this.#waiters) waiter();
+  };
+}
+
+/**
+ * Runs a call of the public interface. `key` is its token's, or `null` if it is on many. Calls of one `kind` need not
+ * wait for each other.
+ */
+export function perform<T>(
+  settings: CallSettings,
+  operation: string,
+  key: string | null,
+  work: () => Promise<T>,
+  kind = operation,
+): Promise<T> {
+  const { store, timeout, inFlight } = settings;
+  const { observer } = inFlight;
+  return inFlight.watch(
+    Order.of(store).run(key, kind, timeout, observer ? () => observer(operation, settings, work) : work),
+  );
+}
