@@ -26,12 +26,32 @@ export interface HttpAnswer {
 
 /** An answer in the library's style: a page for a browser, and JSON for any other client. */
 export interface Notice extends PageTexts {
-  /** Default 404. */
+  /** Default: that of the library's own answer, which for most reasons is 404. */
   status?: number | undefined;
 }
 
-export interface Pages {
-  /** The 404 for a refused token, whatever the reason. */
+/** The reasons that have an answer of their own. The token still works, or may again, so a 404 would be untrue. */
+const TOLD = {
+  repeated: { status: 409, title: 'This was already done', message: 'Nothing was done a second time.' },
+  conflict: {
+    status: 409,
+    title: 'This does not match',
+    message: 'An earlier request of the same name had other details, so nothing was done.',
+  },
+  held: {
+    status: 409,
+    title: 'Please try again later',
+    message: 'What is left is set aside for someone else, and may come free.',
+  },
+  paused: { status: 403, title: 'This link is paused', message: 'Keep it, and try again later.' },
+  not_started: { status: 403, title: 'This link is not open yet', message: 'Keep it, and try again later.' },
+} satisfies Partial<Record<Reason, Notice>>;
+
+export const PAGE_NAMES = ['refused', 'unavailable', 'forbidden', 'invalid', 'onward', ...Object.keys(TOLD)];
+
+/** It also takes texts for the reasons `repeated`, `conflict`, `held`, `paused` and `not_started`. */
+export interface Pages extends Partial<Record<keyof typeof TOLD, PageTexts | undefined>> {
+  /** The 404 for a token that is unknown, dead or already used. */
   refused?: PageTexts | undefined;
   /** The 503 while the store is down. */
   unavailable?: PageTexts | undefined;
@@ -109,14 +129,28 @@ export function problem(request: Asking, name: keyof typeof PROBLEMS, pages: Pag
   return page(request, status, readTexts(pages[name] ?? {}, texts, `pages.${name}`));
 }
 
+/** The answer to a refused token, where the app gives none. */
+export function refusal(request: Asking, reason: Reason, pages: Pages = {}): HttpAnswer {
+  if (!Object.hasOwn(TOLD, reason)) return problem(request, 'refused', pages);
+  const name = reason as keyof typeof TOLD;
+  const { status, ...texts } = TOLD[name];
+  if (!wantsPage(request)) return json(status, { error: reason, message: MESSAGES[reason] });
+  return page(request, status, readTexts(pages[name] ?? {}, texts, `pages.${name}`));
+}
+
 /** What `onRefused` asked for. It chose to tell, so the JSON names the reason. */
 export function notice(request: Incoming, reason: Reason, given: Notice): HttpAnswer {
   if (typeof given !== 'object') throw new TypeError('onRefused returns { status, title, message }, or nothing.');
-  const { status = 404, ...rest } = given;
+  const usual: Notice | undefined = Object(TOLD)[reason];
+  const { status = usual?.status ?? 404, ...rest } = given;
   if (!Number.isInteger(status) || status < 200 || status > 599 || [204, 205, 304].includes(status)) {
     throw new RangeError('The status from onRefused must be one that has a body, such as 410.');
   }
-  const texts = readTexts<PageTexts>(rest, { title: PROBLEMS.refused.texts.title }, 'What onRefused returns');
+  const texts = readTexts<PageTexts>(
+    rest,
+    { title: (usual ?? PROBLEMS.refused.texts).title },
+    'What onRefused returns',
+  );
   if (wantsPage(request)) return page(request, status, texts);
   return json(status, { error: reason, message: rest.message ?? rest.title ?? MESSAGES[reason] });
 }

@@ -8,7 +8,7 @@ import { processWide } from '../checks/copies.js';
 import { TokenError, TokenStoreError } from '../index.js';
 import { BodyTooLargeError } from '../request/body-too-large.js';
 import type { Incoming } from '../request/incoming.js';
-import { type HeaderMap, type HttpAnswer, json, outage, problem, tooLarge } from './answers.js';
+import { type HeaderMap, type HttpAnswer, json, outage, refusal, tooLarge } from './answers.js';
 import { answering, type Decision, type Gate } from './gate.js';
 
 export type AbilityRule =
@@ -45,7 +45,7 @@ export function answerToError(request: Incoming, error: unknown): HttpAnswer | n
     return admitted.has(request.native as object) ? unavailable(error) : outage(request, error);
   }
   if (error instanceof BodyTooLargeError) return tooLarge(error);
-  if (error instanceof TokenError) return error.status === 401 ? REFUSALS.invalid : problem(request, 'refused');
+  if (error instanceof TokenError) return error.status === 401 ? REFUSALS.invalid : refusal(request, error.reason);
   return null;
 }
 

@@ -59,6 +59,8 @@ export async function admit<Req, Result>(
   if (decision.defaults) translator.addDefaults(decision.defaults);
   if (decision.forward) translator.forward?.(decision.forward);
   if (decision.kind === 'answer') return translator.send(decision.answer);
-  if (decision.kind === 'pass') return translator.pass(decision);
+  if (decision.kind === 'pass') {
+    return decision.open ? decision.open.within(() => translator.pass(decision)) : translator.pass(decision);
+  }
   return translator.refuse(decision.ask, async (returned) => translator.send(await decision.answerTo(returned)));
 }

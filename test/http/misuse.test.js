@@ -22,6 +22,8 @@ test.each([
   ['has no option "resourse"', () => consumeToken(tokens, { resourse: 'party:1' })],
   ['resource must be a string, a ref or a function', () => consumeToken(tokens, { resource: undefined })],
   ['amount must be a whole number', () => consumeToken(tokens, { amount: 0 })],
+  ['spendKey, which differs for each request', () => consumeToken(tokens, { spendKey: 'order-1' })],
+  ['Give spendKey too', () => consumeToken(tokens, { note: () => 'north' })],
   ['Choose one', () => consumeToken(tokens, { confirm: true, spendOnGet: true })],
   ['allowCrossSite goes with confirm', () => consumeToken(tokens, { allowCrossSite: true })],
   ['onSignedOut runs when by or subject yields nothing', () => consumeToken(tokens, { by: 'ann', onSignedOut() {} })],

@@ -5,8 +5,8 @@ import type { Reason, Token } from '../../index.js';
 import { fromNode } from '../../request/incoming.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
-import { openSpendsOf } from '../links/open-spend.js';
-import type { CommonOptions, Consuming, TokensFor, Validating } from '../links/options.js';
+import { openSpendsOf, withinSpends } from '../links/open-spend.js';
+import type { CommonOptions, Consuming, RefusalDetails, TokensFor, Validating } from '../links/options.js';
 import { linkRoute } from '../links/token-gate.js';
 import {
   type Finds,
@@ -23,11 +23,16 @@ export * from './every-adapter.js';
 export { skipSession } from './skip-session.js';
 
 /** Answers through `res`, or returns a `Notice`. If it does neither, the usual 404 follows. */
-export type OnRefused = (reason: Reason, req: Request, res: Response) => unknown;
+export type OnRefused<T = Token> = (reason: Reason, req: Request, res: Response, details: RefusalDetails<T>) => unknown;
 
 export type BindOptions<Property extends string = 'token'> = CommonOptions<Request, OnRefused, Property>;
 export type ValidateOptions<Property extends string = 'token'> = Validating<Request, OnRefused, Property>;
-export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consuming<T, Request, OnRefused, Property>;
+export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consuming<
+  T,
+  Request,
+  OnRefused<T>,
+  Property
+>;
 
 export type TokenHandler<T, Property extends string = 'token'> = (
   req: Request & Record<Property, T>,
@@ -52,7 +57,7 @@ function runWatched(handler: RequestHandler, req: Request, res: Response, next: 
   };
   const fail = failing(proceed);
   try {
-    Promise.resolve(handler(req, res, proceed)).catch(fail);
+    Promise.resolve(withinSpends(req, () => handler(req, res, proceed))).catch(fail);
   } catch (error) {
     fail(error);
   }

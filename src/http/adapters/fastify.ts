@@ -4,7 +4,7 @@ import type { Reason, Token } from '../../index.js';
 import { fromNode } from '../../request/incoming.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
-import type { CommonOptions, Consuming, Mode, TokensFor, Validating } from '../links/options.js';
+import type { CommonOptions, Consuming, Mode, RefusalDetails, TokensFor, Validating } from '../links/options.js';
 import { linkRoute } from '../links/token-gate.js';
 import {
   type Finds,
@@ -20,14 +20,19 @@ import {
 export * from './every-adapter.js';
 
 /** Answers through `reply`, or returns a `Notice`. If it does neither, the usual 404 follows. */
-export type OnRefused = (reason: Reason, request: FastifyRequest, reply: FastifyReply) => unknown;
+export type OnRefused<T = Token> = (
+  reason: Reason,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  details: RefusalDetails<T>,
+) => unknown;
 
 export type BindOptions<Property extends string = 'token'> = CommonOptions<FastifyRequest, OnRefused, Property>;
 export type ValidateOptions<Property extends string = 'token'> = Validating<FastifyRequest, OnRefused, Property>;
 export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consuming<
   T,
   FastifyRequest,
-  OnRefused,
+  OnRefused<T>,
   Property
 >;
 

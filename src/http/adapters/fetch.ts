@@ -14,7 +14,15 @@ import {
 import type { HeaderMap, Notice } from '../answers.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
-import type { Awaitable, CommonOptions, Consuming, Mode, TokensFor, Validating } from '../links/options.js';
+import type {
+  Awaitable,
+  CommonOptions,
+  Consuming,
+  Mode,
+  RefusalDetails,
+  TokensFor,
+  Validating,
+} from '../links/options.js';
 import type { Forward } from '../links/pages.js';
 import { linkRoute } from '../links/token-gate.js';
 import { type Endings, forwarded, responseOf, runHandler, withDefaults } from '../web-response.js';
@@ -24,9 +32,11 @@ export type { FetchInput } from '../../request/incoming.js';
 export * from './every-adapter.js';
 
 /** Returns a response or a `Notice`. If it returns nothing, the usual 404 follows. */
-export type OnRefused<In = Request> = (
+export type OnRefused<In = Request, T = Token> = (
   reason: Reason,
   request: In,
+  response: undefined,
+  details: RefusalDetails<T>,
 ) => Awaitable<Response | Notice | null | undefined> | Awaitable<void>;
 
 export type BindOptions<Property extends string = 'token', In = Request> = CommonOptions<In, OnRefused<In>, Property>;
@@ -34,7 +44,7 @@ export type ValidateOptions<Property extends string = 'token', In = Request> = V
 export type ConsumeOptions<T = Token, Property extends string = 'token', In = Request> = Consuming<
   T,
   In,
-  OnRefused<In>,
+  OnRefused<In, T>,
   Property
 >;
 

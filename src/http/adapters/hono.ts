@@ -7,7 +7,15 @@ import type { HeaderMap, HttpAnswer, Notice } from '../answers.js';
 import { type AbilityRule, abilitiesGate, answerToError, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
 import type { OpenSpend } from '../links/open-spend.js';
-import type { Awaitable, CommonOptions, Consuming, Mode, TokensFor, Validating } from '../links/options.js';
+import type {
+  Awaitable,
+  CommonOptions,
+  Consuming,
+  Mode,
+  RefusalDetails,
+  TokensFor,
+  Validating,
+} from '../links/options.js';
 import type { Forward } from '../links/pages.js';
 import { linkRoute } from '../links/token-gate.js';
 import { PAGE_POLICY } from '../page.js';
@@ -16,14 +24,21 @@ import { editable, forwarded, headerReader, withDefaults } from '../web-response
 export * from './every-adapter.js';
 
 /** Returns a response or a `Notice`. If it returns nothing, the usual 404 follows. */
-export type OnRefused = (
+export type OnRefused<T = Token> = (
   reason: Reason,
   c: Context,
+  response: undefined,
+  details: RefusalDetails<T>,
 ) => Awaitable<Response | Notice | null | undefined> | Awaitable<void>;
 
 export type BindOptions<Property extends string = 'token'> = CommonOptions<Context, OnRefused, Property>;
 export type ValidateOptions<Property extends string = 'token'> = Validating<Context, OnRefused, Property>;
-export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consuming<T, Context, OnRefused, Property>;
+export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consuming<
+  T,
+  Context,
+  OnRefused<T>,
+  Property
+>;
 
 /** Middleware after which `c.var[Name]` has its type. */
 export type Sets<Name extends string, Value> = MiddlewareHandler<{ Variables: Record<Name, Value> }>;

@@ -1,7 +1,7 @@
 import type { AnyGuard, IdentityOf } from '../../auth/guards/guard.js';
 import type { Reason, Token } from '../../index.js';
 import type { AbilityRule } from '../auth-gate.js';
-import type { Awaitable, CommonOptions, Consuming, TokensFor, Validating } from '../links/options.js';
+import type { Awaitable, CommonOptions, Consuming, RefusalDetails, TokensFor, Validating } from '../links/options.js';
 
 /** The part of SvelteKit's event that is used here. Form actions and server loads both get it. */
 export interface KitEvent {
@@ -21,7 +21,12 @@ export interface Kit {
 }
 
 /** Does what the action or the load would: returns data or `fail()`, or throws. If it returns nothing, a 404 follows. */
-export type OnRefused<Event = KitEvent, Returned = unknown> = (reason: Reason, event: Event) => Awaitable<Returned>;
+export type OnRefused<Event = KitEvent, Returned = unknown, T = Token> = (
+  reason: Reason,
+  event: Event,
+  response: undefined,
+  details: RefusalDetails<T>,
+) => Awaitable<Returned>;
 
 export type BindOptions<Property extends string = 'token', Event = KitEvent, Returned = unknown> = Omit<
   CommonOptions<Event, OnRefused<Event, Returned>, Property>,
@@ -32,7 +37,7 @@ export type ValidateOptions<Property extends string = 'token', Event = KitEvent,
   'pages'
 >;
 export type ConsumeOptions<T = Token, Property extends string = 'token', Event = KitEvent, Returned = unknown> = Omit<
-  Consuming<T, Event, OnRefused<Event, Returned>, Property>,
+  Consuming<T, Event, OnRefused<Event, Returned, T>, Property>,
   'pages' | 'confirm' | 'spendOnGet'
 >;
 

@@ -2,7 +2,7 @@
 
 import { isFailure, statusOfThrown } from '../../checks/failure.js';
 import { report } from '../../checks/redact.js';
-import type { SpendOptions, Token } from '../../index.js';
+import type { SpendOptions, Token, Tokens } from '../../index.js';
 import type { Awaitable, Failure } from './options.js';
 
 const HANG_UP_CODES = /^(ERR_STREAM_(PREMATURE_CLOSE|UNABLE_TO_PIPE|DESTROYED)|ECONNRESET|ECONNABORTED|EPIPE)$/;
@@ -32,25 +32,37 @@ type Spender = { [OPEN]?: readonly OpenSpend[] };
 /** The spends of a request whose handler has not answered yet. */
 export const openSpendsOf = (request: object): readonly OpenSpend[] => (request as Spender)[OPEN] ?? NONE;
 
+/** Runs a handler so that a `close()` inside it does not wait for the request's own spends. */
+export function withinSpends<Result>(request: object, handler: () => Awaitable<Result>): Awaitable<Result> {
+  return openSpendsOf(request).reduce((inner, open) => () => open.within(inner), handler)();
+}
+
+interface Settling {
+  readonly core: Partial<Tokens>;
+  /** Tells `close()` that the spend is settled. */
+  readonly done: (() => void) | undefined;
+  wantsRefund(failure: Failure, request: object): Awaitable<boolean>;
+}
+
 /** Only the first report of how the handler ended counts: once a success is being sent, a later error is not refunded. */
 export class OpenSpend {
   readonly token: Token;
   readonly options: SpendOptions;
   readonly #request: Spender;
-  readonly #wantsRefund: (failure: Failure, request: object) => Awaitable<boolean>;
+  readonly #settling: Settling;
   #refunding: Promise<void> | undefined;
 
-  constructor(
-    request: object,
-    token: Token,
-    options: SpendOptions,
-    wantsRefund: (failure: Failure, request: object) => Awaitable<boolean>,
-  ) {
+  constructor(request: object, token: Token, options: SpendOptions, settling: Settling) {
     this.token = token;
     this.options = options;
     this.#request = request;
-    this.#wantsRefund = wantsRefund;
+    this.#settling = settling;
     this.#request[OPEN] = [...openSpendsOf(request), this];
+  }
+
+  within<Result>(handler: () => Awaitable<Result>): Awaitable<Result> {
+    const { core } = this.#settling;
+    return core.within ? core.within(handler) : handler();
   }
 
   /** Returns the refund that the answer has to wait for, if there is one. It never rejects. */
@@ -67,13 +79,14 @@ export class OpenSpend {
     const open = openSpendsOf(this.#request);
     if (!open.includes(this)) return this.#refunding;
     this.#request[OPEN] = open.length === 1 ? NONE : open.filter((other) => other !== this);
-    if (failure && isFailure(failure.status)) this.#refunding = this.#refund(failure);
+    if (failure && isFailure(failure.status)) this.#refunding = this.#refund(failure).finally(this.#settling.done);
+    else this.#settling.done?.();
     return this.#refunding;
   }
 
   async #refund(failure: Failure): Promise<void> {
     try {
-      if (await this.#wantsRefund(failure, this.#request)) await this.token.refund();
+      if (await this.#settling.wantsRefund(failure, this.#request)) await this.token.refund();
     } catch (error) {
       report('A handler failed, and its try could not be refunded', error, this.token.id);
     }

@@ -17,7 +17,7 @@ import {
   readersOf,
 } from '../../request/find-token.js';
 import type { Params } from '../../request/incoming.js';
-import type { Pages } from '../answers.js';
+import { PAGE_NAMES, type Pages } from '../answers.js';
 import { type ConfirmTexts, readTexts } from '../page.js';
 import { CONFIRM_TEXTS } from './pages.js';
 
@@ -46,8 +46,16 @@ export interface Failure {
 
 export type RequestPart = 'params' | 'query' | 'body' | 'header';
 
-type WithoutReason<OnRefused> = OnRefused extends (reason: Reason, ...args: infer Args) => infer Result
-  ? (...args: Args) => Result
+/** The fourth argument of `onRefused`: the `token` and the first `spend` under the key, where `check` would give them. */
+export type RefusalDetails<T = Token> = Pick<Extract<Verdict<T>, { ok: false }>, 'token' | 'spend'>;
+
+type WithoutReason<OnRefused> = OnRefused extends (
+  reason: Reason,
+  request: infer Req,
+  response: infer Res,
+  details: never,
+) => infer Result
+  ? (request: Req, ...response: [Res] extends [undefined] ? [] : [response: Res]) => Result
   : unknown;
 
 export interface CommonOptions<Req, OnRefused, Property extends string> {
@@ -63,9 +71,11 @@ export interface CommonOptions<Req, OnRefused, Property extends string> {
   by?: PerRequest<Party, Req, number | bigint>;
   /** How many tries the request takes. Default 1. */
   amount?: PerRequest<number, Req, string> | undefined;
-  /** Gets the reason, to answer otherwise than with the same 404 for all. */
+  /** Names the spend, so that a retry is refused as `repeated`. A spend for which it yields nothing is a 400. */
+  spendKey?: ((request: Req, params: Params) => Awaitable<string | number | bigint | null | undefined>) | undefined;
+  /** Gets the reason, to answer otherwise than the library would. */
   onRefused?: OnRefused | undefined;
-  /** Answers when `by` or `subject` yields nothing, as with a redirect to log in. It is `onRefused` less the reason. */
+  /** Answers when `by` or `subject` yields nothing, as with a redirect to log in. It gets the framework's arguments. */
   onSignedOut?: WithoutReason<OnRefused> | undefined;
   /** The texts of the pages that a refused browser gets. */
   pages?: Pages | ((request: Req) => Awaitable<Pages>) | undefined;
@@ -83,6 +93,8 @@ export interface Consuming<T, Req, OnRefused, Property extends string> extends V
   allowCrossSite?: boolean | undefined;
   /** Lets a GET spend, though mail scanners fetch links. */
   spendOnGet?: boolean | undefined;
+  /** What to keep with a named spend, up to 1 KiB. A repeat of the spend is told of it. */
+  note?: ((request: Req, params: Params) => unknown) | undefined;
   /** Whether a handler that throws or answers 400 or above gets its try back. Default `true`. */
   refund?: boolean | ((failure: Failure, request: Req) => Awaitable<boolean>) | undefined;
 }
@@ -97,11 +109,11 @@ export type Settings<Req, OnRefused> = Consuming<Token, Req, OnRefused, string> 
 
 export const PARTIES = ['subject', 'resource', 'by'] as const;
 
-const COMMON = ['key', 'property', ...PARTIES, 'amount', 'onRefused', 'onSignedOut', 'pages'];
+const COMMON = ['key', 'property', ...PARTIES, 'amount', 'spendKey', 'onRefused', 'onSignedOut', 'pages'];
 const KNOWN = {
   bindToken: COMMON,
   validateToken: [...COMMON, 'from'],
-  consumeToken: [...COMMON, 'from', 'confirm', 'allowCrossSite', 'spendOnGet', 'refund'],
+  consumeToken: [...COMMON, 'from', 'confirm', 'allowCrossSite', 'spendOnGet', 'refund', 'note'],
 };
 const READERS = { params: fromParams, query: fromQuery, body: fromBody, header: fromHeader };
 const TAKEN = ['auth', 'body', 'headers', 'method', 'params', 'query', 'raw', 'request', 'url'];
@@ -117,7 +129,7 @@ export function expectSource(tokens: unknown, mode: Mode, how = 'was given'): To
 /** The core's tokens behind a source. A source of the app's own making has none of their other methods. */
 export const coreOf = (tokens: TokenSource): Partial<Tokens> => Object(tokens).links ?? tokens;
 
-function expectSpend(options: CommonOptions<never, unknown, string>): void {
+function expectSpend(options: Consuming<Token, never, unknown, string>): void {
   for (const name of PARTIES) {
     const party = options[name];
     if (!(name in options) || typeof party === 'function' || (typeof party === 'object' && party !== null)) continue;
@@ -125,6 +137,11 @@ function expectSpend(options: CommonOptions<never, unknown, string>): void {
     else throw new TypeError(`${name} must be a string, a ref or a function of the request, and is ${kindOf(party)}.`);
   }
   if (options.amount !== undefined && typeof options.amount !== 'function') expectCount(options.amount, 'amount');
+  if (options.spendKey !== undefined) expectFunction(options.spendKey, 'spendKey, which differs for each request,');
+  if (options.note !== undefined) {
+    expectFunction(options.note, 'note');
+    if (!options.spendKey) throw new TypeError('A note is kept with a named spend. Give spendKey too.');
+  }
   if (options.onSignedOut === undefined) return;
   expectFunction(options.onSignedOut, 'onSignedOut');
   if (typeof options.by === 'function' || typeof options.subject === 'function') return;
@@ -145,7 +162,7 @@ function expectAnswering(options: Consuming<Token, never, unknown, string>): voi
   if (typeof refund !== 'boolean') expectFunction(refund, 'refund, if it is not true or false,');
   if (onRefused !== undefined) expectFunction(onRefused, 'onRefused');
   if (typeof pages === 'function') return;
-  expectOptions(pages, ['refused', 'unavailable', 'forbidden', 'invalid', 'onward'], 'pages');
+  expectOptions(pages, PAGE_NAMES, 'pages');
   for (const [name, texts = {}] of Object.entries(pages)) readTexts(texts, {}, `pages.${name}`);
 }
 

@@ -4,21 +4,21 @@
 import { flawIn, MAX_TEXT_LENGTH } from '../../checks/arguments.js';
 import type { SpendOptions } from '../../index.js';
 import type { Incoming } from '../../request/incoming.js';
-import { type CommonOptions, coreOf, PARTIES, type TokenSource } from './options.js';
+import { type Consuming, coreOf, PARTIES, type TokenSource } from './options.js';
 
-export const FIELDS = [...PARTIES, 'amount'] as const;
+export const FIELDS = [...PARTIES, 'amount', 'spendKey', 'note'] as const;
 type Field = (typeof FIELDS)[number];
 
-/** A value that cannot be used. One of the wrong type is a bad request, and any other is a refusal. */
+/** A value that cannot be used. One that merely matches no token is a refusal, and any other is a bad request. */
 export class Unusable {
   readonly field: Field;
   readonly message: string;
-  readonly isWrongType: boolean;
+  readonly isBadRequest: boolean;
 
-  constructor(field: Field, rule: string, isWrongType: boolean) {
+  constructor(field: Field, rule: string, isBadRequest: boolean) {
     this.field = field;
     this.message = `${field} ${rule}.`;
-    this.isWrongType = isWrongType;
+    this.isBadRequest = isBadRequest;
   }
 }
 
@@ -28,6 +28,7 @@ export interface RequestValues {
   readonly missing?: (typeof PARTIES)[number];
 }
 
+const isParty = (field: Field): field is (typeof PARTIES)[number] => PARTIES.includes(field as never);
 const isNothing = (value: unknown): boolean => value === undefined || value === null || value === false || value === '';
 
 function readAmount(value: unknown): number | Unusable {
@@ -41,7 +42,7 @@ function readName(field: Field, value: unknown): string | Unusable {
   const name = Number.isSafeInteger(value) || typeof value === 'bigint' ? String(value) : value;
   if (typeof name === 'string' && !flawIn(name)) return name;
   const rule = `must be a whole number, or valid text of 1 to ${MAX_TEXT_LENGTH} characters`;
-  return new Unusable(field, rule, typeof name !== 'string');
+  return new Unusable(field, rule, field === 'spendKey' || typeof name !== 'string');
 }
 
 /** Whether a body or a query can hold such an object. The parsers of queries make theirs with no `Object` above them. */
@@ -64,6 +65,21 @@ function readParty(field: Field, value: unknown, tokens: TokenSource): unknown {
   }
 }
 
+/** `undefined` leaves the option out. A check may come before the client has a key, as on the confirm page. */
+function read(field: Field, value: unknown, tokens: TokenSource, spends: boolean): unknown {
+  if (field === 'amount') return readAmount(value);
+  if (field === 'note') return value ?? undefined;
+  if (field === 'spendKey') return !spends && isNothing(value) ? undefined : readName(field, value);
+  return readParty(field, value, tokens);
+}
+
+/** Only the core can tell whether a note can be stored, and it throws before it spends. */
+export function flawInNote(error: unknown, { note }: SpendOptions): Unusable | undefined {
+  const isRefusal = error instanceof TypeError || error instanceof RangeError;
+  if (note === undefined || !isRefusal || !/^(The )?(note|payload)\b/.test(error.message)) return undefined;
+  return new Unusable('note', 'must be plain data of up to 1 KiB', true);
+}
+
 /** What `json()` and `formData()` of a `Request` throw on a malformed body. */
 const isBodyError = (error: unknown): boolean =>
   error instanceof SyntaxError
@@ -73,13 +89,14 @@ const isBodyError = (error: unknown): boolean =>
 /** No function runs after one that found no party, since it may take a signed-in guest for granted. */
 export async function valuesOf<Req>(
   request: Incoming<Req>,
-  given: Pick<CommonOptions<Req, unknown, string>, Field>,
+  given: Pick<Consuming<never, Req, unknown, string>, Field>,
   tokens: TokenSource,
+  spends: boolean,
 ): Promise<RequestValues | Unusable> {
   const options: Record<string, unknown> = {};
   for (const field of FIELDS) {
     let value: unknown = given[field];
-    if (value === undefined) continue;
+    if (value === undefined || (field === 'note' && !spends)) continue;
     if (typeof value === 'function') {
       try {
         value = await value(request.native, await request.params());
@@ -87,11 +104,11 @@ export async function valuesOf<Req>(
         if (isBodyError(error)) return new Unusable(field, 'could not be read, since the body is malformed', true);
         throw error;
       }
-      if (field !== 'amount' && isNothing(value)) return { options, missing: field };
-      value = field === 'amount' ? readAmount(value) : readParty(field, value, tokens);
+      if (isParty(field) && isNothing(value)) return { options, missing: field };
+      value = read(field, value, tokens, spends);
       if (value instanceof Unusable) return value;
     }
-    options[field] = value;
+    if (value !== undefined) options[field] = value;
   }
   return { options };
 }

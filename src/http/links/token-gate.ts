@@ -17,22 +17,25 @@ import {
   outage,
   type Pages,
   problem,
+  refusal,
   tooLarge,
 } from '../answers.js';
 import { answering, type Decision, type Gate } from '../gate.js';
 import { OpenSpend, openSpendsOf } from './open-spend.js';
 import {
   type Awaitable,
+  coreOf,
   expectSource,
   type Failure,
   type Mode,
+  type RefusalDetails,
   readSettings,
   type Settings,
   type TokenSource,
   type TokensFor,
 } from './options.js';
 import { builtInPage, canReopen, forwarding, ownPage, reopen } from './pages.js';
-import { FIELDS, type RequestValues, Unusable, valuesOf } from './request-values.js';
+import { FIELDS, flawInNote, type RequestValues, Unusable, valuesOf } from './request-values.js';
 
 interface Route {
   readonly confirm?: unknown;
@@ -67,14 +70,22 @@ function intentOf(request: Incoming, route: Route): 'spend' | 'preview' | 'forbi
 }
 
 /** The refusals that a request's own spend can have caused. */
-const SPENT: readonly (Reason | undefined)[] = [undefined, 'consumed', 'already_used', 'insufficient_tries'];
-type Refused = { readonly reason: Reason };
+const SPENT: readonly (Reason | undefined)[] = [
+  undefined,
+  'consumed',
+  'already_used',
+  'insufficient_tries',
+  'held',
+  'repeated',
+];
+type Refused = RefusalDetails & { readonly reason: Reason };
 const NOT_FOUND: Refused = { reason: 'not_found' };
 const NO_VALUES: RequestValues = { options: Object.freeze({}) };
 /** Above the longest id, since a tracker may have glued its own query on. The core takes that off. */
 const MAX_VALUE_LENGTH = 2048;
 
 function covers({ options: made }: OpenSpend, wanted: SpendOptions): boolean {
+  if (wanted.spendKey !== undefined && wanted.spendKey !== made.spendKey) return false;
   return (wanted.amount ?? 1) <= (made.amount ?? 1) && (!('by' in wanted) || isDeepStrictEqual(wanted.by, made.by));
 }
 
@@ -129,12 +140,28 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     const found = searchToken(request, key, this.settings.readers, MAX_VALUE_LENGTH);
     const id = typeof found === 'string' ? found : await found;
     if (!id) return this.#refuseUnseen(request, tokens);
-    const values = this.#hasValues ? await valuesOf(request, this.settings, tokens) : NO_VALUES;
+    const values = this.#hasValues ? await valuesOf(request, this.settings, tokens, spends) : NO_VALUES;
     if (values instanceof Unusable) return this.#refuseValue(request, tokens, values);
     if (values.missing === 'resource') return this.#refuseUnseen(request, tokens);
     if (values.missing) return this.#refuseSignedOut(request, tokens, id, values, spends);
 
-    const { options } = values;
+    try {
+      return await this.#ask(request, tokens, id, values.options, spends);
+    } catch (error) {
+      if (error instanceof TokenError) return this.#refuse(request, error);
+      const unusable = flawInNote(error, values.options);
+      if (unusable) return this.#refuseValue(request, tokens, unusable);
+      throw error;
+    }
+  }
+
+  async #ask(
+    request: Incoming<Req>,
+    tokens: TokenSource,
+    id: string,
+    options: SpendOptions,
+    spends: boolean,
+  ): Promise<Decision> {
     const { property } = this.settings;
     const earlier = openSpendsOf(request.native);
     if (!spends || earlier.length > 0) {
@@ -145,17 +172,16 @@ export class TokenGate<Req extends object> implements Gate<Req> {
       if (!spends) return { kind: 'pass', property, found: verdict.token };
     }
 
+    // From before the spend until it is settled, close() waits: a refund needs the store.
+    const core = coreOf(tokens);
+    const done = core.track?.();
     try {
       // Spends before the handler runs: otherwise two requests could both pass on the last try.
       const token = await tokens.consumeOrFail(id, this.#hasValues ? options : undefined);
-      return {
-        kind: 'pass',
-        property,
-        found: token,
-        open: new OpenSpend(request.native, token, options, this.#wantsRefund),
-      };
+      const open = new OpenSpend(request.native, token, options, { core, done, wantsRefund: this.#wantsRefund });
+      return { kind: 'pass', property, found: token, open };
     } catch (error) {
-      if (error instanceof TokenError) return this.#refuse(request, error);
+      done?.();
       throw error;
     }
   }
@@ -165,17 +191,22 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     return typeof refund === 'boolean' ? refund : refund(failure, request as Req);
   };
 
-  /** The app's `onRefused` may answer, or return a notice. If it does neither, every reason gets the same 404. */
-  #refuse(request: Incoming<Req>, { reason }: Refused, unusable?: Unusable): Decision & { kind: 'refuse' } {
+  /** The app's `onRefused` may answer, or return a notice. If it does neither, the library answers. */
+  #refuse(
+    request: Incoming<Req>,
+    { reason, token, spend }: Refused,
+    unusable?: Unusable,
+  ): Decision & { kind: 'refuse' } {
     return {
       kind: 'refuse',
-      ask: (...args) => this.settings.onRefused?.(reason, ...args),
+      // The details come fourth everywhere: a callback that serves several frameworks takes the third for a response.
+      ask: (native, response) => this.settings.onRefused?.(reason, native, response, { token, spend }),
       answerTo: async (returned) => {
         if (returned) return notice(request, reason, returned as Notice);
         const pages = await this.#pages(request);
         return unusable
           ? badValue(request, 404, unusable.field, unusable.message, pages)
-          : problem(request, 'refused', pages);
+          : refusal(request, reason, pages);
       },
     };
   }
@@ -187,7 +218,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
   }
 
   async #refuseValue(request: Incoming<Req>, tokens: TokenSource, unusable: Unusable): Promise<Decision> {
-    if (!unusable.isWrongType) return this.#refuseUnseen(request, tokens, unusable);
+    if (!unusable.isBadRequest) return this.#refuseUnseen(request, tokens, unusable);
     return answering(badValue(request, 400, unusable.field, unusable.message, await this.#pages(request)));
   }
 

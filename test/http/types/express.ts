@@ -77,3 +77,14 @@ const ofTenant = requireAuth(tokenGuard(async (req) => (req.hostname ? auth : un
 app.get('/tenant', ofTenant, (req) => is<string>()(ofTenant.of(req).subject));
 // @ts-expect-error Only a function may give an amount as text.
 consumeToken(invites, { amount: '2' });
+
+consumeToken(invites, {
+  spendKey: (req) => req.get('idempotency-key'),
+  note: (req) => req.ip,
+  by: (req) => req.ip,
+  onRefused(_reason, _req, _res, { token, spend }) {
+    is<number | undefined>()(token?.payload.party);
+    is<Date | undefined>()(spend?.at);
+  },
+  onSignedOut: (req, res) => res.redirect(is<string>()(req.originalUrl) ?? '/'),
+});

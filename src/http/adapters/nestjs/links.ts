@@ -17,20 +17,25 @@ import { type Observable, tap } from 'rxjs';
 import { expectAtMost, expectOptions } from '../../../checks/arguments.js';
 import { type Reason, Token } from '../../../index.js';
 import { openSpendsOf } from '../../links/open-spend.js';
-import type { Consuming, TokensFor, Validating } from '../../links/options.js';
+import type { Consuming, RefusalDetails, TokensFor, Validating } from '../../links/options.js';
 import { intercept, reportThrow } from '../../node-response.js';
 import * as express from '../express.js';
 import * as fastify from '../fastify.js';
 import { type Exchange, exchangeOf, injecting, type NestRequest } from './platform.js';
 
 /** Throws an `HttpException`, returns a `Notice`, or answers through `response`. Otherwise the usual 404 follows. */
-export type OnRefused<Req = NestRequest, Res = unknown> = (reason: Reason, request: Req, response: Res) => unknown;
+export type OnRefused<Req = NestRequest, Res = unknown, T = Token> = (
+  reason: Reason,
+  request: Req,
+  response: Res,
+  details: RefusalDetails<T>,
+) => unknown;
 
 export type ValidateOptions<Req = NestRequest, Res = unknown> = Validating<Req, OnRefused<Req, Res>, string>;
 export type ConsumeOptions<T = Token, Req = NestRequest, Res = unknown> = Consuming<
   T,
   Req,
-  OnRefused<Req, Res>,
+  OnRefused<Req, Res, T>,
   string
 >;
 
