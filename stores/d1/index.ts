@@ -3,6 +3,7 @@ import type { Row } from '../sql/rows.js';
 import type { TableOptions } from '../sql/schema.js';
 import { type Bound, batchStore } from '../sqlite/batch-store.js';
 import { isD1Session } from '../sqlite/cloudflare.js';
+import { named } from '../wrapping/intercept.js';
 
 /** A Worker's binding to a D1 database. */
 export interface D1Binding {
@@ -36,5 +37,5 @@ export function d1Store(database: D1Binding, options: D1StoreOptions = {}): Stor
     const prepared = statements.map(({ text, values }) => database.prepare(text).bind(...values));
     return (await database.batch(prepared as never[])).at(-1)?.results as Row[];
   }
-  return batchStore({ owner: database, joinsTransactions: false, batch }, options);
+  return named('d1', batchStore({ owner: database, joinsTransactions: false, batch }, options));
 }

@@ -3,6 +3,7 @@ import type { Row } from '../sql/rows.js';
 import type { TableOptions } from '../sql/schema.js';
 import { type Bound, batchStore } from '../sqlite/batch-store.js';
 import { isDurableStorage } from '../sqlite/cloudflare.js';
+import { named } from '../wrapping/intercept.js';
 
 /** The `ctx.storage` of a Durable Object whose class is backed by SQLite. */
 export interface DurableStorage {
@@ -28,5 +29,5 @@ export function durableObjectStore(storage: DurableStorage, options: DurableObje
 
   const execute = ({ text, values }: Bound) => storage.sql.exec(text, ...values).toArray() as Row[];
   const batch = (statements: readonly Bound[]) => storage.transactionSync(() => statements.map(execute).at(-1) ?? []);
-  return batchStore({ owner: storage, joinsTransactions: true, batch }, options);
+  return named('durable-object', batchStore({ owner: storage, joinsTransactions: true, batch }, options));
 }

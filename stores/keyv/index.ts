@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import type { Store } from '../contract/store.js';
 import { linkedStore } from '../redis/store.js';
-import { intercept, operationsOf, withDiagnosis } from '../wrapping/intercept.js';
+import { intercept, named, operationsOf, withDiagnosis } from '../wrapping/intercept.js';
 import type { Lock } from './collection.js';
 import { withEarlierTokens } from './earlier-tokens.js';
 import { hasEncryptionOption, hasOpaqueSerializer } from './encryption.js';
@@ -78,6 +78,6 @@ export function keyvStore(keyv: KeyvLike, options: KeyvStoreOptions = {}): Store
   }
 
   const encrypts = hasEncryptionOption(keyv) || hasOpaqueSerializer(keyv);
-  if (typeof encrypts === 'boolean') return choose(encrypts);
-  return native ? onceChosen(native, encrypts.then(choose)) : choose(true);
+  if (typeof encrypts === 'boolean') return named('keyv', choose(encrypts));
+  return named('keyv', native ? onceChosen(native, encrypts.then(choose)) : choose(true));
 }

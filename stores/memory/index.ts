@@ -2,6 +2,7 @@ import { operationsOn } from '../accounts/operations.js';
 import { revokeStep } from '../accounts/steps.js';
 import { hasHandle, isForgotten, prefixOf } from '../contract/lifecycle.js';
 import type { Cursor, Entry, EntryPage, Step, Store, TokenRecord } from '../contract/store.js';
+import { named } from '../wrapping/intercept.js';
 import { MemoryTable } from './table.js';
 
 const ENTRIES_PAGE = 1000;
@@ -51,7 +52,7 @@ export function memoryStore(): Store {
 
   const list: Store['list'] = (query, cursor) => table.find(query, cursor);
 
-  return {
+  return named('memory', {
     ...operationsOn({ change, entries }),
 
     create(record, { now, clock }) {
@@ -84,5 +85,5 @@ export function memoryStore(): Store {
       table.sweep(cursor, ({ record }) => isForgotten(record, now) && prefixOf(record.key) === prefix),
 
     diagnose: () => ['The memory store loses every token when the process ends, and shares none with another process.'],
-  };
+  });
 }

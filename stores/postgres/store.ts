@@ -5,6 +5,7 @@ import type { Row } from '../sql/rows.js';
 import { adviceOnHandleIndex, type TableOptions, tablesOf } from '../sql/schema.js';
 import { isRead, type Statement, Statements } from '../sql/statements.js';
 import { type Batches, type Run, sqlStore } from '../sql/store.js';
+import { named } from '../wrapping/intercept.js';
 import { postgresBatches } from './batches.js';
 import { changeBriefly, changeInTime, queryPastConflicts, type Sql, textOf } from './contention.js';
 import type { Session } from './session.js';
@@ -78,7 +79,7 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
 
   const setting = session.joinsTransactions ? { mayRollBack: true } : { mayRollBack: false, batches: sharedBatches() };
   const store = sqlStore(statements, run, setting);
-  return {
+  return named('postgres', {
     ...store,
 
     async create(record, call) {
@@ -99,5 +100,5 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
         ? []
         : [adviceOnHandleIndex(tables, 'CONCURRENTLY ')]),
     ],
-  };
+  });
 }

@@ -1,4 +1,5 @@
 import type { Store } from '../contract/store.js';
+import { named } from '../wrapping/intercept.js';
 import { ioredisLink, isIoredis, type RedisClient } from './ioredis-link.js';
 import { isNodeRedis, type NodeRedisClient, nodeRedisKind, nodeRedisLink } from './node-redis-link.js';
 import { linkedStore } from './store.js';
@@ -52,5 +53,5 @@ export function redisStore(client: RedisClient | NodeRedisClient, options: Redis
       'replicas needs a client that keeps to one connection. Use createClient() of node-redis 5 or later, or ioredis.',
     );
   }
-  return linkedStore(link);
+  return named('redis', linkedStore(link));
 }

@@ -1,6 +1,6 @@
 import type { Redis } from 'ioredis';
 import { loadDriver, missingDriver, type Opener } from '../urls/drivers.js';
-import { withWarnings } from '../wrapping/intercept.js';
+import { named, withWarnings } from '../wrapping/intercept.js';
 import { linkedStore } from './store.js';
 import { readRedisUrl } from './url.js';
 import { connectTo } from './url-connection.js';
@@ -22,6 +22,6 @@ export async function redisOpener(): Promise<Opener> {
   return (given, timeout) => {
     const url = readRedisUrl(given);
     const { link, close } = connectTo(Client, url, timeout);
-    return { store: withWarnings(linkedStore(link), url.warnings), close: async () => close() };
+    return { store: withWarnings(named('redis', linkedStore(link)), url.warnings), close: async () => close() };
   };
 }

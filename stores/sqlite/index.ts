@@ -4,7 +4,7 @@ import type { Row } from '../sql/rows.js';
 import { adviceOnHandleIndex, asScript, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
 import { isRead, type Statement, Statements } from '../sql/statements.js';
 import { type Run, sqlStore } from '../sql/store.js';
-import { intercept, operationsOf } from '../wrapping/intercept.js';
+import { intercept, named, operationsOf } from '../wrapping/intercept.js';
 import { refuseCloudflare } from './cloudflare.js';
 import { Database, type SqliteDatabase } from './database.js';
 import { isMissingTable, partsOf, SPELLING, sqliteSchemaStatements } from './dialect.js';
@@ -91,11 +91,11 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
   const inside = sqlStore(statements, runner(true), { mayRollBack: true });
   const outside = sqlStore(statements, runner(false), { mayRollBack: false });
 
-  return {
+  return named('sqlite', {
     ...intercept(operationsOf(outside), (invoke) => invoke(database.mayBeInTransaction ? inside : outside)),
     async diagnose(call) {
       const indexes = await runner(false)(statements.hasHandleIndex(), call);
       return [...warningsOf(database), ...(indexes.length > 0 ? [] : [adviceOnHandleIndex(tables)])];
     },
-  };
+  });
 }
