@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { testStore } from 'token-action/testing';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { emptyOrm, openFor } from '../support/orm-databases.js';
 import { ENDED, testOrm } from '../support/orm-rules.js';
 import { anyPostgres, queryOnce, startPostgres } from '../support/postgres-server.js';
@@ -56,6 +56,21 @@ test('when Postgres goes away, each library gives an error that says why, and no
   for (const tokens of views) {
     await expect(tokens.consume(id)).rejects.toThrow(/^The token store (failed: \w.*(conn|reach)|did not answer)/i);
   }
+});
+
+test.each(NAMES)("%s names a schema that is missing, or forgotten on a transaction's store", async (name) => {
+  await emptyPostgres(server.url);
+  const library = app.LIBRARIES[name];
+  const db = openFor(library, server.url);
+  const tokens = tokensOn(app.postgresStore(db, { schema: 'apart' }));
+  await expect(tokens.create()).rejects.toThrow('The schema "apart" does not exist');
+  await queryOnce(server.url, 'CREATE SCHEMA apart');
+  onTestFinished(() => queryOnce(server.url, 'DROP SCHEMA apart CASCADE'));
+  const { id } = await tokens.create();
+
+  const forgetful = library.transaction(db, (tx) => tokens.store(app.postgresStore(tx)).consume(id));
+
+  await expect(forgetful).rejects.toThrow('postgresStore(tx, { schema: "apart" })');
 });
 
 test("a transaction past Prisma's time limit has ended", async () => {
