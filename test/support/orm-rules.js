@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { begin, openFor, ROLLBACK } from './orm-databases.js';
 import { queryOnce } from './postgres-server.js';
 import { emptyPostgres, tokensOn } from './sql-databases.js';
@@ -99,6 +99,7 @@ export function testOrm(context, { noticesEnd, nests }) {
   test('tables in a schema of their own serve a transaction, and leave the default schema empty', async () => {
     const { postgresStore, db, url, transaction } = await setUp();
     await queryOnce(url, 'DROP SCHEMA IF EXISTS tokens CASCADE; CREATE SCHEMA tokens');
+    onTestFinished(() => queryOnce(url, 'DROP SCHEMA tokens CASCADE'));
     const on = (handle) => tokensOn(postgresStore(handle, { schema: 'tokens' }));
     const { id } = await on(db).tries(2);
 
