@@ -107,6 +107,19 @@ export function voting(tokens) {
   };
 }
 
+/** A hold and its confirmation, each pair under a new key, on one token. */
+export function holding(tokens, id) {
+  return {
+    async prepare(count) {
+      ({ id } = await tokens.until('1h').tries(count).with(PAYLOAD));
+      return Array.from({ length: count }, (_, index) => `order:${index}`);
+    },
+    call: async (spendKey) =>
+      (await tokens.hold(id, { spendKey, until: '15m' })).ok && tokens.consume(id, { spendKey }),
+    check: (token) => isPayload(token?.payload),
+  };
+}
+
 /** Spends one try of each of the tokens that it made beforehand. */
 export const consuming = (tokens, tries = 1) => ({
   prepare: (count) => many(count, async () => (await tokens.until('1h').tries(tries).with(PAYLOAD)).id),

@@ -19,7 +19,10 @@ const SUITES = [
   'postgres',
   'sqlite',
   'memory',
+  'accounts',
   'scale',
+  'lists',
+  'release',
   'auth',
   'import',
 ];

@@ -37,6 +37,29 @@ async function scriptedGetdel(client) {
   };
 }
 
+const VOTE = `local payload = redis.call('GET', KEYS[1])
+  return payload and redis.call('SADD', KEYS[2], ARGV[1]) == 1 and payload`;
+
+async function scriptedVotes(client) {
+  const [sha, poll] = [await client.script('LOAD', VOTE), newKey()];
+  return {
+    prepare: (count) => set(client, poll).then(() => Array.from({ length: count }, (_, index) => `user:${index}`)),
+    call: async (voter) => JSON.parse(await client.evalsha(sha, 2, poll, `${poll}:voters`, voter)),
+    check: isPayload,
+  };
+}
+
+const BULK = 1000;
+
+/** Each call stands for a thousand tokens. */
+const inBulk = (call) => ({ prepare: (count) => new Array(count / BULK), call, check: (made) => made.length === BULK });
+
+function pipelinedSets(client) {
+  const pipeline = client.pipeline();
+  for (let made = 0; made < BULK; made++) set(pipeline, newKey());
+  return pipeline.exec();
+}
+
 /** It has no payload, and makes its counter at the first spend. */
 function rateLimiter(storeClient) {
   const limiter = new RateLimiterRedis({ storeClient, points: 1, duration: 3600 });
@@ -91,6 +114,7 @@ export default async function* redis() {
       secret: consuming(createTokens({ store: redisStore(client), secret: SECRET })),
       several: consuming(tokens, 3),
       votes: voting(tokens),
+      scriptedVotes: await scriptedVotes(client),
       getdel: getdel(client),
       scripted: await scriptedGetdel(client),
       limiter: rateLimiter(client),
@@ -107,7 +131,13 @@ export default async function* redis() {
   yield* compare(work, 'better-auth', ours, spends.betterAuth);
   yield* compare(`${work}, with a secret`, 'GETDEL', spends.secret, spends.getdel);
   yield* compare(`${work}, one try of three`, 'GETDEL', spends.several, spends.getdel, ['server']);
-  yield* compare('Redis votes on one token, 64 in flight', 'GETDEL', spends.votes, spends.getdel, ['server']);
+  yield* compare(
+    'Redis votes on one token, 64 in flight',
+    'a script of GET and SADD',
+    spends.votes,
+    spends.scriptedVotes,
+    ['node', 'server'],
+  );
 
   const create = () => tokens.until('1h').with(PAYLOAD);
   const setting = creating(
@@ -116,6 +146,13 @@ export default async function* redis() {
   );
   const creations = await race({ ours: creatingTokens(tokens), set: setting }, busy);
   yield* compare('Redis create, 64 in flight', 'SET PX', creations.ours, creations.set);
+
+  const bulk = await race(
+    { ours: inBulk(() => tokens.until('1h').with(PAYLOAD).createMany(BULK)), set: inBulk(() => pipelinedSets(client)) },
+    { ...busy, inFlight: 1 },
+  );
+  const [made, piped] = [bulk.ours, bulk.set].map(({ rate }) => ({ rate: rate.map((calls) => calls * BULK) }));
+  yield* compare('Redis createMany', 'pipelined SET', made, piped);
 
   const lone = await race(
     { ours: consuming(tokens), getdel: getdel(client) },

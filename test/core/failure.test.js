@@ -1,9 +1,10 @@
 // SvelteKit, Next.js and the other frameworks that throw their answers are tried for real in test/stacks.
 
 import { HTTPException } from 'hono/http-exception';
+import { createTokens } from 'token-action';
 import { expect, test } from 'vitest';
 import { stoppedTokens } from '../support/clock.js';
-import { errorOf } from '../support/observe.js';
+import { errorOf, watchedStore } from '../support/observe.js';
 
 async function triesAfter(action, options) {
   const { tokens } = stoppedTokens();
@@ -64,4 +65,10 @@ test('keep() covers what was spent before it, and not a later spend', async () =
   });
 
   expect(tries).toBe(2);
+});
+
+test('a short id is hidden in a store error without garbling it', async () => {
+  const { store } = watchedStore(undefined, () => Promise.reject(new Error('connection refused for e')));
+
+  await expect(createTokens({ store }).find('e')).rejects.toThrow('failed: connection refused for …');
 });

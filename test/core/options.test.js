@@ -63,3 +63,10 @@ test.each([
   const { stderr } = await runNode(source, { env: { NODE_ENV } });
   expect(stderr.split('No store was chosen').length - 1).toBe(count);
 });
+
+test('store(null) is the default store', async () => {
+  const tokens = createTokens({ store: 'main', stores: { other: 'memory', main: 'memory' }, until: '1h' });
+  const { id } = await tokens.store('other').store(null).create();
+
+  expect([await tokens.store('other').find(id), (await tokens.find(id)).id]).toEqual([null, id]);
+});

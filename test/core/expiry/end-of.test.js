@@ -28,3 +28,17 @@ test.each(['end of', 'end of friday 17:00', 'end of next week', 'end of 3 hours'
     expect(() => tokens.until(phrase)).toThrow(RangeError);
   },
 );
+
+test.each([
+  ['Asia/Amman', 'end of 2019-10-24', '2019-10-24T21:00:00.000Z'],
+  ['America/Havana', 'end of 2019-11-02', '2019-11-03T04:00:00.000Z'],
+  ['America/Sao_Paulo', 'end of 2019-02-16', '2019-02-17T03:00:00.000Z'],
+  ['Asia/Amman', 'end of 2019-03-28', '2019-03-28T22:00:00.000Z'],
+  ['UTC', '30-09-2031', '2031-09-30T00:00:00.000Z'],
+  ['UTC', 'end of 09/30/2031', '2031-10-01T00:00:00.000Z'],
+  ['UTC', '5.5.2031 17:00', '2031-05-05T17:00:00.000Z'],
+])('in %s, %j has one reading', async (timeZone, when, expected) => {
+  const tokens = createTokens({ store: 'memory', timeZone, clock: () => Date.UTC(2019, 0, 1) });
+
+  expect((await tokens.until(when)).expiresAt.toISOString()).toBe(expected);
+});
