@@ -58,8 +58,8 @@ const SEARCH_PATH = `SELECT name, to_regnamespace(name) IS NOT NULL AS found
   FROM regexp_matches(current_setting('search_path'), '"(?:[^"]|"")+"|[^", ]+', 'g') AS parts, unnest(parts) AS name
   WHERE name NOT IN ('"$user"', '$user')`;
 
-/** The schemas that stores of this process were given, quoted. */
-const namedSchemas = new Set<string>();
+/** The schemas that stores on a pool or a URL were given, quoted. A client does not show which pool it is from. */
+const schemasOnPools = new Set<string>();
 
 /** How many milliseconds an empty result is believed, after row-level security was found to hide nothing. */
 const TRUST = 1000;
@@ -68,6 +68,8 @@ interface Knowledge {
   /** The connection's role and its default schema. */
   identity: Identity;
   readonly ready: Set<string>;
+  /** The schemas that stores on this client or ORM were given, quoted. */
+  readonly schemas: Set<string>;
   /** When each table was last found not to be hidden. */
   readonly visibleAt: Map<string, number>;
   readonly queues: Queues;
@@ -88,11 +90,12 @@ export class TableGuard {
     this.#known = known.get(session.owner) ?? {
       identity: { role: 'CURRENT_USER', schema: 'public' },
       ready: new Set(),
+      schemas: new Set(),
       visibleAt: new Map(),
       queues: new Queues(),
     };
     known.set(session.owner, this.#known);
-    namedSchemas.add(schemaOf(tables));
+    (session.joinsTransactions ? this.#known.schemas : schemasOnPools).add(schemaOf(tables));
     // One transaction may wait in Postgres for another's uncommitted tables, and must not hold up that one's calls.
     this.#queues = session.joinsTransactions ? new Queues() : this.#known.queues;
   }
@@ -165,6 +168,7 @@ export class TableGuard {
   async #create(ask: Ask): Promise<void> {
     // Asked first, since a failure aborts the app's transaction.
     const whereabouts = await this.#whereabouts(ask);
+    const namedSchemas = new Set([...schemasOnPools, ...this.#known.schemas]);
     const meant = whereabouts.elsewhere?.filter((name) => namedSchemas.has(`"${name.replaceAll('"', '""')}"`)) ?? [];
     // A second set of tables would hold none of the app's tokens, and each would be refused as unknown.
     if (meant.length > 0 && this.#session.joinsTransactions && this.#session.isInTransaction?.() !== false) {
