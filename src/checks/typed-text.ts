@@ -1,6 +1,6 @@
 // The one reader of what people type or paste, for ids and for one-time codes.
 
-const LONGEST = 1024;
+const LONGEST = 256;
 const DIGIT = /^\p{Nd}$/u;
 /** Spaces, invisible marks such as those of right-to-left text, dashes, and what a Japanese keyboard gives for one. */
 const SEPARATORS = /[\s\p{Cf}\p{Pd}\u2212\u30fc]/gu;

@@ -17,6 +17,14 @@ function settledWithin(ms: number, work: Promise<unknown>): Promise<void> {
   });
 }
 
+function started<T>(work: () => Promise<T>): Promise<T> {
+  try {
+    return work();
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
 /**
  * Makes the calls of one tick take effect in the order made. A store batches calls by kind, and a pool sends them on
  * different connections, so a call waits for earlier ones of another kind on its token. One on many tokens waits for all.
@@ -54,7 +62,7 @@ class Order {
         this.#onMany = group;
       }
     }
-    const call = group.after ? group.after.then(work) : work();
+    const call = group.after ? group.after.then(work) : started(work);
     group.calls.push(call);
     return call;
   }

@@ -274,7 +274,7 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
   /** Removes all that is past retention under this prefix, in small steps, and says how many records went. */
   async prune(): Promise<number> {
     expectAtMost(arguments, 0, 'prune()');
-    return perform(this.#settings, 'prune', '', () => pruneTokens(this.#settings));
+    return perform(this.#settings, 'prune', 'no token', () => pruneTokens(this.#settings));
   }
 
   /** Removes all of this partition's data, with its logins, its codes and the partitions within it. Says how many records went. */

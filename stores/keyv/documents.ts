@@ -6,7 +6,7 @@ import type { Entry, TokenRecord } from '../contract/store.js';
 
 export interface TokenDocument {
   readonly record: TokenRecord;
-  readonly entries: ReadonlyMap<string, string>;
+  readonly entries: readonly Entry[];
 }
 
 /** Each entry, with the time until which it is kept. */
@@ -44,6 +44,7 @@ const isOtherSpelling = (found: unknown, key: string): boolean =>
 /** A plain token lists its actors, and apart from them the receipts of those who have one. */
 function plainEntries(actors: unknown, receipts: unknown = []): Entry[] {
   if (!Array.isArray(actors) || !Array.isArray(receipts)) throw new UnreadableRecord();
+  if (receipts.length === actors.length) return receipts.map(([actor, receipt]) => [`@${actor}`, receipt]);
   const noted = new Map<string, string>(receipts);
   return actors.map((actor) => [`@${actor}`, noted.get(actor) ?? '']);
 }
@@ -56,14 +57,12 @@ export const TOKENS: Codec<TokenDocument> = {
     const pairs = format === PLAIN ? plainEntries(actors, receipts) : entries;
     if (!Array.isArray(pairs) || (format === PLAIN) !== (fields.terms === undefined)) throw new UnreadableRecord();
     const record = expectSound({ ...fields, tries: unpack(fields.tries as number) } as TokenRecord);
-    return { record, entries: new Map(pairs) };
+    return { record, entries: pairs };
   },
   write(_, { record, entries }) {
     const fields = { ...record, tries: pack(record.tries) };
-    // Sorted, so that the value does not keep the order in which people voted.
-    const sorted = [...entries].sort(([a], [b]) => (a < b ? -1 : 1));
-    if (record.terms) return JSON.stringify({ tokenAction: WITH_TERMS, ...fields, entries: sorted });
-    const receipts = sorted.map(([name, receipt]) => [name.slice(1), receipt]);
+    if (record.terms) return JSON.stringify({ tokenAction: WITH_TERMS, ...fields, entries });
+    const receipts = entries.map(([name, receipt]) => [name.slice(1), receipt]);
     const actors = receipts.map(([actor]) => actor);
     return JSON.stringify({ tokenAction: PLAIN, ...fields, actors, ...(actors.length > 0 && { receipts }) });
   },

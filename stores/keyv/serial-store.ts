@@ -5,7 +5,7 @@ import { revokeStep } from '../accounts/steps.js';
 import { Call } from '../contract/call.js';
 import { isDamage } from '../contract/format.js';
 import { forgetAt, hasHandle, isForgotten, prefixOf } from '../contract/lifecycle.js';
-import type { Step, Store, TokenRecord } from '../contract/store.js';
+import type { Entry, Step, Store, TokenRecord } from '../contract/store.js';
 import {
   type Indexes,
   indexedStore,
@@ -25,19 +25,17 @@ function keyvRecords(collection: Collection<TokenDocument>): Records {
   const change = <Result>(key: string, step: Step<Result>, call: Call) =>
     collection.update<Result | null>(key, call, (found) => {
       if (!found) return { result: null };
-      const { result, record, entries: changes = [] } = step.decide(found.record, (name) => found.entries.get(name));
+      const entry = (wanted: string) => found.entries.find(([name]) => name === wanted)?.[1];
+      const { result, record, entries: changes } = step.decide(found.record, entry);
       if (!record) return { result };
-      const entries = new Map(found.entries);
-      for (const [name, value] of changes) {
-        if (value === null) entries.delete(name);
-        else entries.set(name, value);
-      }
+      const entries = changes ? found.entries.filter(([name]) => !changes.has(name)) : found.entries;
+      for (const [name, value] of changes ?? []) if (value !== null) (entries as Entry[]).push([name, value]);
       return { result, next: { record, entries } };
     });
 
   const entries: Records['entries'] = ({ key, handle }, _, call) =>
     collection.update(key, call, (found) => ({
-      result: { entries: found?.record.handle === handle ? [...found.entries] : [] },
+      result: { entries: found?.record.handle === handle ? found.entries : [] },
     }));
 
   return {
@@ -47,7 +45,7 @@ function keyvRecords(collection: Collection<TokenDocument>): Records {
       collection.update(record.key, call, (found, isTaken) =>
         isTaken || (found && !isForgotten(found.record, call.now))
           ? { result: false }
-          : { result: true, next: { record, entries: new Map() } },
+          : { result: true, next: { record, entries: [] } },
       ),
 
     revoke: ({ key, handle }, call) => change(key, revokeStep(handle, call.now), call),

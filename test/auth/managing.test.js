@@ -137,7 +137,7 @@ describe('trackUse', () => {
 
   test('leaves nothing behind for a key that is gone', async () => {
     const { tokens, auth, travel } = authOn('memory', { trackUse: '5m' });
-    const uses = tokens.partition('auth-logins').purpose('use');
+    const uses = tokens.layer('auth-logins', {}).purpose('use');
     await auth.authenticate(await auth.issue('user:1'), API);
     await expect.poll(() => uses.list({ subject: 'user:1' })).toHaveLength(1);
     await auth.issue('user:1', { replacing: true });

@@ -144,7 +144,7 @@ test('a bound method still serves as a callback', async () => {
 });
 
 describe('a store without the optional operations', () => {
-  const { update, actors, refundActor, listAll, ...store } = memoryStore();
+  const { update, actors, refundActor, listAll, scan, change, entries, ...store } = memoryStore();
   testStore(() => store, test);
 
   test('serves rows, and says which calls it cannot serve', async () => {

@@ -46,7 +46,7 @@ const FOLLOWING = [
 ];
 const PG_LINES = [
   "import pg from 'pg';",
-  'const tokens = createTokens({ store: postgresStore(new pg.Pool({ connectionString })) });',
+  'const tokens = createTokens({ store: postgresStore(new pg.Pool({ connectionString, connectionTimeoutMillis: 5000 })) });',
 ];
 
 describe('a bundle that is moved away from node_modules', () => {

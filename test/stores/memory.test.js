@@ -11,7 +11,7 @@ test('records past their retention are freed without being asked, and no others'
   const store = memoryStore();
   const { tokens, travel } = stoppedTokens({ store, retention: '1m' });
   const made = [...(await times(12_000, () => tokens.until('1m'))), await tokens.until('90s'), await tokens.forever()];
-  const stored = () => made.filter(({ id }) => store.read(`token-action:${id}`, null)).length;
+  const stored = () => made.filter(({ id }) => store.read(`token-action:${id}`, null, { now: 0 })).length;
 
   travel('2m');
   expect(stored()).toBe(12_002);

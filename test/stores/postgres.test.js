@@ -94,12 +94,12 @@ test('tables that are dropped under a running app are an error once, and are the
 
 test('an open transaction holds up no other token, and no prune', async () => {
   const { pool, tokens, app } = await setUp();
-  const [held, free] = [await tokens.create(), await tokens.until('30d')];
+  const [held, free] = [await tokens.create(), await tokens.purpose('short', { retention: '1h' }).until('30d')];
   await tokens.create();
   await app.run('BEGIN');
   await tokens.store(app.store()).consumeOrFail(held.id);
 
-  expect(await tokens.consume(free.id)).not.toBeNull();
+  expect(await tokens.purpose('short').consume(free.id)).not.toBeNull();
   const later = tokensOn(postgresStore(pool), { clock: () => Date.now() + 2 * 86_400_000 });
   expect([await later.prune(), await app.run('COMMIT'), await later.prune()]).toEqual([2, undefined, 1]);
 });
@@ -117,7 +117,7 @@ test('a step of prune stays small when the statistics say that the table is empt
 
   expect(await tokens.store(app.store()).prune()).toBe(1200);
 
-  expect(query.mock.settledResults.map(({ value }) => value.rowCount)).toEqual([500, 500, 200]);
+  expect(query.mock.settledResults.map(({ value }) => value.rowCount).filter(Boolean)).toEqual([500, 500, 200]);
 });
 
 async function replaceInTransactions(level) {

@@ -103,7 +103,7 @@ describe.each([
     const [before, garbled, mistyped, newer, after] = await times(5, () => tokens.create());
     await client.set(`${prefix}:${garbled}`, 'garbage');
     await client.multi().del(`${prefix}:${mistyped}`).rpush(`${prefix}:${mistyped}`, 'x').exec();
-    await client.setrange(`${prefix}:${newer}`, 0, '2');
+    await client.setrange(`${prefix}:${newer}`, 0, '3');
 
     const spend = ({ id }) =>
       tokens.consumeOrFail(id).then(

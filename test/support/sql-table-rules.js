@@ -132,6 +132,7 @@ export function testTables(empty) {
 
   test.each([
     'format = 0',
+    'format = 2',
     'created_at = -1',
     'expires_at = 9223372036854775807',
     'retention = -1',
@@ -158,7 +159,7 @@ export function testTables(empty) {
   });
 
   test('a row in a newer format is not spent, and revokeAll does not pass over it in silence', async () => {
-    const { tokens, id, damage } = await damaged('format = 2');
+    const { tokens, id, damage } = await damaged('format = 3');
     await damage();
 
     const error = { message: expect.stringContaining('Upgrade token-action.'), code: 'ERR_TOKEN_STORE_RECORD' };

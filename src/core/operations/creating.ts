@@ -37,8 +37,7 @@ export interface Draft {
 }
 
 /** All that the tokens of one creation have in common. */
-interface Template {
-  readonly fields: Pick<TokenRecord, 'createdAt' | 'expiresAt' | 'tries' | 'binding' | 'terms'>;
+interface Template extends Pick<TokenRecord, 'createdAt' | 'expiresAt' | 'tries' | 'binding' | 'terms'> {
   readonly payload: Encoded;
 }
 
@@ -76,26 +75,32 @@ function bindingOf(settings: Settings, { subject, resource, replacing }: Draft):
   return null;
 }
 
-async function templateOf(settings: Settings, draft: Draft): Promise<Template> {
+function templateWith(settings: Settings, draft: Draft, payload: Encoded): Template {
   if (!draft.lifetime) {
     throw new TypeError("A token needs an expiry. Call until('1h') or forever(), or set the until option.");
   }
-  const payload = 'unchecked' in draft.payload ? await checkPayload(settings, draft.payload.unchecked) : draft.payload;
-  let binding = bindingOf(settings, draft);
+  const binding = bindingOf(settings, draft);
   const now = settings.clock();
   const expiresAt = draft.lifetime(now, settings.zone);
   const terms = termsOf(settings, draft, now);
   expectStartBeforeEnd(terms?.startsAt, expiresAt);
-
-  for (const post of settings.store.scan ? settings.signposts : []) {
-    await callStore(settings, now, [], (call) => settings.store.create(post, call));
-  }
-  if (binding && draft.replacing) binding = { ...binding, rank: await nextRank(settings, binding) };
-  return { fields: { createdAt: now, expiresAt, tries: draft.tries, binding, terms }, payload };
+  return { createdAt: now, expiresAt, tries: draft.tries, binding, terms, payload };
 }
 
-function recordOf(settings: Settings, { fields, payload }: Template, { id, isChosen, keys }: Name): TokenRecord {
-  const { createdAt, expiresAt, tries, binding, terms } = fields;
+/** With the steps that have to be awaited, which most tokens do without. */
+async function templateOf(settings: Settings, draft: Draft): Promise<Template> {
+  const payload = 'unchecked' in draft.payload ? await checkPayload(settings, draft.payload.unchecked) : draft.payload;
+  const template = templateWith(settings, draft, payload);
+  const { binding, createdAt } = template;
+  for (const post of settings.store.scan ? settings.signposts : []) {
+    await callStore(settings, createdAt, [], (call) => settings.store.create(post, call));
+  }
+  if (!binding || !draft.replacing) return template;
+  return { ...template, binding: { ...binding, rank: await nextRank(settings, binding) } };
+}
+
+function recordOf(settings: Settings, template: Template, { id, isChosen, keys }: Name): TokenRecord {
+  const { createdAt, expiresAt, tries, binding, terms, payload } = template;
   const record: TokenRecord = {
     key: keys[0] as string,
     handle: newHandle(),
@@ -116,7 +121,7 @@ function recordOf(settings: Settings, { fields, payload }: Template, { id, isCho
 /** `null` if the id was chosen, and is taken. A generated one that is taken is drawn again. */
 async function store(settings: Settings, template: Template, first: Name): Promise<Token | null> {
   const { text, given, snapshot } = template.payload;
-  const now = template.fields.createdAt;
+  const now = template.createdAt;
   for (let name = first, draws = 1; draws <= DRAWS; name = drawName(settings), draws++) {
     const { id, keys } = name;
     const record = recordOf(settings, template, name);
@@ -139,7 +144,11 @@ async function store(settings: Settings, template: Template, first: Name): Promi
 
 export async function createToken(settings: Settings, draft: Draft): Promise<Token> {
   const name = draft.id ? nameOf(settings, draft.id(), true) : drawName(settings);
-  const work = async (): Promise<Token | null> => store(settings, await templateOf(settings, draft), name);
+  const { payload } = draft;
+  const work = (): Promise<Token | null> =>
+    'unchecked' in payload || draft.replacing || settings.signposts.length > 0
+      ? templateOf(settings, draft).then((template) => store(settings, template, name))
+      : store(settings, templateWith(settings, draft, payload), name);
   const token = await perform(settings, 'create', draft.replacing ? null : (name.keys[0] as string), work);
   if (token) return token;
   throw new TokenExistsError();

@@ -77,11 +77,18 @@ const ACTORS: Rules = {
     assert.deepEqual(await actorsOf(tokens, id), [...AWKWARD_TEXTS].sort());
   },
 
-  async 'each of many actors comes once'({ tokens }) {
+  async 'each of many actors comes once'({ tokens, store }) {
     const { id } = await tokens.tries(Infinity);
-    const voters = Array.from({ length: 1100 }, (_, index) => `voter:${index}`);
+    const voters = Array.from({ length: 1100 }, (_, index) => `voter:${(index * 7919) % 10_007}`);
     await Promise.all(voters.map((by) => tokens.consumeOrFail(id, { by })));
-    assert.deepEqual(await actorsOf(tokens, id), voters.sort());
+    const listed = await all(tokens.actors(id));
+    assert.deepEqual(listed.toSorted(), voters.toSorted());
+    // The core sorts each page. A store with entries must also keep the order of its pages from following time.
+    if (store.entries)
+      assert.notDeepEqual(
+        listed.slice(-50).filter((voter) => voters.indexOf(voter) < 550),
+        [],
+      );
   },
 };
 

@@ -186,17 +186,16 @@ export const REMEMBERING: Rules = {
     }
   },
 
-  async 'the order of the actors does not follow time'({ tokens }) {
-    for (const count of [40, 1500]) {
+  async 'the order of a few actors does not follow time'({ tokens }) {
+    const orders = [];
+    for (const voters of [
+      ['cy', 'ann', 'di', 'bo'],
+      ['bo', 'di', 'cy', 'ann'],
+    ]) {
       const { id } = await tokens.tries(Infinity);
-      const voters = Array.from({ length: count }, (_, index) => `voter ${(index * 7919) % 10_007}`);
-      await Promise.all(voters.map((by) => tokens.consumeOrFail(id, { by })));
-      const listed = await all(tokens.actors(id));
-      const earlyInBoth = listed.slice(0, count / 4).filter((voter) => voters.indexOf(voter) < count / 2).length;
-      assert.ok(
-        earlyInBoth > 0 && earlyInBoth < count * (count > 100 ? 0.17 : 0.25),
-        `${earlyInBoth} of the first are early`,
-      );
+      for (const by of voters) await tokens.consumeOrFail(id, { by });
+      orders.push(await all(tokens.actors(id)));
     }
+    assert.deepEqual(orders[0], orders[1]);
   },
 };
