@@ -1,5 +1,9 @@
-import type { Tokens } from '../index.js';
+// What a command is, and the ways in which one ends.
+
+import { MESSAGES } from '../checks/errors.js';
+import type { Reason, SpendDescription, Tokens } from '../index.js';
 import type { Connection } from './connection.js';
+import { spendLines } from './describe.js';
 import type { FlagName, Flags } from './flags.js';
 import type { Output } from './output.js';
 
@@ -16,7 +20,7 @@ export interface Context {
 
 export interface Command {
   readonly name: string;
-  readonly operand?: 'ID' | 'NAME';
+  readonly operand?: 'ID' | 'NAME' | 'SUBJECT' | 'FILE';
   /** Whether `--handle` can name the token in place of its id. */
   readonly takesRow?: true;
   /** One line, for the list of commands. */
@@ -31,4 +35,48 @@ export interface Command {
   readonly guesses: readonly string[];
   /** Resolves to the exit code. */
   run(context: Context): Promise<number>;
+}
+
+/** For the examples in help. */
+export const ID = '01JF8Z3V6QH2M9XK4T7R5B0WNC';
+
+export async function succeed({ output }: Context, done: string, sentence = `The token is ${done}.`): Promise<number> {
+  await output.result({ json: { ok: true }, readable: [sentence], plain: [done] });
+  return EXIT.success;
+}
+
+export async function printCount({ output }: Context, name: string, count: number, sentence: string): Promise<number> {
+  await output.result({ json: { [name]: count }, readable: [sentence], plain: [String(count)] });
+  return EXIT.success;
+}
+
+/** `spend` is the first spend under the key, where the reason is `repeated`. */
+export async function refuse(
+  { output, connection }: Context,
+  reason: Reason,
+  spend?: SpendDescription,
+): Promise<number> {
+  if (output.json) {
+    await output.result({ json: { ok: false, reason, spend }, readable: [], plain: [] });
+  } else {
+    output.note(`${reason}: ${MESSAGES[reason]}`, 'red');
+    if (spend) output.note(spendLines(spend).join('\n'));
+    // The usual cause is not the id, but a store or a purpose other than the app's.
+    if (reason === 'not_found') output.note(`Looked in ${connection}.`);
+  }
+  return EXIT.refused;
+}
+
+/** Lets the work stop at a point of its own choosing after Ctrl-C. A second Ctrl-C ends the process at once. */
+export async function interruptibly<T>(work: (isInterrupted: () => boolean) => Promise<T>): Promise<T> {
+  let interrupted = false;
+  const interrupt = (): void => {
+    interrupted = true;
+  };
+  process.once('SIGINT', interrupt);
+  try {
+    return await work(() => interrupted);
+  } finally {
+    process.off('SIGINT', interrupt);
+  }
 }

@@ -1,6 +1,6 @@
-import { createTokens, type Tokens } from '../index.js';
-import { escaped } from './escape.js';
+import { createTokens, type Tokens, typedIds } from '../index.js';
 import type { Flags } from './flags.js';
+import { escaped } from './text.js';
 
 export const DEFAULT_STORE = 'sqlite:token-action.db';
 
@@ -31,18 +31,31 @@ export class Connection {
 
   /** All that decides where an id is looked for. */
   toString(): string {
-    const { prefix = process.env.TOKEN_ACTION_PREFIX, purpose, hash } = this.#flags;
+    const { prefix = process.env.TOKEN_ACTION_PREFIX, partition, purpose, hash, typed } = this.#flags;
     const hashing = process.env.TOKEN_ACTION_SECRET ? 'under TOKEN_ACTION_SECRET' : hash && 'hashed';
-    const parts = [prefix && `prefix ${prefix}`, purpose ? `purpose ${purpose}` : 'with no --purpose', hashing];
+    const parts = [
+      prefix && `prefix ${prefix}`,
+      partition && `partition ${partition}`,
+      purpose ? `purpose ${purpose}` : 'with no --purpose',
+      typed && 'as a typed code',
+      hashing,
+    ];
     return `${this.store}, ${escaped(parts.filter(Boolean).join(', '))}`;
   }
 
-  /** Each call has connections of its own. */
-  open(): Tokens {
-    const { prefix, purpose, hash, timeout = DEFAULT_TIMEOUT, 'time-zone': timeZone } = this.#flags;
-    const root = createTokens({ store: this.#url, prefix, hash, timeout, timeZone });
+  /** The whole store, on connections that no earlier call has. */
+  openRoot(): Tokens {
+    const { prefix, hash, typed, timeout = DEFAULT_TIMEOUT, 'time-zone': timeZone } = this.#flags;
+    const root = createTokens({ store: this.#url, prefix, hash, timeout, timeZone, generator: typed && typedIds() });
     this.#opened.push(root);
-    return purpose === undefined ? root : root.purpose(purpose);
+    return root;
+  }
+
+  /** The tokens of the partition and the purpose that the flags name. */
+  open(): Tokens {
+    const { partition, purpose } = this.#flags;
+    const tenant = partition === undefined ? this.openRoot() : this.openRoot().partition(partition);
+    return purpose === undefined ? tenant : tenant.purpose(purpose);
   }
 
   async close(): Promise<void> {

@@ -1,20 +1,24 @@
-// A token's description in its three forms: for a person, for a pipe, and as JSON. None of them has its id.
+// Tokens and spends in their three forms: for a person, for a pipe, and as JSON. None of them has a token's id.
 
-import type { TokenDescription } from '../index.js';
-import { escaped, toJson } from './escape.js';
-import { aligned, fromNow } from './layout.js';
+import type { ListFilter, SpendDescription, TokenDescription, Tokens } from '../index.js';
 import type { Output } from './output.js';
+import { aligned, escaped, fromNow, toJson, widthOf } from './text.js';
 
 export const jsonOf = (token: TokenDescription): object => ({
   ...token,
   tries: token.tries === Infinity ? null : token.tries,
 });
 
-/** In the order of a list's columns. */
-export function fieldsOf(token: TokenDescription, time: (date: Date) => string): Record<string, string> {
+type Fields = Record<string, string>;
+type TimeFormat = (date: Date) => string;
+
+export const limitOf = (count: number): string => (count === Infinity ? 'unlimited' : String(count));
+
+/** The columns of a piped list. Scripts count on their places, so a new field goes in `fieldsOf`. */
+function columnsOf(token: TokenDescription, time: TimeFormat): Fields {
   return {
     handle: escaped(token.handle),
-    tries: token.tries === Infinity ? 'unlimited' : String(token.tries),
+    tries: limitOf(token.tries),
     expires: token.expiresAt ? time(token.expiresAt) : 'never',
     created: time(token.createdAt),
     purpose: escaped(token.purpose ?? ''),
@@ -24,18 +28,103 @@ export function fieldsOf(token: TokenDescription, time: (date: Date) => string):
   };
 }
 
-export const exact = (date: Date): string => date.toISOString();
-export const relative = (date: Date): string => fromNow(date.getTime() - Date.now());
+const fieldsOf = (token: TokenDescription, time: TimeFormat): Fields => ({
+  ...columnsOf(token, time),
+  held: token.held > 0 ? String(token.held) : '',
+  'per-actor': token.perActor === null ? '' : limitOf(token.perActor),
+  starts: token.startsAt ? time(token.startsAt) : '',
+  paused: token.paused ? 'yes' : '',
+});
+
+const exact = (date: Date): string => date.toISOString();
+const relative = (date: Date): string => fromNow(date.getTime() - Date.now());
 const both = (date: Date): string => `${exact(date).slice(0, -5).replace('T', ' ')} UTC (${relative(date)})`;
 
-export const filledFields = (token: TokenDescription): string[][] =>
-  Object.entries(fieldsOf(token, both)).filter(([, value]) => value !== '');
+const filled = (fields: Fields): string[][] => Object.entries(fields).filter(([, value]) => value !== '');
 
-export function printToken(output: Output, token: TokenDescription, status: string, json: object): Promise<void> {
-  const colour = ['valid', 'granted', 'active'].includes(status) ? 'green' : 'red';
+export function printToken(
+  output: Output,
+  token: TokenDescription,
+  status: string,
+  json: { ok: boolean; reason?: string; spend?: SpendDescription },
+): Promise<void> {
+  const colour = json.ok ? 'green' : 'red';
   return output.result({
     json: { ...json, token: jsonOf(token) },
-    readable: aligned([['status', output.paint(colour, status)], ...filledFields(token)]),
+    readable: aligned([['status', output.paint(colour, status)], ...filled(fieldsOf(token, both))]),
     plain: Object.entries({ status, ...fieldsOf(token, exact) }).map((field) => field.join('\t')),
   });
+}
+
+/** A pipe gets up to this many rows newest first. More are printed as they come, which keeps memory flat. */
+export const SORTED_ROWS = 10_000;
+
+const PAYLOAD_WIDTH = 40;
+
+/** Where every token is live, a column that says so would only take room. */
+const statusOf = ({ status }: TokenDescription, all: boolean): Fields => (all ? { status } : {});
+
+function shortened(text: string): string {
+  const characters = [...text];
+  return characters.length > PAYLOAD_WIDTH ? `${characters.slice(0, PAYLOAD_WIDTH - 1).join('')}…` : text;
+}
+
+/** A column that is empty in every row is left out. */
+function table(rows: readonly Fields[]): string[] {
+  const columns = Object.keys(rows[0] ?? {}).filter((name) => rows.some((row) => row[name] !== ''));
+  const cell = (name: string, text = ''): string => (name === 'payload' ? shortened(text) : text) || '-';
+  return aligned([
+    columns.map((name) => name.toUpperCase()),
+    ...rows.map((row) => columns.map((name) => cell(name, row[name]))),
+  ]);
+}
+
+/** A table whose rows wrap cannot be read, so on a narrow terminal each token gets a paragraph. */
+function readableList(output: Output, tokens: readonly TokenDescription[], all: boolean): string[] {
+  if (tokens.length === 0) return [all ? 'No tokens.' : 'No live tokens.'];
+  const lines = table(tokens.map((token) => ({ ...statusOf(token, all), ...fieldsOf(token, relative) })));
+  if (lines.some((line) => widthOf(line) > output.width)) {
+    return tokens
+      .flatMap((token) => ['', ...aligned([...Object.entries(statusOf(token, all)), ...filled(fieldsOf(token, both))])])
+      .slice(1);
+  }
+  return lines.map((line, index) => (index === 0 ? output.paint('bold', line) : line));
+}
+
+/** The order of `list()`. */
+const newestFirst = (a: TokenDescription, b: TokenDescription): number =>
+  b.createdAt.getTime() - a.createdAt.getTime() || (a.handle < b.handle ? 1 : -1);
+
+export async function printList(output: Output, tokens: Tokens, filter: ListFilter): Promise<void> {
+  const all = filter.status === 'all';
+  if (output.isReadable) return output.print(readableList(output, await tokens.list(filter), all));
+
+  // The status comes last, so that every other field has one place with and without --all.
+  const lineOf = (token: TokenDescription): string =>
+    output.json
+      ? toJson(jsonOf(token))
+      : Object.values({ ...columnsOf(token, exact), ...statusOf(token, all) }).join('\t');
+  for await (const batch of output.inBatches(tokens.iterate(filter), SORTED_ROWS)) {
+    // A store may give a token twice.
+    const rows = [...new Map(batch.map((token) => [token.handle, token])).values()];
+    await output.print(rows.sort(newestFirst).map(lineOf));
+  }
+}
+
+const spendFields = (spend: SpendDescription, time: TimeFormat): Fields => ({
+  status: spend.status,
+  amount: String(spend.amount),
+  key: escaped(spend.spendKey ?? ''),
+  by: escaped(spend.by ?? ''),
+  at: spend.at ? time(spend.at) : '',
+  note: toJson(spend.note),
+});
+
+export const spendLines = (spend: SpendDescription): string[] => aligned(filled(spendFields(spend, both)));
+
+export function printSpends(output: Output, spends: readonly SpendDescription[]): Promise<void> {
+  if (output.isReadable) return output.print(table(spends.map((spend) => spendFields(spend, relative))));
+  return output.print(
+    spends.map((spend) => (output.json ? toJson(spend) : Object.values(spendFields(spend, exact)).join('\t'))),
+  );
 }

@@ -2,7 +2,7 @@ import type { Command } from './command.js';
 import { COMMANDS } from './commands/index.js';
 import { DEFAULT_STORE } from './connection.js';
 import { COMMON_FLAGS, type FlagName, flagOf } from './flags.js';
-import { aligned } from './layout.js';
+import { aligned } from './text.js';
 
 const section = (title: string, rows: readonly (readonly string[])[]): string[] => [
   '',
@@ -13,7 +13,10 @@ const section = (title: string, rows: readonly (readonly string[])[]): string[] 
 const spelled = (...words: (string | undefined)[]): string => words.filter(Boolean).join(' ');
 
 const flagRows = (names: readonly FlagName[], meanings: Command['meanings'] = {}): string[][] =>
-  names.map((name) => [spelled(`--${name}`, flagOf(name).value), meanings[name] ?? flagOf(name).meaning]);
+  names.map((name) => [
+    spelled(name === 'purpose' ? '--purpose, --as' : `--${name}`, flagOf(name).value),
+    meanings[name] ?? flagOf(name).meaning,
+  ]);
 
 const examplesOf = (examples: readonly string[]): string[] =>
   section(

@@ -1,5 +1,5 @@
 import type { WriteStream } from 'node:tty';
-import { toJson } from './escape.js';
+import { aligned, numeral, toJson } from './text.js';
 
 const STYLES = { bold: 1, red: 31, green: 32, yellow: 33 };
 
@@ -20,7 +20,7 @@ export class Output {
   constructor(out: WriteStream, err: WriteStream) {
     this.#out = out;
     this.#err = err;
-    // A failed write is told to its callback. With no listener it would also end the process.
+    // print() learns of a failed write from its callback. The stream also emits it, which unheard would end the process.
     for (const stream of [out, err]) stream.on('error', () => {});
   }
 
@@ -73,9 +73,26 @@ export class Output {
     return this.print(this.json ? [toJson(forms.json)] : forms[this.isReadable ? 'readable' : 'plain']);
   }
 
+  /** A few numbers, each under its name. */
+  counts(counts: Readonly<Record<string, number>>): Promise<void> {
+    const rows = Object.entries(counts);
+    return this.result({
+      json: counts,
+      readable: aligned(rows.map(([name, count]) => [name, numeral(count)])),
+      plain: rows.map((row) => row.join('\t')),
+    });
+  }
+
   note(text: string, style?: Style): void {
     this.progress(null);
     this.#err.write(`${style ? styled(this.#err, style, text) : text}\n`);
+  }
+
+  /** A progress bar, for work that is large enough to be waited for. */
+  bar(done: number, total: number): void {
+    if (total < 1000) return;
+    const filled = '#'.repeat(Math.floor((20 * done) / total));
+    this.progress(`[${filled.padEnd(20, '.')}] ${numeral(done)} of ${numeral(total)}`);
   }
 
   /** A line on the terminal that the next one replaces. `null` removes it. */

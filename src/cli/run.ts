@@ -1,17 +1,17 @@
 import { createRequire } from 'node:module';
 import { TokenStoreError } from '../index.js';
+import { type Arguments, findCommand, hasFlag, readFlags, readOperand, split } from './arguments.js';
 import { type Command, EXIT } from './command.js';
 import { Connection } from './connection.js';
-import { toJson, withoutControls } from './escape.js';
+import { Misuse } from './flags.js';
 import { helpFor, overview } from './help.js';
-import { Misuse } from './misuse.js';
+import { readIdFromStdin } from './input.js';
 import type { Output } from './output.js';
-import { findCommand, hasFlag, readFlags, readOperand, split, type Typed } from './parse.js';
-import { readIdFromStdin } from './stdin-id.js';
+import { toJson, withoutControls } from './text.js';
 
-async function execute(command: Command, typed: Typed, output: Output): Promise<number> {
-  const flags = readFlags(command, typed);
-  const written = readOperand(command, typed, flags);
+async function execute(command: Command, args: Arguments, output: Output): Promise<number> {
+  const flags = readFlags(command, args);
+  const written = readOperand(command, args, flags);
   const connection = new Connection(flags);
   try {
     const tokens = connection.open();
@@ -25,10 +25,10 @@ async function execute(command: Command, typed: Typed, output: Output): Promise<
   }
 }
 
-/** The core's messages name its own calls and options. */
+/** The core's messages speak of its calls and options. This puts the flags in their place. */
 const inFlags = (message: string): string =>
   message
-    .replace(/^until\((".*?")?\)/, (_, text) => (text ? `--until ${text}` : '--until'))
+    .replace(/^(until|from)\((".*?")?\)/, (_, step, text) => (text ? `--${step} ${text}` : `--${step}`))
     .replace(/^(timeout|prefix)\b/, '--$1')
     .replace('forever()', '--forever');
 
@@ -37,10 +37,12 @@ function report(error: unknown, command: Command | undefined, output: Output): n
   const said = error instanceof Error ? error.message : String(error);
   const message = isMisuse ? inFlags(said) : said;
   const { code, outcome } = error instanceof TokenStoreError ? error : ({} as Partial<TokenStoreError>);
+  const faults = error instanceof Misuse ? error.faults : undefined;
 
   if (output.json) {
-    output.note(toJson({ error: message, code: isMisuse ? 'ERR_MISUSE' : code, outcome }));
+    output.note(toJson({ error: message, code: isMisuse ? 'ERR_MISUSE' : code, outcome, faults }));
   } else {
+    for (const fault of faults ?? []) output.note(withoutControls(`Line ${fault.line}: ${fault.message}`));
     output.note(withoutControls(message), 'red');
     if (isMisuse) output.note(`See: token-action ${command ? `${command.name} ` : ''}--help`);
     if (outcome === 'unknown') output.note('It is not known whether the store applied the last call.');
@@ -49,25 +51,25 @@ function report(error: unknown, command: Command | undefined, output: Output): n
 }
 
 /** Runs one command line, and resolves to its exit code. */
-export async function run(args: string[], output: Output): Promise<number> {
+export async function run(argv: string[], output: Output): Promise<number> {
   let command: Command | undefined;
   try {
-    const typed = split(args);
-    output.json = hasFlag(typed, '--json');
-    const [first, second] = typed.words;
+    const args = split(argv);
+    output.json = hasFlag(args, '--json');
+    const [first, second] = args.words;
     const name = first === 'help' ? second : first;
 
-    if (first === undefined && hasFlag(typed, '--version', '-v')) {
+    if (first === undefined && hasFlag(args, '--version', '-v')) {
       await output.print([createRequire(import.meta.url)('../../../package.json').version]);
       return EXIT.success;
     }
-    if (first === 'help' || args.length === 0 || hasFlag(typed, '--help', '-h')) {
-      if (first === 'help' && typed.words.length > 2) throw new Misuse('help takes one command.');
-      await output.print(name === undefined ? overview() : helpFor(findCommand(name, typed)));
+    if (first === 'help' || argv.length === 0 || hasFlag(args, '--help', '-h')) {
+      if (first === 'help' && args.words.length > 2) throw new Misuse('help takes one command.');
+      await output.print(name === undefined ? overview() : helpFor(findCommand(name, args)));
       return EXIT.success;
     }
-    command = findCommand(name, typed);
-    return await execute(command, typed, output);
+    command = findCommand(name, args);
+    return await execute(command, args, output);
   } catch (error) {
     return report(error, command, output);
   }

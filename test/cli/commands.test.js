@@ -59,6 +59,10 @@ test('show spends nothing, and describes a dead token with exit code 1', async (
     subject: 'user:1',
     resource: '',
     payload: '{"party":420}',
+    held: '',
+    'per-actor': '',
+    starts: '',
+    paused: '',
   };
   const alive = await cli('show', token.id);
   await cli.tokens().revoke(token.id);

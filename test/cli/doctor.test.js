@@ -61,7 +61,9 @@ test.each([
   ],
   [
     'deletes nothing',
-    'BEFORE DELETE ON token_action BEGIN SELECT RAISE(IGNORE)',
+    // A row that cannot be deleted is blanked instead, so that must fail too.
+    `BEFORE DELETE ON token_action BEGIN SELECT RAISE(IGNORE); END;
+    CREATE TRIGGER blanking BEFORE UPDATE OF retention ON token_action BEGIN SELECT RAISE(IGNORE)`,
     'The test tokens are removed: the store kept 5.',
   ],
 ])('a store that %s fails', async (_, trigger, message) => {

@@ -1,7 +1,8 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Libsql from 'libsql';
 import { expect, onTestFinished, test } from 'vitest';
-import { commandLine, linesOf } from '../support/command-line.js';
+import { commandLine, linesOf, shellCommand } from '../support/command-line.js';
 import { forThisTest } from '../support/for-this-test.js';
 import { queryOnce, startPostgres } from '../support/postgres-server.js';
 import { startRedis } from '../support/redis-server.js';
@@ -18,6 +19,21 @@ test('100,000 tokens are made in a heap that could not hold them', async () => {
   const ids = linesOf(stdout);
   expect([code, stderr, ids.length, new Set(ids).size]).toEqual([0, '', 100_000, 100_000]);
   expect(await cli.tokens().find(ids.at(-1))).not.toBeNull();
+});
+
+test('100,000 rows are imported from a pipe, and exported, in a heap that could not hold them', async () => {
+  const redis = await forThisTest(startRedis());
+  const cli = commandLine({ TOKEN_ACTION_STORE: redis.url, NODE_OPTIONS: '--max-old-space-size=32' });
+  const rows = Array.from({ length: 100_000 }, (_, index) => `${'CODE'.repeat(15)}-${index},${'x'.repeat(300)}`);
+  writeFileSync(join(cli.folder, 'codes.csv'), `code,note\n${rows.join('\n')}`);
+
+  const imported = await cli.shell(
+    `cat codes.csv | ${shellCommand('import', '-', '--about', 'sale', '--until', '1d')}`,
+  );
+  const exported = await cli('export', '--about', 'sale');
+
+  expect(imported).toEqual({ code: 0, stdout: expect.stringMatching(/^imported\t100000\n/), stderr: '' });
+  expect([exported.code, exported.stderr, linesOf(exported.stdout).length]).toEqual([0, '', 100_001]);
 });
 
 /** It holds the 10,000 rows that `list` sorts at a time. */

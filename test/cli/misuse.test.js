@@ -3,7 +3,9 @@ import { expect, test } from 'vitest';
 import { BIN, commandLine, linesOf, MANIFEST, shellCommand } from '../support/command-line.js';
 import { freePort } from '../support/processes.js';
 
-const COMMANDS = 'create show consume revoke destroy update actors list revoke-all prune api-token doctor'.split(' ');
+const ON_ONE_TOKEN = 'show consume hold refund revoke destroy update actors spends'.split(' ');
+const OTHERS = 'create list count update-all revoke-all import export prune purge erase api-token doctor'.split(' ');
+const COMMANDS = [...ON_ONE_TOKEN, ...OTHERS];
 const ID = '01JF8Z3V6QH2M9XK4T7R5B0WNC';
 
 test('the bin is a Node script that knows its version', async () => {
@@ -28,12 +30,15 @@ test.each(COMMANDS)('%s --help has examples that the command accepts', async (na
   const examples = linesOf(stdout.split('Examples:\n')[1]);
   expect(code).toBe(0);
   expect(linesOf(stdout).filter((line) => line.length > 80)).toEqual([]);
+  expect(stdout).toContain('--partition NAME');
   expect(examples.length).toBeGreaterThan(0);
 
   for (const example of examples) {
     const rest = example.replace('  token-action', '').replace(/--store \S+/, '');
-    const ran = await cli.shell(`echo ${ID} > id.txt; ${shellCommand()} ${rest} --store memory`);
-    expect(ran.code, ran.stderr).toBe(/\b(show|consume|revoke|destroy|update|actors) /.test(rest) ? 1 : 0);
+    const ran = await cli.shell(
+      `echo ${ID} > id.txt; printf 'Code\\nA1' > codes.csv; ${shellCommand()} ${rest} --store memory`,
+    );
+    expect(ran.code, ran.stderr).toBe(ON_ONE_TOKEN.includes(name) ? 1 : 0);
   }
 });
 
@@ -74,8 +79,16 @@ test.each([
   ['consume', 'consume needs an ID.'],
   ['consume a b', 'consume takes one ID.'],
   ['consume a --amount -1', '--amount takes a whole number'],
-  ['update a', 'update needs --add-tries or --until.'],
-  ['update a --tries 2', 'Did you mean --add-tries?'],
+  ['update a', 'update needs a change: --add-tries, '],
+  ['update a --tries 2 --add-tries 1', 'Give --add-tries or --tries, and not both.'],
+  ['update a --from soon', '--from "soon": '],
+  ['hold a --until 5m', 'hold needs a name and an end'],
+  ['consume a --note 1', 'it needs --spend-key'],
+  ['refund a', 'refund needs --spend-key or --by.'],
+  ['count --about a --as b --purpose c', '--purpose is given twice'],
+  ['purge --yes', 'it needs --partition'],
+  ['erase ann', 'Add --yes to go ahead.'],
+  ['import none.csv', 'The file does not exist.'],
   ['update a --add-tries 0', '--add-tries takes a whole number'],
   ['update a --until yesterday', 'in the past'],
   ['update a --handle b --for ann --add-tries 1', 'an ID or --handle, and not both'],

@@ -1,9 +1,7 @@
 import { createAuth } from '../../auth/index.js';
-import { type Command, EXIT } from '../command.js';
-import { escaped } from '../escape.js';
-import { counted } from '../layout.js';
-import { Misuse } from '../misuse.js';
-import { printCount } from './many-tokens.js';
+import { type Command, EXIT, printCount } from '../command.js';
+import { Misuse } from '../flags.js';
+import { counted, escaped } from '../text.js';
 
 export const apiToken: Command = {
   name: 'api-token',
@@ -17,14 +15,15 @@ export const apiToken: Command = {
     'token-action api-token billing --revoke',
   ],
   guesses: ['api-key', 'key', 'token'],
-  async run({ tokens, operand: name, flags, output }) {
+  async run(context) {
+    const { tokens, operand: name, flags, output } = context;
     const [auth, subject] = [createAuth(tokens), `client:${name}`];
     const { ability: abilities = [], until } = flags;
 
     if (flags.revoke) {
       if (flags.ability || until) throw new Misuse('--revoke issues no token, so it takes no --ability or --until.');
       const count = await auth.revokeAll(subject);
-      return printCount(output, 'revoked', count, `Revoked ${counted(count, 'token')} of ${escaped(subject)}.`);
+      return printCount(context, 'revoked', count, `Revoked ${counted(count, 'token')} of ${escaped(subject)}.`);
     }
 
     const token = await auth.issue(subject, { type: 'api', name, abilities, until, replacing: true });

@@ -1,11 +1,66 @@
+// Checks a store by using it: a few tokens are raced over two connections, and removed again.
+
 import { randomUUID } from 'node:crypto';
 import type { Tokens } from '../../index.js';
-import { type Command, type Context, EXIT } from '../command.js';
-import { withoutControls } from '../escape.js';
-import { interruptibly } from '../interrupt.js';
-import { counted } from '../layout.js';
+import { type Command, type Context, EXIT, interruptibly } from '../command.js';
 import type { Output } from '../output.js';
-import { CHECKS } from './doctor-checks.js';
+import { counted, withoutControls } from '../text.js';
+
+interface Probe {
+  /** The same store, over two separate connections. */
+  readonly here: Tokens;
+  readonly there: Tokens;
+  /** An id for this check's token. The doctor removes it afterwards. */
+  readonly id: string;
+}
+
+const RACERS = 40;
+const PAYLOAD = { text: `'"\\ é 世界 🎉` };
+
+/** Every racer has settled by the end, so that none is still at work when its token is removed. */
+async function race({ here, there, id }: Probe, options: { by?: string } = {}): Promise<number> {
+  const results = await Promise.allSettled(
+    Array.from({ length: RACERS }, (_, index) => (index % 2 ? here : there).consume(id, options)),
+  );
+  const failure = results.find((result) => result.status === 'rejected');
+  if (failure) throw failure.reason;
+  return results.filter((result) => result.status === 'fulfilled' && result.value).length;
+}
+
+/** Each gives what went wrong, or `null`. */
+const CHECKS: Readonly<Record<string, (probe: Probe) => Promise<string | null>>> = {
+  async 'A token comes back as it was stored'({ here, there, id }) {
+    await here.as(id).with(PAYLOAD);
+    const found = await there.find(id);
+    if (!found) return 'a second connection did not find it';
+    return JSON.stringify(found.payload) === JSON.stringify(PAYLOAD) ? null : 'its payload was changed';
+  },
+
+  async [`Of ${RACERS} racers for 3 tries, 3 are granted`](probe) {
+    await probe.here.as(probe.id).tries(3);
+    const granted = await race(probe);
+    return granted === 3 ? null : `the store granted ${granted}`;
+  },
+
+  async 'An actor who races itself spends once'(probe) {
+    await probe.here.as(probe.id).tries(RACERS);
+    const granted = await race(probe, { by: 'doctor' });
+    return granted === 1 ? null : `the store granted ${granted}`;
+  },
+
+  async 'A refund gives a try back'({ here, there, id }) {
+    await here.as(id);
+    await (await here.consume(id))?.refund();
+    const tries = (await there.find(id))?.tries ?? 0;
+    return tries === 1 ? null : `the token has ${tries} tries, in place of 1`;
+  },
+
+  async "Revoking a subject's tokens kills them"({ here, there, id }) {
+    await here.as(id).for(id);
+    await there.revokeAll({ subject: id });
+    return (await here.consume(id)) ? 'a revoked token was granted' : null;
+  },
+};
 
 const COLOURS = { ok: 'green', warning: 'yellow', failed: 'red' } as const;
 
@@ -44,13 +99,15 @@ async function remove(tokens: Tokens, ids: readonly string[]): Promise<string | 
   return left === 0 ? null : `the store kept ${left}`;
 }
 
-async function examine({ tokens, connection, output }: Context, isInterrupted: () => boolean): Promise<number> {
+async function examine({ connection, output }: Context, isInterrupted: () => boolean): Promise<number> {
+  // From the root, so that the checks leave nothing in a tenant's partition.
+  const tokens = connection.openRoot();
   const findings = new Findings(output);
   const warnings = await tokens.diagnose();
   await findings.add('ok', `${connection.store} answers.`);
   for (const warning of warnings) await findings.add('warning', warning);
 
-  const [here, there] = [apart(tokens), apart(connection.isPrivate ? tokens : connection.open())];
+  const [here, there] = [apart(tokens), apart(connection.isPrivate ? tokens : connection.openRoot())];
   // Ids are chosen here, so that a token whose creation got no answer is removed too.
   const ids: string[] = [];
   try {

@@ -2,21 +2,15 @@ import type { Command } from '../command.js';
 import { apiToken } from './api-token.js';
 import { create } from './create.js';
 import { doctor } from './doctor.js';
-import { actors, update } from './manage.js';
-import { list, prune, revokeAll } from './many-tokens.js';
-import { consume, destroy, revoke, show } from './one-token.js';
+import { exportCodes } from './export.js';
+import { importCodes } from './import.js';
+import { destroy, erase, prune, purge, revoke, revokeAll, update, updateAll } from './managing.js';
+import { actors, count, list, spends } from './querying.js';
+import { consume, hold, refund, show } from './spending.js';
 
+/** In the order of help. */
 export const COMMANDS: readonly Command[] = [
-  create,
-  show,
-  consume,
-  revoke,
-  destroy,
-  update,
-  actors,
-  list,
-  revokeAll,
-  prune,
-  apiToken,
-  doctor,
+  ...[create, show, consume, hold, refund, revoke, destroy, update, actors, spends],
+  ...[list, count, updateAll, revokeAll, importCodes, exportCodes],
+  ...[prune, purge, erase, apiToken, doctor],
 ];

@@ -1,33 +1,42 @@
+// From the words on the command line to a command with its flags, or to an error that suggests what was meant.
+
 import { parseArgs } from 'node:util';
 import type { Command } from './command.js';
 import { COMMANDS } from './commands/index.js';
-import { COMMON_FLAGS, FLAGS, type FlagName, type Flags, flagOf } from './flags.js';
-import { Misuse } from './misuse.js';
-import { suggest } from './suggest.js';
+import { COMMON_FLAGS, FLAGS, type FlagName, type Flags, flagOf, Misuse } from './flags.js';
 
-interface TypedFlag {
+interface GivenFlag {
   /** With its dashes, and without its value. */
   readonly written: string;
   readonly value: string | undefined;
 }
 
 /** The arguments, sorted but not yet checked. */
-export interface Typed {
+export interface Arguments {
   readonly words: readonly string[];
-  readonly flags: readonly TypedFlag[];
+  readonly flags: readonly GivenFlag[];
 }
 
 const OPTIONS = Object.fromEntries(
-  Object.entries(FLAGS).map(([name, flag]) => [name, { type: 'value' in flag ? 'string' : 'boolean' } as const]),
+  Object.entries({ ...FLAGS, as: FLAGS.purpose }).map(([name, flag]) => [
+    name,
+    { type: 'value' in flag ? 'string' : 'boolean' } as const,
+  ]),
 );
 
 /** The core quotes these when it cannot read them, and a URL may hold a password. */
-const REPEATED_IN_ERRORS: readonly FlagName[] = ['until', 'time-zone', 'timeout'];
+const REPEATED_IN_ERRORS: readonly FlagName[] = ['until', 'from', 'time-zone', 'timeout'];
 
-/** Not strict: the errors of parseArgs repeat what was typed, and suggest nothing. */
-export function split(args: string[]): Typed {
+const OPPOSITES = [
+  ['until', 'forever'],
+  ['add-tries', 'tries'],
+  ['pause', 'resume'],
+] as const;
+
+/** parseArgs is not run in strict mode, since its errors repeat what was typed and suggest nothing. */
+export function split(args: string[]): Arguments {
   const { positionals, tokens } = parseArgs({ args, options: OPTIONS, strict: false, tokens: true });
-  // parseArgs reads -until as five flags, and counts each as an argument. That word is refused whole.
+  // parseArgs reads -until as the five flags -u -n -t -i -l. Each is given the whole word, for the error to quote.
   const flags = tokens.flatMap((token) => {
     if (token.kind !== 'option') return [];
     const written = token.rawName.startsWith('--') ? token.rawName : (args[token.index] as string).replace(/=.*/s, '');
@@ -37,8 +46,40 @@ export function split(args: string[]): Typed {
   return { words: positionals, flags };
 }
 
-export const hasFlag = ({ flags }: Typed, ...spellings: string[]): boolean =>
+export const hasFlag = ({ flags }: Arguments, ...spellings: string[]): boolean =>
   flags.some(({ written }) => spellings.includes(written));
+
+/** How many letters must be added, dropped, changed or swapped to turn one word into the other. */
+function distance(a: string, b: string): number {
+  const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
+  const at = (i: number, j: number): number => rows[i]?.[j] ?? Infinity;
+  for (let i = 1; i <= a.length; i++) {
+    const row = [i];
+    rows.push(row);
+    for (let j = 1; j <= b.length; j++) {
+      const changed = at(i - 1, j - 1) + Number(a[i - 1] !== b[j - 1]);
+      const swapped = a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1] ? at(i - 2, j - 2) + 1 : Infinity;
+      row.push(Math.min(at(i - 1, j) + 1, at(i, j - 1) + 1, changed, swapped));
+    }
+  }
+  return at(a.length, b.length);
+}
+
+interface Choice {
+  readonly name: string;
+  readonly guesses?: readonly string[] | undefined;
+}
+
+/** The name that a mistyped word most likely stands for, if any comes close. */
+function suggest(typed: string, choices: readonly Choice[]): string | undefined {
+  const word = typed.toLowerCase().slice(0, 32);
+  const guessed = choices.find(({ guesses }) => guesses?.includes(word));
+  if (guessed) return guessed.name;
+
+  const [nearest] = choices.toSorted((a, b) => distance(word, a.name) - distance(word, b.name));
+  if (nearest && distance(word, nearest.name) <= (word.length > 4 ? 2 : 1)) return nearest.name;
+  return word === '' ? undefined : choices.find(({ name }) => name.startsWith(word))?.name;
+}
 
 /** Only a plain word is repeated. Anything else may be an id, or a URL with a password. */
 const quoted = (typed: string): string => (/^-{0,2}[a-z][a-z_-]{0,15}$/i.test(typed) ? ` ${typed}` : ' of that name');
@@ -49,24 +90,24 @@ function unknownFlag(written: string, known: readonly FlagName[], who: string): 
   return new Misuse(`${who} has no flag${quoted(written)}.${meant ? ` Did you mean --${meant}?` : ''}`);
 }
 
-export function findCommand(word: string | undefined, { flags }: Typed): Command {
+export function findCommand(word: string | undefined, { flags }: Arguments): Command {
   const command = COMMANDS.find(({ name }) => name === word);
   if (command) return command;
   const meant = suggest(word ?? '', [...COMMANDS, { name: 'help' }, { name: '--version', guesses: ['version'] }]);
   if (meant) throw new Misuse(`There is no command${quoted(word ?? '')}. Did you mean ${meant}?`);
 
-  // The value of a mistyped flag passes for the command.
+  // In `--stroe memory prune`, memory was taken for the command. The fault to name is the flag.
   const names = Object.keys(FLAGS) as FlagName[];
-  const stray = flags.find(({ written }) => written !== '-h' && ![...names, 'help'].includes(written.slice(2)));
+  const stray = flags.find(({ written }) => written !== '-h' && ![...names, 'as', 'help'].includes(written.slice(2)));
   if (stray) throw unknownFlag(stray.written, names, 'token-action');
   throw new Misuse(word ? `There is no command${quoted(word)}.` : 'Name a command, such as create or show.');
 }
 
-export function readFlags(command: Command, typed: Typed): Flags {
+export function readFlags(command: Command, args: Arguments): Flags {
   const known = [...command.flags, ...COMMON_FLAGS];
   const flags: Record<string, unknown> = {};
-  for (const { written, value } of typed.flags) {
-    const name = known.find((candidate) => `--${candidate}` === written);
+  for (const { written, value } of args.flags) {
+    const name = known.find((candidate) => `--${candidate}` === (written === '--as' ? '--purpose' : written));
     if (!name) throw unknownFlag(written, known, command.name);
     const flag = flagOf(name);
     // An empty value is most often a shell variable that is not set. It must not pass for "the default".
@@ -76,12 +117,15 @@ export function readFlags(command: Command, typed: Typed): Flags {
     if (name in flags && !flag.repeats) throw new Misuse(`${written} is given twice. Keep one.`);
     flags[name] = flag.repeats ? [...((flags[name] as string[]) ?? []), value] : (value ?? true);
   }
-  if (flags['time-zone'] && !flags.until)
-    throw new Misuse('--time-zone only says how to read --until, so it needs one.');
+  if (flags['time-zone'] && !flags.until && !flags.from && command.operand !== 'FILE')
+    throw new Misuse('--time-zone only says how to read --until or --from, so it needs one.');
+  for (const [one, other] of OPPOSITES) {
+    if (flags[one] && flags[other]) throw new Misuse(`Give --${one} or --${other}, and not both.`);
+  }
   return flags;
 }
 
-export function readOperand({ name, operand, takesRow }: Command, { words }: Typed, flags: Flags): string {
+export function readOperand({ name, operand, takesRow }: Command, { words }: Arguments, flags: Flags): string {
   const [, first = '', second] = words;
   if (takesRow && flags.handle) {
     if (words.length === 1) return '';

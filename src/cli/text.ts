@@ -1,3 +1,32 @@
+// Text for a terminal. What is stored comes from an app's users, so it is escaped before it is measured and laid out.
+
+/** What could move the cursor, reorder a line or start a new one. */
+const CONTROLS = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
+
+/** Spells each control character as JSON does, so JSON stays JSON. */
+export const withoutControls = (text: string): string =>
+  text.replace(CONTROLS, (control) =>
+    control < ' ' ? JSON.stringify(control).slice(1, -1) : `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+
+/** Backslashes are doubled, so that an escape cannot be forged. */
+export const escaped = (text: string): string => withoutControls(text.replaceAll('\\', '\\\\'));
+
+/** The core does not export the class of a ref. It is the only class in a payload whose instances have a `key`. */
+const isRef = (value: unknown): boolean =>
+  value instanceof Object && Object.getPrototypeOf(value) !== Object.prototype && 'key' in value;
+
+/** What JSON would drop or throw on, in the nearest form that it can hold. */
+function nearest(this: Record<string, unknown>, key: string, converted: unknown): unknown {
+  const value = this[key];
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');
+  if (value instanceof Map || value instanceof Set) return [...value];
+  const isOddNumber = typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value));
+  return isOddNumber || isRef(value) ? String(value) : converted;
+}
+
+export const toJson = (value: unknown): string => withoutControls(JSON.stringify(value, nearest) ?? '');
+
 const GRAPHEMES = new Intl.Segmenter();
 const WIDE =
   /^[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}\p{Emoji_Presentation}\u3000-\u303f\uff01-\uff60]/u;

@@ -1,0 +1,80 @@
+// Writes a campaign's codes as CSV that is safe to open in a spreadsheet, and that import reads back.
+
+import { isDeepStrictEqual } from 'node:util';
+import type { TokenDescription } from '../../index.js';
+import { type Command, type Context, EXIT } from '../command.js';
+import { jsonOf, limitOf } from '../describe.js';
+import { Misuse, queryIn } from '../flags.js';
+import { FirstSeen, OWN_COLUMNS, writeCell } from '../sheets/cells.js';
+import { counted, toJson, withoutControls } from '../text.js';
+import { EVERY_PURPOSE } from './querying.js';
+
+const ROWS_AT_ONCE = 1000;
+
+const COLUMNS: Readonly<Record<string, (token: TokenDescription, id: string) => string>> = {
+  code: (_, id) => id,
+  // Held tries are left out: their holds may yet be confirmed here, and a copy must not grant them again.
+  tries: ({ tries }) => limitOf(tries),
+  from: ({ startsAt }) => startsAt?.toISOString() ?? '',
+  until: ({ expiresAt }) => expiresAt?.toISOString() ?? 'never',
+  [OWN_COLUMNS.payload]: ({ payload }) => toJson(payload),
+  [OWN_COLUMNS.resource]: ({ resource }) => resource ?? '',
+  [OWN_COLUMNS.subject]: ({ subject }) => subject ?? '',
+  [OWN_COLUMNS.purpose]: ({ purpose }) => purpose ?? '',
+  [OWN_COLUMNS.perActor]: ({ perActor }) => (perActor === null ? '' : limitOf(perActor)),
+  [OWN_COLUMNS.paused]: ({ paused }) => (paused ? 'yes' : ''),
+};
+
+const isJson = (payload: unknown): boolean =>
+  payload === undefined || isDeepStrictEqual(JSON.parse(toJson(payload)), payload);
+
+async function run({ tokens, flags, output }: Context): Promise<number> {
+  const query = queryIn(flags, 'export');
+  if (tokens.hashing !== 'none')
+    throw new Misuse('Under TOKEN_ACTION_SECRET only digests are stored, so there are no codes to export.');
+  function lineOf(token: TokenDescription, id: string): string {
+    if (output.json) return toJson({ id, ...jsonOf(token) });
+    const line = Object.values(COLUMNS)
+      .map((cellOf) => writeCell(cellOf(token, id)))
+      .join(',');
+    return output.isReadable ? withoutControls(line) : line;
+  }
+
+  // The header waits for the store's first answer, so that an outage does not leave what looks like an empty campaign.
+  const lines = output.json ? [] : [Object.keys(COLUMNS).join(',')];
+  const seen = new FirstSeen();
+  const lost = { ids: 0, held: 0, payloads: 0 };
+  for await (const batch of output.inBatches(tokens.iterate({ ...query, status: 'all', ids: true }), ROWS_AT_ONCE)) {
+    // A store may give a token twice.
+    for (const token of batch.filter(({ handle }) => !seen.add(handle, 1))) {
+      if (token.id === null) lost.ids++;
+      else lines.push(lineOf(token, token.id));
+      if (token.held > 0) lost.held++;
+      if (!isJson(token.payload)) lost.payloads++;
+    }
+    await output.print(lines.splice(0));
+  }
+  await output.print(lines);
+
+  const warn = (count: number, text: string): void => {
+    const warning = `${counted(count, 'token')} ${text}.`;
+    if (count > 0) output.note(output.json ? toJson({ warning }) : warning, 'yellow');
+  };
+  warn(lost.held, 'had tries on hold, which are not counted in the tries');
+  warn(lost.payloads, 'had a payload with more than JSON can hold, such as a Date. It is written in its nearest form');
+  warn(lost.ids, 'could not be exported, as only a digest of the id is stored');
+  return lost.ids > 0 ? EXIT.refused : EXIT.success;
+}
+
+export const exportCodes: Command = {
+  name: 'export',
+  summary: 'Write the codes of a subject or a resource as CSV',
+  details:
+    'It needs --for or --about. Used-up and expired codes are included, and revoked\n' +
+    'ones are not. The file holds live codes, so keep it as you would passwords.',
+  flags: ['for', 'about', 'purpose'],
+  meanings: EVERY_PURPOSE,
+  examples: ['token-action export --about sale:spring > codes.csv'],
+  guesses: ['dump', 'download', 'backup', 'csv'],
+  run,
+};

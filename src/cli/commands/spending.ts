@@ -1,0 +1,113 @@
+// Commands on a token's tries: checking, spending and holding them, and giving them back.
+
+import { type SpendOptions, TokenError } from '../../index.js';
+import { type Command, EXIT, ID, refuse, succeed } from '../command.js';
+import { printToken } from '../describe.js';
+import { countIn, type Flags, ID_FLAGS, jsonIn, Misuse, matchIn } from '../flags.js';
+import { BY_ID_OR_ROW, findToken } from './querying.js';
+
+const SPEND_FLAGS = ['amount', 'by', 'spend-key', 'for', 'about', ...ID_FLAGS] as const;
+
+function spendIn(flags: Flags): SpendOptions {
+  const { by, 'spend-key': spendKey } = flags;
+  if (flags.note && !spendKey) throw new Misuse('--note is kept under a key, so it needs --spend-key.');
+  return {
+    ...matchIn(flags),
+    ...(by && { by }),
+    ...(spendKey && { spendKey, note: jsonIn(flags, 'note') }),
+    amount: countIn(flags, 'amount'),
+  };
+}
+
+export const show: Command = {
+  name: 'show',
+  operand: 'ID',
+  summary: 'Describe a token, or say why it is refused',
+  details: 'Spends nothing. A dead token is shown while it is remembered, with exit code 1.',
+  flags: SPEND_FLAGS,
+  meanings: {
+    amount: 'Check for so many tries (default: 1)',
+    by: 'Check for this actor',
+    'spend-key': 'Check for a spend under this key',
+  },
+  examples: [`token-action show ${ID}`, 'token-action show - --purpose invite --json < id.txt'],
+  guesses: ['get', 'find', 'check', 'inspect', 'info', 'verify'],
+  async run(context) {
+    const { ok, reason, token, spend } = await context.tokens.check(context.operand, spendIn(context.flags));
+    if (!token) return refuse(context, 'not_found');
+    await printToken(context.output, token, reason ?? 'valid', { ok, reason, spend });
+    return ok ? EXIT.success : EXIT.refused;
+  },
+};
+
+export const consume: Command = {
+  name: 'consume',
+  operand: 'ID',
+  summary: 'Spend a try, or confirm a hold',
+  details: 'Describes the token with the tries that are left, or says why it is refused.',
+  flags: ['note', ...SPEND_FLAGS],
+  examples: [`token-action consume ${ID}`, `token-action consume ${ID} --amount 2 --by user:1`],
+  guesses: ['use', 'spend', 'redeem', 'confirm'],
+  async run(context) {
+    const { tokens, operand, flags, output } = context;
+    try {
+      await printToken(output, await tokens.consumeOrFail(operand, spendIn(flags)), 'granted', { ok: true });
+      return EXIT.success;
+    } catch (error) {
+      if (error instanceof TokenError) return refuse(context, error.reason, error.spend);
+      throw error;
+    }
+  },
+};
+
+export const hold: Command = {
+  name: 'hold',
+  operand: 'ID',
+  summary: 'Set a try aside for a time',
+  details:
+    'It needs --spend-key and --until. To confirm the hold, consume with the same\n' +
+    'key, actor and amount. To release it, refund the key.',
+  flags: ['until', 'time-zone', 'note', ...SPEND_FLAGS],
+  meanings: { until: 'When the hold lapses: 15m', amount: 'Tries to hold, all or none (default: 1)' },
+  examples: [`token-action hold ${ID} --spend-key order-7 --until 15m`],
+  guesses: ['reserve'],
+  async run(context) {
+    const { tokens, operand, flags, output } = context;
+    const { 'spend-key': spendKey, until } = flags;
+    if (!spendKey || !until) throw new Misuse('hold needs a name and an end, as in --spend-key order-7 --until 15m.');
+    const verdict = await tokens.hold(operand, { ...spendIn(flags), spendKey, until });
+    if (!verdict.ok) return refuse(context, verdict.reason, verdict.spend);
+    await printToken(output, verdict.token, 'granted', { ok: true });
+    return EXIT.success;
+  },
+};
+
+export const refund: Command = {
+  ...BY_ID_OR_ROW,
+  name: 'refund',
+  summary: 'Give a spend back, or release a hold',
+  details: 'It needs --spend-key or --by. With nothing to give back, the exit code is 1.',
+  flags: ['spend-key', 'by', 'amount', ...BY_ID_OR_ROW.flags],
+  meanings: {
+    ...BY_ID_OR_ROW.meanings,
+    'spend-key': 'The spend or the hold',
+    by: "Only this actor's. With no key, all of theirs",
+    amount: 'The most to give back (default: all)',
+  },
+  examples: [`token-action refund ${ID} --spend-key order-7`],
+  guesses: ['release', 'undo', 'return'],
+  async run(context) {
+    const { tokens, flags, output } = context;
+    const { by, 'spend-key': spendKey } = flags;
+    const which = spendKey ? { spendKey, ...(by && { by }) } : by && { by };
+    if (!which) throw new Misuse('refund needs --spend-key or --by.');
+    const amount = countIn(flags, 'amount');
+
+    const token = await findToken(context);
+    if (!token) return refuse(context, 'not_found');
+    if (await tokens.refund(token, { ...which, amount })) return succeed(context, 'refunded', 'The tries are back.');
+    if (output.json) await output.result({ json: { ok: false, reason: 'nothing_to_refund' }, readable: [], plain: [] });
+    else output.note('nothing_to_refund: No such spend or hold is left to give back.', 'red');
+    return EXIT.refused;
+  },
+};
