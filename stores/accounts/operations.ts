@@ -61,7 +61,8 @@ export function plainFirst(plain: PlainOperations, accounts: Accounts, mayRollBa
     return Promise.resolve(plain.spend(key, wanted, call)).then((spending) => {
       if (!spending?.record.terms || spending.granted) return spending;
       if (withTerms.size === KNOWN_KEYS) withTerms.clear();
-      withTerms.add(key);
+      // In a SQLite transaction the plain attempt has a use: it takes the lock before anything is read.
+      if (!mayRollBack) withTerms.add(key);
       return spendWithTerms(key, wanted, call);
     });
   };

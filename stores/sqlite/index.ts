@@ -88,7 +88,17 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
   // A call of several statements keeps to the side that it began on. Otherwise it could be granted inside a transaction
   // that began after it, and that is then rolled back.
   const statements = new Statements(tables, SPELLING);
-  const inside = sqlStore(statements, runner(true), { mayRollBack: true });
+  const joined = sqlStore(statements, runner(true), { mayRollBack: true });
+  const inside: typeof joined = {
+    ...joined,
+    spend(key, spend, call) {
+      if (spend.spendKey === undefined) return joined.spend(key, spend, call);
+      // A named spend reads before it writes, and so needs the lock first if it is to wait for another writer.
+      call.hold();
+      const locked = database.whenFree('write', call.aside(), () => database.atomically(() => {}));
+      return locked.then(() => joined.spend(key, spend, call));
+    },
+  };
   const outside = sqlStore(statements, runner(false), { mayRollBack: false });
 
   return named('sqlite', {

@@ -32,6 +32,21 @@ export function testOrm(context, { noticesEnd, nests }) {
     expect(spent.flatMap((token) => token?.tries ?? []).sort()).toEqual([0, 1, 2, 3, 4]);
   });
 
+  test('of 30 transactions that hold and confirm under 10 keys, one commits for each of 5 tries', async () => {
+    const { tokens, transaction } = await setUp();
+    const { id } = await tokens.tries(5);
+    const buy = (spendKey) =>
+      transaction(async (view) => {
+        const { ok } = await view.hold(id, { spendKey, until: '10m' });
+        return ok && (await view.consumeOrFail(id, { spendKey })) && spendKey;
+      });
+
+    const bought = (await Promise.all(Array.from({ length: 30 }, (_, index) => buy(`${index % 10}`)))).filter(Boolean);
+
+    expect([bought.length, new Set(bought).size]).toEqual([5, 5]);
+    expect((await tokens.check(id)).token).toMatchObject({ tries: 0, held: 0 });
+  });
+
   test('transactions that are all the first use of one database object do not wait for each other in a circle', async () => {
     const { tokens, transaction } = await setUp();
     const createTwo = async (view) => [await view.for('ann'), await view.for('ann')];
@@ -65,6 +80,10 @@ export function testOrm(context, { noticesEnd, nests }) {
     const { id } = await tokens.for(subject).with(payload);
 
     expect(await transaction((view) => view.consumeOrFail(id, { subject }))).toMatchObject({ payload, subject });
+
+    const named = [(await tokens.create()).id, { spendKey: 'order_1', by: subject, note: payload }];
+    await transaction((view) => view.consumeOrFail(...named));
+    expect((await transaction((view) => view.check(...named))).spend).toMatchObject({ by: subject, note: payload });
   });
 
   test("an error has Postgres's own code and words, and none of the values", async () => {
@@ -82,15 +101,15 @@ export function testOrm(context, { noticesEnd, nests }) {
     expect(inspect(error)).not.toMatch(/hidden|private|words/);
   });
 
-  test('above READ COMMITTED, the loser of a race gets the code 40001', async () => {
+  test.each([{}, { spendKey: 'order-1' }])('above READ COMMITTED, a race is lost with 40001 (%j)', async (options) => {
     const { library, tokens, transaction } = await setUp();
     const { id } = await tokens.create();
 
     const losing = transaction(async (view, tx) => {
       await library.run(tx, 'SET TRANSACTION ISOLATION LEVEL REPEATABLE READ');
       await view.find(id);
-      await tokens.consumeOrFail(id);
-      await view.consume(id);
+      await tokens.consumeOrFail(id, options);
+      await view.consume(id, options);
     });
 
     await expect(losing).rejects.toMatchObject({ outcome: 'not_applied', cause: { code: '40001' } });

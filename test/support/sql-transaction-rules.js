@@ -7,7 +7,7 @@ export function testTransactions(empty) {
     const database = await empty();
     const [main, app, rival] = [await database.connect(), await database.connect(), await database.connect()];
     const tokens = tokensOn(main.store());
-    return { tokens, app, rival, within: ({ store }) => tokens.store(store()) };
+    return { tokens, app, rival, url: database.url, within: ({ store }) => tokens.store(store()) };
   }
 
   test("a spend and the app's own change are rolled back together, and committed together", async () => {
@@ -30,7 +30,9 @@ export function testTransactions(empty) {
     }
   });
 
-  test.each([[{}], [{ by: 'ann' }]])('a refund after a rollback gives nothing more, with %j', async (options) => {
+  const SPENDS = [{}, { by: 'ann' }, { spendKey: 'order-1' }, { spendKey: 'order-1', by: 'ann' }];
+
+  test.each(SPENDS)('a refund after a rollback gives nothing more, with %j', async (options) => {
     const { tokens, app, within } = await setUp();
     const { id } = await tokens.tries(3);
     await app.run('BEGIN');
@@ -40,6 +42,86 @@ export function testTransactions(empty) {
 
     expect([await undone.refund(), (await tokens.find(id)).tries]).toEqual([false, 2]);
     expect([await standing.refund(), (await tokens.find(id)).tries]).toEqual([true, 3]);
+  });
+
+  test.each([{}, { by: 'ann' }])('nor does it on a token with a limit for each actor, with %j', async (options) => {
+    const { tokens, app, within } = await setUp();
+    const { id } = await tokens.tries(5).perActor(3);
+    await within(app).consumeOrFail(id, options);
+    await app.run('BEGIN');
+    const undone = await within(app).consumeOrFail(id, options);
+    await app.run('ROLLBACK');
+
+    expect([await undone.refund(), (await tokens.find(id)).tries]).toEqual([false, 4]);
+  });
+
+  test('a hold, its confirmation and a refund by key are each rolled back, and each committed', async () => {
+    const { tokens, app, within } = await setUp();
+    const { id } = await tokens.tries(5);
+    const order = { spendKey: 'order-1', by: 'ann', amount: 3 };
+    let before = { tries: 5, held: 0 };
+
+    for (const [change, after] of [
+      [(view) => view.hold(id, { ...order, until: '10m' }), { tries: 2, held: 3 }],
+      [(view) => view.consumeOrFail(id, order), { tries: 2, held: 0 }],
+      [(view) => view.refund(id, { spendKey: 'order-1', amount: 1 }), { tries: 3, held: 0 }],
+    ]) {
+      for (const end of ['ROLLBACK', 'COMMIT']) {
+        await app.run('BEGIN');
+        await change(within(app));
+        expect([await within(app).find(id), await tokens.find(id)]).toMatchObject([after, before]);
+        await app.run(end);
+        expect(await tokens.find(id)).toMatchObject(end === 'COMMIT' ? after : before);
+      }
+      before = after;
+    }
+  });
+
+  test.each([
+    ['COMMIT', 'outside', 'order-1', 'repeated'],
+    ['COMMIT', 'inside', 'order-1', 'repeated'],
+    ['COMMIT', 'inside', 'order-2', 'consumed'],
+    ['ROLLBACK', 'outside', 'order-1', 'granted'],
+    ['ROLLBACK', 'inside', 'order-1', 'granted'],
+  ])('a named racer waits for the %s, from %s a transaction, and %s is %s', async (end, where, spendKey, answer) => {
+    const { tokens, app, rival, within } = await setUp();
+    const { id } = await tokens.create();
+    await app.run('BEGIN');
+    await within(app).consumeOrFail(id, { spendKey: 'order-1' });
+
+    if (where === 'inside') await rival.run('BEGIN');
+    const racing = within(rival).consumeOrFail(id, { spendKey });
+    expect(await isWaiting(racing)).toBe(true);
+    await app.run(end);
+
+    expect(await racing.then(() => 'granted').catch(({ reason, message }) => reason ?? message)).toBe(answer);
+  });
+
+  test('a racer waits inside a transaction on a token with terms, also on its second spend', async () => {
+    const { tokens, app, rival, within } = await setUp();
+    const { id } = await tokens.tries(5).perActor(5);
+    const view = within(rival);
+
+    for (const left of [3, 1]) {
+      await app.run('BEGIN');
+      await within(app).consumeOrFail(id);
+      await rival.run('BEGIN');
+      const racing = view.consumeOrFail(id);
+      expect(await isWaiting(racing)).toBe(true);
+      await app.run('COMMIT');
+
+      expect((await racing).tries).toBe(left);
+      await rival.run('COMMIT');
+    }
+  });
+
+  test('a check under a key locks nobody out', async () => {
+    const { tokens, app, within } = await setUp();
+    const { id } = await tokens.tries(2).perActor(1);
+    await app.run('BEGIN');
+    await within(app).check(id, { spendKey: 'order-1', by: 'ann' });
+
+    expect(await isWaiting(tokens.consumeOrFail(id, { spendKey: 'order-2' }))).toBe(false);
   });
 
   test('use() refunds what a savepoint left standing, and not what it undid', async () => {
@@ -65,6 +147,31 @@ export function testTransactions(empty) {
     expect(await (await within(app).consumeOrFail(id)).refund()).toBe(true);
     await within(app).consumeOrFail(id);
     expect(await app.rows('SELECT * FROM token_action_actors')).toEqual([]);
+  });
+
+  test.each([
+    ['a plain last try', (tokens, id) => tokens.consumeOrFail(id, 2)],
+    ["an actor's last try", (tokens, id) => tokens.consumeOrFail(id, { by: 'ann', amount: 2 })],
+    ['a named last try', (tokens, id) => tokens.consumeOrFail(id, { spendKey: 'order-1', amount: 2 })],
+    [
+      'a plain last try after a named one',
+      (tokens, id) => tokens.consumeOrFail(id, { spendKey: 'order-1' }).then(() => tokens.consumeOrFail(id)),
+    ],
+    ['an update that takes the last try', (tokens, id) => tokens.update(id, { tries: 0 }).then(() => null)],
+    ['a revocation', (tokens, id) => tokens.revoke(id).then(() => null)],
+  ])("an ephemeral token's payload leaves the table with %s, on a pool and in a transaction", async (_, end) => {
+    const { tokens, app, url, within } = await setUp();
+    const secrets = (source) => source.purpose('secret', { ephemeral: true });
+
+    for (const source of [tokensOn(url), within(app)]) {
+      const { id } = await secrets(tokens).tries(2).with('hunter2');
+      await app.run('BEGIN');
+      const token = await end(secrets(source), id);
+      await app.run('COMMIT');
+
+      if (token) expect(token.payload).toBe('hunter2');
+      expect(await app.rows("SELECT key FROM token_action WHERE payload LIKE '%hunter2%'")).toEqual([]);
+    }
   });
 
   test('a rollback undoes a creation, a replacement, a revocation and a destruction', async () => {
@@ -129,7 +236,13 @@ export function testTransactions(empty) {
     await app.run('BEGIN');
     const view = within(app);
     await view.consumeOrFail(poll.id, { by: 'ann' });
+    const coupon = await view.tries(2);
+    await view.consumeOrFail(coupon.id, { spendKey: 'order-1' });
+    await view.hold(coupon.id, { spendKey: 'order-2', until: '10m' });
     const refusals = {
+      repeated: [coupon.id, { spendKey: 'order-1' }],
+      conflict: [coupon.id, { spendKey: 'order-1', by: 'bob' }],
+      held: [coupon.id],
       not_found: ['unknown'],
       consumed: [used.id],
       revoked: [revoked.id],
