@@ -22,7 +22,8 @@ export interface Backend {
 type Settled = PromiseSettledResult<unknown>;
 
 const ON_ONE_TOKEN = { size: 128, lanes: 1 };
-const LONGEST_BACKOFF = 40;
+/** A wait is counted in lengths of the attempt that failed, which grows with the crowd and the distance to the store. */
+const LONGEST_BACKOFF = { attempts: 12, ms: 500 };
 /** A process that writes to one token without a break would starve those further from the store. So it takes some. */
 const REST = { chance: 1 / 64, ms: 4 };
 
@@ -77,6 +78,7 @@ async function runSteps(
 
   for (let conflicts = 0; !call.abandoned; ) {
     call.hold();
+    const { timeLeft } = call;
     const loaded = await backend.load(key, [...names], call.aside());
     if (!loaded) return steps.map(() => ({ status: 'fulfilled', value: null }));
     const before = loaded.record;
@@ -91,7 +93,10 @@ async function runSteps(
     else if (await backend.swap(before, toStore(before, after, call.now), changes, call)) return results;
     else {
       call.hold(new Error('Other processes kept changing the token.'));
-      if (++conflicts > 1) await sleep(Math.random() * Math.min(conflicts ** 2, LONGEST_BACKOFF));
+      // No wait after the first: in a Postgres transaction the loser now has the row's lock, and is sure to win next.
+      if (++conflicts === 1) continue;
+      const backoff = (timeLeft - call.timeLeft) * Math.min(2 ** conflicts, LONGEST_BACKOFF.attempts);
+      await sleep(Math.random() * Math.min(backoff, LONGEST_BACKOFF.ms, Math.max(call.timeLeft / 4, 0)));
     }
   }
   throw tooLate();
