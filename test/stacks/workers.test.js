@@ -44,8 +44,25 @@ describe.each([
   test('any name is a name, actors go with their token, and lost tables are made again', holds(backend, 'tables'));
   test('a newer schema is an error, and a new store does not check it again', holds(backend, 'version'));
   test('a spend that fails halfway leaves its actor unrecorded', holds(backend, 'atomic'));
+  test('a named spend that fails halfway leaves its key free', holds(backend, 'atomicAccount'));
+  test("an account with many holds stays within the platform's limits", holds(backend, 'largeAccount'));
   test('logins, codes and hashed ids work on the crypto that Workers have', holds(backend, 'layers'));
   test('the wrong object or option is refused with what to write', holds(backend, 'advice'));
+
+  test('20 orders race to hold 5 tries, and each hold is confirmed once by requests that come twice', async () => {
+    const call = async (asked) => (await ask('rules', '/', JSON.stringify({ backend, name: 'race', asked }))).text;
+    const id = await call({ method: 'create', options: 5 });
+    const orders = Array.from({ length: 20 }, (_, order) => `order-${order}`);
+    const each = (keys, method, more) =>
+      Promise.all(keys.map((spendKey) => call({ method, id, options: { spendKey, ...more } })));
+
+    const held = await each(orders, 'hold', { until: '10m' });
+    expect(held.toSorted()).toEqual([...Array(5).fill('granted'), ...Array(15).fill('held')]);
+
+    const paid = orders.filter((_, order) => held[order] === 'granted');
+    const confirmed = await each([...paid, ...paid], 'consumeOrFail');
+    expect(confirmed.toSorted()).toEqual([...Array(5).fill('granted'), ...Array(5).fill('repeated')]);
+  });
 });
 
 test("a refund after the rollback of a Durable Object's transaction gives nothing more", holds('RULES', 'rollback'));

@@ -59,6 +59,35 @@ const RULES = {
     assert.equal((await tokens.consumeOrFail(id, { by: 'ann' })).tries, 1);
   },
 
+  async atomicAccount({ store, rows }) {
+    const tokens = tokensOn(store({ table: 'halfway' }));
+    const { id } = await tokens.tries(2).perActor(1);
+    const order = { spendKey: 'order-1', by: 'ann' };
+    await rows("CREATE TRIGGER shut BEFORE UPDATE ON halfway BEGIN SELECT RAISE(ABORT, 'shut'); END");
+    await assert.rejects(tokens.consume(id, order), { message: /shut/, outcome: 'not_applied' });
+    await rows('DROP TRIGGER shut');
+
+    assert.equal((await tokens.consumeOrFail(id, order)).tries, 1);
+  },
+
+  async largeAccount({ store }) {
+    const tokens = tokensOn(store({ table: 'account' }));
+    const { id } = await tokens.tries(200).perActor(200);
+    for (let order = 0; order < 120; order++) {
+      await tokens.hold(id, {
+        spendKey: `order-${order}`,
+        by: 'ann',
+        until: `${600 + order}s`,
+        note: 'x'.repeat(1000),
+      });
+    }
+    assert.equal((await tokens.find(id)).held, 120);
+
+    // One statement releases them all, and D1 binds no more than 100 values.
+    assert.equal(await tokens.refund(id, { by: 'ann' }), true);
+    assert.equal((await tokens.find(id)).tries, 200);
+  },
+
   async layers({ store }) {
     const tokens = tokensOn(store(), { secret: 'a secret that is long enough for a key' });
     const auth = createAuth(tokens);
@@ -85,15 +114,19 @@ const RULES = {
 
   async rollback({ store, storage }) {
     const tokens = tokensOn(store());
-    const { id } = await tokens.tries(3);
-    let undone;
-    const failing = storage.transaction(async () => {
-      undone = await tokens.consumeOrFail(id);
-      throw new Error('failed');
-    });
-    await assert.rejects(failing, /failed/);
+    for (const options of [{}, { spendKey: 'order-1' }]) {
+      const { id } = await tokens.tries(3);
+      let undone;
+      const failing = storage.transaction(async () => {
+        undone = await tokens.consumeOrFail(id, options);
+        assert.equal((await tokens.hold(id, { spendKey: 'order-2', until: '5m' })).ok, true);
+        throw new Error('failed');
+      });
+      await assert.rejects(failing, /failed/);
+      await storage.transaction(() => tokens.consumeOrFail(id, options));
 
-    assert.deepEqual([await undone.refund(), (await tokens.find(id)).tries], [false, 3]);
+      assert.deepEqual([await undone.refund(), (await tokens.find(id)).tries], [false, 2]);
+    }
   },
 
   async keyValue({ store }) {
@@ -101,7 +134,8 @@ const RULES = {
   },
 };
 
-async function run(name, backend) {
+async function run(name, backend, asked) {
+  if (asked) return call(backend.store, asked);
   const rules = { ...RULES };
   testStore(backend.store, (rule, body) => Object.assign(rules, { [rule]: body }));
   try {
@@ -112,11 +146,21 @@ async function run(name, backend) {
   }
 }
 
+/** One request's call on a token that others race for. */
+async function call(store, { method, id, options }) {
+  const tokens = tokensOn(store({ table: 'raced' }));
+  if (method === 'create') return (await tokens.tries(options)).id;
+  return tokens[method](id, options).then(
+    ({ reason }) => reason ?? 'granted',
+    (error) => error.reason ?? error.stack,
+  );
+}
+
 export class Rules extends DurableObject {
-  run(name) {
+  run(name, asked) {
     const { storage } = this.ctx;
     const rows = async (text) => storage.sql.exec(text).toArray();
-    return run(name, { store: (options) => durableObjectStore(storage, options), rows, storage });
+    return run(name, { store: (options) => durableObjectStore(storage, options), rows, storage }, asked);
   }
 }
 
@@ -129,7 +173,9 @@ const D1 = {
 
 export default {
   async fetch(request) {
-    const { backend, name } = await request.json();
-    return new Response(await (backend === 'DB' ? run(name, D1) : env[backend].getByName(name).run(name)));
+    const { backend, name, asked } = await request.json();
+    return new Response(
+      await (backend === 'DB' ? run(name, D1, asked) : env[backend].getByName(name).run(name, asked)),
+    );
   },
 };
