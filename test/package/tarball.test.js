@@ -1,5 +1,5 @@
-import { readdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { IMPORTS, install, MANIFEST, THREE_TRIES } from '../support/installed.js';
 import { ROOT, run, runNode } from '../support/processes.js';
@@ -47,6 +47,12 @@ test.each(['require', 'import'])(
     expect(after).not.toEqual([]);
   },
 );
+
+test('the NestJS example asks for the file that npm pack makes', () => {
+  const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'examples/nestjs/package.json'), 'utf8'));
+
+  expect(dependencies['token-action']).toBe(`file:../../${basename(app.spec)}`);
+});
 
 test('its declarations compile from ESM and CommonJS, with no optional peer installed', async () => {
   const source = IMPORTS.filter((name) => !/express|fastify|hono/.test(name))

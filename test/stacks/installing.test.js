@@ -5,8 +5,10 @@ import { delimiter, join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { copySource, THREE_TRIES } from '../support/installed.js';
 import { anyPostgres } from '../support/postgres-server.js';
-import { ROOT, run, temporaryFolder } from '../support/processes.js';
+import { freePort, ROOT, run, startDaemon, temporaryFolder } from '../support/processes.js';
+import { BROWSER } from '../support/requests.js';
 import { installStack, STACK_ENV } from '../support/stacks.js';
+import { openForm, statusesOf } from './invite-app.js';
 
 const read = (page) => readFileSync(join(ROOT, page), 'utf8');
 const commandsIn = (text) => [...text.matchAll(/^\| (.+?) \| `(.+?)` \|/gm)].map(([, name, line]) => [name, line]);
@@ -32,6 +34,7 @@ const repository = join(parent, 'token-action.git');
 let tools;
 let registryUrl;
 let packing;
+let cloning;
 let apps = 0;
 
 beforeAll(async () => {
@@ -78,7 +81,7 @@ function newApp(manager) {
     return { stdout, stderr };
   }
   writeFileSync(join(folder, 'package.json'), '{ "private": true }');
-  return { manager, folder, shell };
+  return { manager, folder, env, shell };
 }
 
 /** Packs once, by the README's line, for all the apps that need the tarball. */
@@ -90,6 +93,16 @@ async function appWithTarball(manager) {
   const app = newApp(manager);
   cpSync(await packing, app.folder, { recursive: true });
   return app;
+}
+
+/** One clone, after the README's `npm ci` line, with what that line printed. */
+function installedClone() {
+  cloning ??= (async (clone) => {
+    rmSync(join(clone.folder, 'package.json'));
+    await clone.shell('git clone --quiet <URL> .');
+    return { ...clone, ...(await clone.shell(/^npm ci .*/m.exec(read('README.md'))[0])) };
+  })(newApp('npm'));
+  return cloning;
 }
 
 async function expectThreeTries({ manager, folder, shell }, store = 'memory') {
@@ -124,14 +137,32 @@ test.concurrent.each(FROM_TARBALL)('%s installs the tarball', { timeout: 900_000
 });
 
 test.concurrent('in a clone, npm ci prints no warning, and the demo runs', { timeout: 900_000 }, async () => {
-  const { folder, shell } = newApp('npm');
-  rmSync(join(folder, 'package.json'));
-
-  const { stdout, stderr } = await shell(`git clone --quiet <URL> . && ${/^npm ci .*/m.exec(read('README.md'))[0]}`);
+  const { stdout, stderr } = await installedClone();
 
   // A setting in the user's own .npmrc is not ours to mend.
   expect(stderr.match(/^npm warn (?!Unknown (user|global|env) config).*/gm)).toBeNull();
-  expect(stdout).toContain('examples/demo.js');
+  expect(stdout).toContain('refused (consumed)');
+});
+
+test.concurrent.each([
+  ['nextjs', '--hostname'],
+  ['sveltekit', '--host'],
+])('in a clone, the example of the guide to %s admits three of four', { timeout: 900_000 }, async (name, hostFlag) => {
+  const [{ folder: cwd, env }, port] = await Promise.all([installedClone(), freePort()]);
+  const line = `${/^cd examples.*/m.exec(read(`docs/guides/${name}.md`))[0]} -- ${hostFlag} 127.0.0.1 --port ${port}`;
+  const server = await startDaemon('sh', ['-c', line], /ready in/i, { cwd, env, detached: true });
+  try {
+    const origin = `http://127.0.0.1:${port}`;
+    const get = (path, init) => fetch(origin + path, { redirect: 'manual', headers: { origin, ...BROWSER }, ...init });
+    const post = (path, init) => get(path, { method: 'POST', ...init });
+    const made = await (await openForm({ get, post }, '/'))();
+    const rsvp = made.headers.get('location').replace('invite', 'rsvp');
+
+    expect(await statusesOf([1, 2, 3, 4].map(() => post(rsvp)))).toEqual([303, 303, 303, 404]);
+  } finally {
+    // The whole group, since npm starts the server as a grandchild.
+    process.kill(-server.pid, 'SIGKILL');
+  }
 });
 
 test.each([
