@@ -123,10 +123,22 @@ function fromH3<Native extends H3Event>(native: Native): Incoming<Native> {
   };
 }
 
+const WHAT_TO_WRITE =
+  "Import the adapter of your framework: 'token-action/fetch' serves Nuxt, Astro and Elysia. " +
+  'In Koa and others, call tokens.use() in the route. See docs/guides/other-frameworks.md.';
+
+/** `own` is an object that only the adapter's framework passes. Others put a function there, or nothing. */
+export function expectFramework(adapter: string, own: unknown): void {
+  if (typeof own === 'object') return;
+  throw new TypeError(`Middleware from 'token-action/${adapter}' was called by another framework. ${WHAT_TO_WRITE}`);
+}
+
 export function requestOf(input: FetchInput): Request {
   const request: unknown = isWebRequest(input) ? input : Object(input).request;
   if (isWebRequest(request)) return request;
-  throw new TypeError(`A fetch handler takes a Request, or an event with a request, and was given ${kindOf(input)}.`);
+  throw new TypeError(
+    `A fetch handler takes a Request, or an event with a request, and was given ${kindOf(input)}. ${WHAT_TO_WRITE}`,
+  );
 }
 
 /** Next.js has the parameters in a second argument, as a promise. The others have them in the first. */

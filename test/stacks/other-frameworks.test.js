@@ -167,6 +167,12 @@ test("Elysia's refusal names the reason, as the guide warns", async () => {
   expect(await (await rsvp('elysia', id)).text()).toBe('The token has been used up.');
 });
 
+test("another framework's adapter is an error that says what to write, and spends nothing", async () => {
+  const seen = JSON.parse((await stack.exec('node', ['wrong-adapters.js'])).stdout);
+
+  expect(seen).toMatchObject(Array(10).fill({ message: expect.stringContaining('call tokens.use()'), tries: 3 }));
+});
+
 describe('how an action ends', () => {
   let seen;
   beforeAll(async () => {

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import type { AnyGuard, GuardList, Identity, IdentityOf } from '../../auth/guards/guard.js';
 import type { Reason, Token } from '../../index.js';
-import { fromNode } from '../../request/incoming.js';
+import { expectFramework, fromNode } from '../../request/incoming.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
 import { openSpendsOf, withinSpends } from '../links/open-spend.js';
@@ -96,6 +96,7 @@ function middlewareOf<Found>(gate: Gate<Request>, handler?: RequestHandler): Mid
 
   // `app.param()` adds the parameter's value and name. Were they declared, Express would see an error handler.
   function middleware(req: Request, res: Response, next: NextFunction, ...param: [unknown?, string?]): void {
+    expectFramework('express', res);
     const translator: Translator<void> = {
       addDefaults: (headers) => setDefaults(res, headers),
       forward: (forward) => forwardRedirects(res, forward),

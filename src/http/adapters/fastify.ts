@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { AnyGuard, GuardList, Identity, IdentityOf } from '../../auth/guards/guard.js';
 import type { Reason, Token } from '../../index.js';
-import { fromNode } from '../../request/incoming.js';
+import { expectFramework, fromNode } from '../../request/incoming.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
 import type { CommonOptions, Consuming, Mode, RefusalDetails, TokensFor, Validating } from '../links/options.js';
@@ -75,6 +75,7 @@ function entryOf(gate: Gate<FastifyRequest>, param?: string) {
     proceed: () => unknown,
     answered?: unknown,
   ): Promise<unknown> {
+    expectFramework('fastify', reply);
     if (param && !Object.hasOwn(Object(request.params), param)) return Promise.resolve().then(proceed);
     const translator: Translator<unknown> = {
       addDefaults: (headers) => setDefaults(reply.raw, headers),

@@ -2,7 +2,7 @@ import type { Context, MiddlewareHandler, Next } from 'hono';
 import type { StatusCode } from 'hono/utils/http-status';
 import type { AnyGuard, GuardList, IdentityOf } from '../../auth/guards/guard.js';
 import type { Reason, Token } from '../../index.js';
-import { fromHono, isWebResponse } from '../../request/incoming.js';
+import { expectFramework, fromHono, isWebResponse } from '../../request/incoming.js';
 import type { HeaderMap, HttpAnswer, Notice } from '../answers.js';
 import { type AbilityRule, abilitiesGate, answerToError, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
@@ -145,6 +145,7 @@ async function proceed(c: Context, next: Next, handler?: MiddlewareHandler, open
 
 function middlewareOf(gate: Gate<Context>, handler?: MiddlewareHandler): MiddlewareHandler {
   return async function middleware(c, next) {
+    expectFramework('hono', c.req?.raw);
     const defaults: HeaderMap = {};
     let forward: Forward | undefined;
     const translator: Translator<void> = {
