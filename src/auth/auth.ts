@@ -1,5 +1,6 @@
 import { expectAtMost, expectBoolean, expectOptions, expectText, expectTokens } from '../checks/arguments.js';
 import { Emitter } from '../events/emitter.js';
+import { type Observe, observing } from '../events/observing.js';
 import type { Party, Ref, Tokens, Verdict, When } from '../index.js';
 import { readAbilities } from './abilities.js';
 import { AuthToken, type Details, partyOf, plainOf } from './auth-token.js';
@@ -8,7 +9,7 @@ import { Logins, refused } from './logins.js';
 import type { AuthOptions, AuthSettings, GrantOptions, IssueOptions, PairOptions, RotateOptions } from './options.js';
 import { readLifetime, readName, readSettings } from './options.js';
 import type { Pair } from './pair.js';
-import { Rotation } from './rotation/rotation.js';
+import { type Changes, Rotation } from './rotation/rotation.js';
 import { Storage } from './storage.js';
 
 export interface AuthEvents {
@@ -28,12 +29,14 @@ export class Auth {
   readonly #rotation: Rotation;
   readonly #uses: LastUses | null;
   readonly #holdings: Holdings;
+  readonly #observe: Observe;
   readonly #events = new Emitter<AuthEvents>(['authenticated', 'reused']);
 
   /** @internal */
   constructor(core: Core, settings: AuthSettings) {
     const storage = new Storage(core, settings);
     this.#core = core;
+    this.#observe = observing(storage.all);
     this.#settings = settings;
     this.#storage = storage;
     this.#logins = new Logins(storage, settings);
@@ -49,7 +52,8 @@ export class Auth {
     expectAtMost(arguments, 2, 'issuePair()');
     expectOptions(options, ['name', 'abilities', 'refresh'], 'issuePair()');
     const refresh = options.refresh === undefined ? undefined : readLifetime(options.refresh, 'refresh');
-    return this.#logins.start(this.#details(subject, options), refresh);
+    const details = this.#details(subject, options);
+    return this.#observe('auth.issuePair', () => this.#logins.start(details, refresh));
   }
 
   /** Trades a refresh token for the next pair, or throws `TokenError` with status 401. */
@@ -60,6 +64,10 @@ export class Auth {
       keepAccessTokens: expectBoolean(options.keepAccessTokens ?? this.#settings.keepAccessTokens, 'keepAccessTokens'),
       abilities: options.abilities === undefined ? undefined : readAbilities(options.abilities),
     };
+    return this.#observe('auth.rotate', () => this.#rotate(refreshToken, changes));
+  }
+
+  async #rotate(refreshToken: unknown, changes: Changes): Promise<Pair> {
     const { format } = this.#storage.of('refresh');
     const id = format.read(refreshToken instanceof AuthToken ? plainOf(refreshToken) : refreshToken);
     if (id === null) throw refused('not_found');
@@ -80,7 +88,8 @@ export class Auth {
     const grant = { ...this.#details(subject, options), login: null };
     const described = this.#storage.of(type).tokens.for(grant.party).with(grant);
     const token = until === undefined ? described.forever() : described.until(until);
-    return (await (expectBoolean(replacing, 'replacing') ? token.replacing() : token)).id;
+    const whole = expectBoolean(replacing, 'replacing') ? token.replacing() : token;
+    return (await this.#observe('auth.issue', () => whole.create(), type)).id;
   }
 
   /** The token, or why it is refused. `type` defaults to `'access'`. */
@@ -88,6 +97,10 @@ export class Auth {
     expectAtMost(arguments, 2, 'check()');
     expectOptions(options, ['type'], 'authenticate()');
     const { type = 'access' } = options;
+    return this.#observe('auth.authenticate', () => this.#check(presented, type), type);
+  }
+
+  async #check(presented: unknown, type: string): Promise<Verdict<AuthToken>> {
     const { tokens, format } = this.#storage.of(type);
     const id = format.read(presented);
     if (id === null) return { ok: false, reason: 'not_found' };
@@ -116,13 +129,14 @@ export class Auth {
   /** A row for each live login, of type `'refresh'`, and one for each token that stands alone. Newest first. */
   async list(subject: Party): Promise<AuthToken[]> {
     expectAtMost(arguments, 1, 'list()');
-    return this.#holdings.list(this.#refer(subject));
+    return this.#observe('auth.list', () => this.#holdings.list(this.#refer(subject)));
   }
 
   /** Ends one row of `list(subject)`. Another subject's handle does nothing. */
   async revoke(subject: Party, handle: string): Promise<boolean> {
     expectAtMost(arguments, 2, 'revoke()');
-    return this.#holdings.revoke(this.#refer(subject), expectText(handle, 'handle'));
+    expectText(handle, 'handle');
+    return this.#observe('auth.revoke', () => this.#holdings.revoke(this.#refer(subject), handle));
   }
 
   /** Logs out: ends every token of one login. Says whether the login was alive. */
@@ -133,7 +147,8 @@ export class Auth {
       'revokeGroup()',
       "To end a login only if it is a subject's, call revoke(subject, group).",
     );
-    return this.#logins.end(expectText(group, 'group'));
+    expectText(group, 'group');
+    return this.#observe('auth.revokeGroup', () => this.#logins.end(group));
   }
 
   /**
@@ -144,7 +159,7 @@ export class Auth {
     expectAtMost(arguments, 2, 'revokeAll()');
     expectOptions(options, ['except'], 'revokeAll()');
     const kept = options.except === undefined ? undefined : expectText(options.except, 'except, a handle,');
-    return this.#holdings.revokeAll(this.#refer(subject), kept);
+    return this.#observe('auth.revokeAll', () => this.#holdings.revokeAll(this.#refer(subject), kept));
   }
 
   /**
@@ -155,7 +170,8 @@ export class Auth {
    */
   async expire(subject: Party, handle: string, when: When): Promise<boolean> {
     expectAtMost(arguments, 3, 'expire()');
-    return this.#holdings.expire(this.#refer(subject), expectText(handle, 'handle'), when);
+    expectText(handle, 'handle');
+    return this.#observe('auth.expire', () => this.#holdings.expire(this.#refer(subject), handle, when));
   }
 
   /** Returns a function that unsubscribes. */

@@ -17,6 +17,14 @@ const DAY = 86_400_000;
 /** Its payload is a salt, which ties it to one answer. */
 export type Challenge = Token<string>;
 
+/** A subject as two digests, so that it is short whatever the subject, and no record spells an address. */
+export interface Owner {
+  /** Stands for the purpose and the subject, and is in the ids of the records. */
+  readonly name: string;
+  /** The records are bound to it, since `erase()` knows no purpose and so cannot work out the name. */
+  readonly alias: string;
+}
+
 export interface NewCode {
   readonly code: string;
   readonly expiresAt: Date;
@@ -63,18 +71,22 @@ export class Challenges {
   }
 
   /** Puts a new code in place of the `earlier` one. `null` if a racer's took that place. */
-  async replace(name: string, earlier: Challenge | undefined, payload: unknown): Promise<NewCode | null> {
+  async replace({ name, alias }: Owner, earlier: Challenge | undefined, payload: unknown): Promise<NewCode | null> {
     const salt = saltAfter(earlier);
     // A replaced code can be typed for free, so it must never be the live one too.
     let code = randomCode(this.#digits);
     while (await this.wasReplaced(name, salt, code)) code = randomCode(this.#digits);
 
     // The answer first: it counts for nothing without its challenge, and a bad payload then ends no earlier code.
-    const answer = await this.#answers.as(answerId(name, salt, code)).with(payload);
+    const answer = await this.#answers
+      .as(answerId(name, salt, code))
+      .for(alias)
+      .with(payload);
     const expiresAt = answer.expiresAt as Date;
     try {
       await earlier?.delete();
-      if (await unlessTaken(this.#challenges.as(name).until(expiresAt).with(salt))) return { code, expiresAt };
+      if (await unlessTaken(this.#challenges.as(name).for(alias).until(expiresAt).with(salt)))
+        return { code, expiresAt };
       await answer.delete();
       return null;
     } catch (error) {

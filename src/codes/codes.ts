@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto';
+import { aliasOf } from '../checks/alias.js';
 import { expectAtMost } from '../checks/arguments.js';
 import { partlyApplied } from '../checks/errors.js';
 import { report } from '../checks/redact.js';
+import { type Observe, observing } from '../events/observing.js';
 import type { NoModels, Party, Snapshot, Tokens } from '../index.js';
-import { type Challenge, Challenges, type NewCode } from './challenges.js';
+import { type Challenge, Challenges, type NewCode, type Owner } from './challenges.js';
 import { readCode } from './digits.js';
 import { type Attempt, GuessLimits } from './guess-limits.js';
 import type { CodeSettings } from './options.js';
@@ -49,6 +51,7 @@ export class Codes<Payload = unknown, M = NoModels> {
   readonly #tokens: Tokens;
   readonly #challenges: Challenges;
   readonly #limits: GuessLimits;
+  readonly #observe: Observe;
 
   /** @internal */
   constructor(root: Pick<Tokens, 'partition'>, settings: CodeSettings) {
@@ -58,6 +61,8 @@ export class Codes<Payload = unknown, M = NoModels> {
     const bookkeeping = (root as Tokens).layer('codes', { secret: null, hash: false, models: {} });
     this.#challenges = new Challenges(this.#tokens, bookkeeping, settings);
     this.#limits = new GuessLimits(bookkeeping, settings);
+    const observe = observing(bookkeeping);
+    this.#observe = (operation, run) => observe(operation, run, settings.purpose);
   }
 
   /**
@@ -69,15 +74,19 @@ export class Codes<Payload = unknown, M = NoModels> {
    */
   async issue(subject: Party, ...[payload]: PayloadArgument<Payload>): Promise<IssueResult> {
     expectAtMost(arguments, 2, 'issue()');
-    const name = this.#nameOf(subject);
+    const owner = this.#ownerOf(subject);
+    return this.#observe('codes.issue', () => this.#issue(owner, payload));
+  }
+
+  async #issue(owner: Owner, payload: unknown): Promise<IssueResult> {
     const { cooldown } = this.#settings;
-    const { verdict, lockedUntil } = await this.#read(name);
+    const { verdict, lockedUntil } = await this.#read(owner.name);
     const now = this.#tokens.now();
     const nextAt = cooldown > 0 && verdict.token ? Number(verdict.token.createdAt) + cooldown : now;
     if (lockedUntil) return { ok: false, reason: 'locked', retryAt: new Date(Math.max(Number(lockedUntil), nextAt)) };
     if (nextAt > now) return { ok: false, reason: 'too_soon', retryAt: new Date(nextAt) };
 
-    const made = await this.#challenges.replace(name, verdict.token, payload);
+    const made = await this.#challenges.replace(owner, verdict.token, payload);
     if (made) return issued(made);
     return { ok: false, reason: 'too_soon', retryAt: new Date(this.#tokens.now() + cooldown) };
   }
@@ -92,7 +101,12 @@ export class Codes<Payload = unknown, M = NoModels> {
    */
   async verify(subject: Party, typed: unknown): Promise<VerifyResult<Snapshot<Payload, M>>> {
     expectAtMost(arguments, 2, 'verify()');
-    const name = this.#nameOf(subject);
+    const owner = this.#ownerOf(subject);
+    return this.#observe('codes.verify', () => this.#verify(owner, typed));
+  }
+
+  async #verify(owner: Owner, typed: unknown): Promise<VerifyResult<Snapshot<Payload, M>>> {
+    const { name } = owner;
     const code = readCode(typed, this.#settings.digits);
     if (code === null) return { ok: false, reason: 'malformed' };
 
@@ -101,7 +115,7 @@ export class Codes<Payload = unknown, M = NoModels> {
       if (lockedUntil) return { ok: false, reason: 'locked', retryAt: lockedUntil };
       if (!verdict.ok) return { ok: false, reason: verdict.reason === 'expired' ? 'expired' : 'not_found' };
       try {
-        const attempt = await this.#limits.reserve(name, counts);
+        const attempt = await this.#limits.reserve(owner, counts);
         if (attempt) return (await this.#guess(name, verdict.token, code, attempt)) as VerifyResult<never>;
       } catch (error) {
         throw partlyApplied(error);
@@ -113,13 +127,17 @@ export class Codes<Payload = unknown, M = NoModels> {
   /** Ends the subject's code, and says whether it had a live one. The counts and the cooldown stay. */
   async revoke(subject: Party): Promise<boolean> {
     expectAtMost(arguments, 1, 'revoke()');
-    return this.#challenges.revoke(this.#nameOf(subject));
+    const { name } = this.#ownerOf(subject);
+    return this.#observe('codes.revoke', () => this.#challenges.revoke(name));
   }
 
   /** Forgets the subject's wrong guesses. Call it only once they have shown who they are in another way. */
   async unlock(subject: Party): Promise<void> {
     expectAtMost(arguments, 1, 'unlock()');
-    await this.#limits.clear(this.#nameOf(subject)).catch((error) => Promise.reject(partlyApplied(error)));
+    const { name } = this.#ownerOf(subject);
+    await this.#observe('codes.unlock', () => this.#limits.clear(name)).catch((error) =>
+      Promise.reject(partlyApplied(error)),
+    );
   }
 
   async #read(name: string) {
@@ -154,9 +172,9 @@ export class Codes<Payload = unknown, M = NoModels> {
     return { ok: false, reason: Number(expiresAt) <= this.#tokens.now() ? 'expired' : 'not_found' };
   }
 
-  /** A digest, so that it is short whatever the subject, and no key spells an address. */
-  #nameOf(subject: Party): string {
-    const parts = [this.#settings.purpose, String(this.#tokens.refer(subject, 'The subject'))];
-    return createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
+  #ownerOf(subject: Party): Owner {
+    const person = String(this.#tokens.refer(subject, 'The subject'));
+    const parts = [this.#settings.purpose, person];
+    return { name: createHash('sha256').update(JSON.stringify(parts)).digest('base64url'), alias: aliasOf(person) };
   }
 }

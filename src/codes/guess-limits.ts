@@ -3,6 +3,7 @@
 
 import { unlessTaken } from '../checks/taken.js';
 import type { Token, Tokens } from '../index.js';
+import type { Owner } from './challenges.js';
 import type { CodeSettings } from './options.js';
 
 const QUIET_TIME = '720 hours';
@@ -56,15 +57,15 @@ export class GuessLimits {
   }
 
   /** Counts one guess against both limits. `null` if others have changed the counts, and left it no room. */
-  async reserve(name: string, counts: Counts): Promise<Attempt | null> {
+  async reserve(owner: Owner, counts: Counts): Promise<Attempt | null> {
     const slots = [...counts.slots];
     for (const [number, seen] of counts.slots.entries()) {
       if (seen) continue;
-      const slot = await unlessTaken(this.#slots.as(slotId(name, number)));
+      const slot = await unlessTaken(this.#slots.as(slotId(owner.name, number)).for(owner.alias));
       if (!slot) continue;
       // Those that racers took since the reading end at about the same time as this one.
       for (let earlier = 0; earlier <= number; earlier++) slots[earlier] ??= slot;
-      return this.#addToStreak(name, slot, slots);
+      return this.#addToStreak(owner, slot, slots);
     }
     return null;
   }
@@ -73,9 +74,9 @@ export class GuessLimits {
     await Promise.all([...this.#slotIds(name).map((id) => this.#slots.destroy(id)), this.#streaks.destroy(name)]);
   }
 
-  async #addToStreak(name: string, slot: Token, slots: Counts['slots']): Promise<Attempt | null> {
+  async #addToStreak({ name, alias }: Owner, slot: Token, slots: Counts['slots']): Promise<Attempt | null> {
     // Extended first, or the streak could expire with this guess in it.
-    if (!(await this.#streaks.extend(name, QUIET_TIME))) await unlessTaken(this.#streaks.as(name));
+    if (!(await this.#streaks.extend(name, QUIET_TIME))) await unlessTaken(this.#streaks.as(name).for(alias));
     const streak = await this.#streaks.consume(name);
     const release = () => Promise.all([streak?.refund(), slot.delete()]);
 

@@ -3,6 +3,7 @@
 import { anonymizeStep } from '../../../stores/accounts/steps.js';
 import { isForgotten, prefixOf } from '../../../stores/contract/lifecycle.js';
 import type { ScanPage, TokenRecord } from '../../../stores/contract/store.js';
+import { aliasOf } from '../../checks/alias.js';
 import type { Settings } from '../config/settings.js';
 import type { TokenDescription } from '../description.js';
 import { layersOf, type Place, placeOn } from '../partitions.js';
@@ -93,11 +94,12 @@ async function anonymize(settings: Settings, record: TokenRecord, actor: string)
 export async function erasePerson(settings: Settings, person: string): Promise<number> {
   expectWhole(settings, 'erase()');
   storeWith(settings, 'change', 'erase()');
+  const names: unknown[] = [person, aliasOf(person)];
   let removed = 0;
   for await (const { records } of everythingIn(settings, settings, 'erase()')) {
     await inSteps(records, async (record) => {
       const { key, handle, binding } = record;
-      if (binding?.subject !== person && binding?.resource !== person) await anonymize(settings, record, person);
+      if (!names.includes(binding?.subject) && binding?.resource !== person) await anonymize(settings, record, person);
       else if (await destroyRecord(settings, person, { key, handle })) removed++;
     });
   }

@@ -1,0 +1,28 @@
+import { processWide } from '../../stores/contract/copies.js';
+import { expectAtMost, expectTokens } from '../checks/arguments.js';
+import { settingsOf } from '../events/observing.js';
+import type { Tokens } from '../index.js';
+import { observeCall } from './signals.js';
+
+/** For each `createTokens()`, the calls of `instrument()` that have not been stopped, from any copy of the package. */
+const running = processWide('instrumented', () => new WeakMap<object, Set<object>>());
+
+/**
+ * Reports every call to the app's OpenTelemetry SDK, as a span and in metrics. It covers all that comes from the same
+ * `createTokens()`: purposes, partitions, authentication and codes. Returns a function that stops it.
+ *
+ * @example
+ * const tokens = createTokens({ store: 'redis://localhost:6379' });
+ * instrument(tokens);
+ */
+export function instrument<Payload, M, Input>(tokens: Tokens<Payload, M, Input>): () => void {
+  expectTokens(tokens, 'instrument()');
+  expectAtMost(arguments, 1, 'instrument()', 'It reports to the providers that your SDK has registered.');
+  const { inFlight } = settingsOf(tokens);
+  const [calls, own] = [running.get(inFlight) ?? new Set<object>(), {}];
+  running.set(inFlight, calls.add(own));
+  tokens.observe(observeCall);
+  return () => {
+    if (calls.delete(own) && calls.size === 0) tokens.observe(undefined);
+  };
+}

@@ -1,0 +1,93 @@
+// What is reported of a call. Every value is one of the library's own words, or a purpose's name. So an error's message
+// and stack are left out, and so is the partition, whose name may be a customer's.
+
+import { type Attributes, context, type MeterProvider, metrics, SpanStatusCode, trace } from '@opentelemetry/api';
+import { nameOf } from '../../stores/wrapping/intercept.js';
+import { type Store, TokenError, TokenStoreError } from '../index.js';
+
+const SCOPE = 'token-action';
+
+/** The calls that let someone through. A lookup or a hold is followed by a spend, and would count it twice. */
+const GRANTING = new Set(['consume', 'use', 'auth.authenticate', 'auth.rotate', 'codes.verify']);
+
+/** In seconds. The SDK's default buckets are meant for milliseconds. */
+const BUCKETS = [0.0005, 0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10];
+
+const OUTCOME = 'token_action.outcome';
+
+function instrumentsOf(provider: MeterProvider) {
+  const meter = provider.getMeter(SCOPE);
+  return {
+    provider,
+    grants: meter.createCounter('token_action.grants', { unit: '{grant}', description: 'Calls that were granted.' }),
+    refusals: meter.createCounter('token_action.refusals', {
+      unit: '{refusal}',
+      description: 'Calls that were refused, by reason.',
+    }),
+    duration: meter.createHistogram('token_action.operation.duration', {
+      unit: 's',
+      description: 'How long calls took.',
+      advice: { explicitBucketBoundaries: BUCKETS },
+    }),
+  };
+}
+
+let instruments: ReturnType<typeof instrumentsOf> | undefined;
+
+function measure(seconds: number, attributes: Attributes): void {
+  // Instruments that were made before the SDK started would stay silent for good.
+  const provider = metrics.getMeterProvider();
+  if (instruments?.provider !== provider) instruments = instrumentsOf(provider);
+  const { [OUTCOME]: outcome, ...counted } = attributes;
+  instruments.duration.record(seconds, attributes);
+  if (outcome === 'granted') instruments.grants.add(1, counted);
+  if (outcome === 'refused') instruments.refusals.add(1, counted);
+}
+
+const refusal = (reason: string): Attributes => ({ [OUTCOME]: 'refused', 'token_action.refusal.reason': reason });
+
+function outcomeOfResult(operation: string, result: unknown): Attributes {
+  const { ok, reason } = Object(result);
+  return ok === false ? refusal(reason) : { [OUTCOME]: GRANTING.has(operation) ? 'granted' : 'ok' };
+}
+
+function outcomeOfThrown(error: unknown): Attributes {
+  if (error instanceof TokenError) return refusal(error.reason);
+  const type = error instanceof TokenStoreError ? error.code : error instanceof Error && error.constructor.name;
+  return { [OUTCOME]: 'error', 'error.type': type || '_OTHER' };
+}
+
+interface Origin {
+  readonly store: Store;
+  readonly purpose: string | null;
+  readonly layer: string | null;
+}
+
+export function observeCall<T>(operation: string, origin: Origin, run: () => Promise<T>): Promise<T> {
+  // A layer reports each of its calls as a whole.
+  return origin.layer === null ? inSpan(operation, origin, run) : run();
+}
+
+async function inSpan<T>(operation: string, { store, purpose }: Origin, run: () => Promise<T>): Promise<T> {
+  const known = { 'token_action.operation.name': operation, ...(purpose && { 'token_action.purpose': purpose }) };
+  const span = trace.getTracer(SCOPE).startSpan(`token_action.${operation}`, { attributes: known });
+  const start = performance.now();
+
+  function end(outcome: Attributes): void {
+    // Only now, since a store that a URL names is opened by its first call.
+    const attributes = { ...known, 'token_action.store.name': nameOf(store) ?? 'other', ...outcome };
+    if (outcome[OUTCOME] === 'error') span.setStatus({ code: SpanStatusCode.ERROR });
+    span.setAttributes(attributes).end();
+    measure((performance.now() - start) / 1000, attributes);
+  }
+
+  let result: T;
+  try {
+    result = await context.with(trace.setSpan(context.active(), span), run);
+  } catch (error) {
+    end(outcomeOfThrown(error));
+    throw error;
+  }
+  end(outcomeOfResult(operation, result));
+  return result;
+}
