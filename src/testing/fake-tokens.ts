@@ -1,6 +1,7 @@
 import { AssertionError } from 'node:assert';
-import { inspect, isDeepStrictEqual } from 'node:util';
+import { inspect, isDeepStrictEqual, types } from 'node:util';
 import { expectAtMost, expectFunction, expectOptions, expectText } from '../checks/arguments.js';
+import { settingsOf } from '../events/observing.js';
 import {
   createTokens,
   type Duration,
@@ -12,9 +13,12 @@ import {
   type TokensOptions,
   toMilliseconds,
 } from '../index.js';
+import { FakeStores } from './fake-stores.js';
 
 export interface CreatedMatch {
   purpose?: string | null;
+  /** A name, the names from the outermost inwards, or `null` for the root. Left out, any partition will do. */
+  partition?: string | readonly string[] | null;
   subject?: Party;
   resource?: Party;
   tries?: number;
@@ -22,16 +26,45 @@ export interface CreatedMatch {
   payload?: unknown;
 }
 
+export interface SpendMatch {
+  spendKey?: string;
+}
+
 export interface FakeTokens<M = NoModels> extends Tokens<unknown, M> {
-  /** Moves the clock forward. */
-  travel(duration: Duration): void;
+  /** Moves the clock forward by a duration, or to a date on either side of now. */
+  travel(to: Duration | Date): void;
+  /** Every call fails with a `TokenStoreError` until the returned function is called. */
+  outage(): () => void;
+  /** Any store or transaction, even a mock, stands for the fake's own memory. */
+  store(store: object | string | null): Tokens<unknown, M>;
   /** Returns the newest token that matches, so that a test can go on to use it. */
   assertCreated(match?: CreatedMatch | ((token: Token) => boolean)): Token;
   assertNothingCreated(): void;
   /** A spend that was refunded does not count. */
+  assertConsumed(id: string | Token, match?: SpendMatch): void;
+  // The second form lets it be the callback of forEach().
   assertConsumed(id: string | Token): void;
+  assertNotConsumed(id: string | Token, match?: SpendMatch): void;
   assertNotConsumed(id: string | Token): void;
+  /** A hold that has lapsed, or was confirmed or released, does not count. */
+  assertHeld(id: string | Token, match?: SpendMatch): void;
+  assertNotHeld(id: string | Token, match?: SpendMatch): void;
+  assertRevoked(id: string | Token): void;
+  assertNotRevoked(id: string | Token): void;
 }
+
+const HEARD = ['created', 'verified', 'consumed', 'refunded', 'held', 'released', 'revoked', 'rejected'] as const;
+
+interface Happening {
+  readonly handle: string;
+  readonly id: string | undefined;
+  readonly what: string;
+  /** Below 0 for a refund. */
+  readonly spent: number;
+  readonly spendKey: string | undefined;
+}
+
+const under = (spendKey: string | undefined): string => (spendKey === undefined ? '' : ` under ${show(spendKey)}`);
 
 const show = (value: unknown): string => inspect(value, { depth: 4, breakLength: Infinity, compact: true });
 
@@ -66,31 +99,29 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
   expectAtMost(arguments, 1, 'fakeTokens()', 'Give one object of options.');
   // createTokens() checks the names. It would not see what spreading makes of a value that is no object.
   expectOptions(options, ['until', ...Object.keys(Object(options))], 'fakeTokens()');
-  const { clock = () => Date.now(), stores = {} } = options;
+  const { clock = () => Date.now() } = options;
   expectFunction(clock, 'clock');
-  const inMemory = Object.fromEntries(Object.keys(stores).map((name) => [name, 'memory']));
-  const store = typeof options.store === 'string' && Object.hasOwn(stores, options.store) ? options.store : 'memory';
   let travelled = 0;
-  const tokens = createTokens<M>({ ...options, store, stores: inMemory, clock: () => clock() + travelled });
+  const stores = new FakeStores(options);
+  const real = createTokens<M>({ ...options, ...stores.options, clock: () => clock() + travelled });
+  const tokens = real.withSettings((settings) => ({ stores: stores.before(settings.stores) }));
+  const everywhere = real.withSettings(({ events }) => ({ events: events.everywhere }));
 
-  const created: { token: Token; facts: Required<Record<keyof CreatedMatch, unknown>> }[] = [];
-  /** By handle, since a refund that is made through a row of `list` knows no id. */
-  const spent = new Map<string, number>();
-  const history: { id: string; handle: string; what: string }[] = [];
+  const created: { token: Token; facts: Record<Exclude<keyof CreatedMatch, 'partition'>, unknown> }[] = [];
+  /** By handle, since a call that is made through a row of `list` knows no id. */
+  const history: Happening[] = [];
 
-  tokens.on('created', ({ token }) => {
+  everywhere.on('created', ({ token }) => {
     const { purpose, subject, resource, tries, payload } = token;
     created.push({ token, facts: { purpose, subject, resource, tries, payload } });
   });
-  const count = ({ handle }: Token, tries: number): unknown => spent.set(handle, (spent.get(handle) ?? 0) + tries);
-  tokens.on('consumed', ({ token, amount }) => count(token, amount));
-  tokens.on('refunded', ({ token, amount }) => count(token, -amount));
-  for (const name of ['created', 'verified', 'consumed', 'refunded', 'rejected'] as const) {
-    tokens.on(
-      name,
-      ({ token, reason }) =>
-        token && history.push({ id: token.id, handle: token.handle, what: reason ? `refused (${reason})` : name }),
-    );
+  for (const name of HEARD) {
+    everywhere.on(name, (event) => {
+      const { token, reason, amount = 0, spendKey } = event as typeof event & { amount?: number; spendKey?: string };
+      const what = (name === 'rejected' ? `refused (${reason})` : name) + under(spendKey);
+      const spent = name === 'consumed' ? amount : name === 'refunded' ? -amount : 0;
+      if (token) history.push({ handle: token.handle, id: (token as Token).id, what, spent, spendKey });
+    });
   }
 
   function whatWasCreated(): string {
@@ -99,17 +130,65 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
     return `${created.length} ${created.length === 1 ? 'was' : 'were'} created:${lines.join('')}`;
   }
 
-  function assertSpent(given: string | Token, expected: boolean): void {
-    const id = given instanceof Token ? given.id : expectText(given, 'The id');
-    const handles = history.filter((event) => event.id === id).map(({ handle }) => handle);
+  /** `holds` is asked of each token that has had this id, in any purpose or partition. */
+  function assertState(
+    given: string | Token,
+    state: string,
+    expected: boolean,
+    holds: (handle: string) => boolean,
+  ): void {
+    const id = given instanceof Token ? null : expectText(given, 'The id');
+    const handles =
+      given instanceof Token ? [given.handle] : history.filter((event) => event.id === id).map(({ handle }) => handle);
     const events = history.filter(({ handle }) => handles.includes(handle)).map(({ what }) => what);
-    if (events.length > 0 && handles.some((handle) => (spent.get(handle) ?? 0) > 0) === expected) return;
+    if (events.length > 0 && handles.some(holds) === expected) return;
     const instead = events.length > 0 ? `it was ${events.join(', then ')}` : 'no token has this id';
-    fail(`Expected the token ${expected ? 'to' : 'not to'} be consumed, but ${instead}.`);
+    fail(`Expected the token ${expected ? 'to' : 'not to'} be ${state}, but ${instead}.`);
+  }
+
+  const historyOf = (handle: string): Happening[] => history.filter((event) => event.handle === handle);
+
+  const isSpent = (handle: string, spendKey: string | undefined): boolean =>
+    historyOf(handle)
+      .filter((event) => spendKey === undefined || event.spendKey === spendKey)
+      .reduce((sum, { spent }) => sum + spent, 0) > 0;
+
+  const isHeld = (handle: string, spendKey: string | undefined): boolean =>
+    stores.isHeld(handle, spendKey, tokens.now());
+
+  const onSpend = (name: string, state: string, expected: boolean, holds: typeof isSpent) =>
+    function (id: string | Token, match?: SpendMatch): void {
+      // As the callback of forEach(), it is also given an index and the array.
+      const isCallback = typeof match === 'number' && Array.isArray(arguments[2]);
+      if (!isCallback) expectAtMost(arguments, 2, name);
+      const given = (isCallback ? undefined : match) ?? {};
+      expectOptions(given, ['spendKey'], name);
+      const spendKey = 'spendKey' in given ? expectText(given.spendKey, 'spendKey') : undefined;
+      assertState(id, state + under(spendKey), expected, (handle) => holds(handle, spendKey));
+    };
+
+  const onRevoking = (name: string, expected: boolean) =>
+    function (id: string | Token): void {
+      expectAtMost(arguments, 1, name);
+      assertState(
+        id,
+        'revoked',
+        expected,
+        (handle) => stores.isRevoked(handle) ?? historyOf(handle).some(({ what }) => what === 'revoked'),
+      );
+    };
+
+  function isIn({ handle }: Token, partition: CreatedMatch['partition']): boolean {
+    const names = partition === null ? [] : [partition].flat();
+    const { prefix, keys } = settingsOf(
+      names.reduce<Tokens>((outer, name) => outer.partition(name as string), real as never),
+    );
+    const key = stores.keyOf(handle);
+    return key.startsWith(keys.stem) && (names.length > 0 || !key.includes('!', prefix.length));
   }
 
   function factsToMatch(match: CreatedMatch): CreatedMatch {
-    expectOptions(match, ['purpose', 'subject', 'resource', 'tries', 'payload'], 'assertCreated()');
+    expectOptions(match, ['purpose', 'partition', 'subject', 'resource', 'tries', 'payload'], 'assertCreated()');
     const facts = { ...match };
     for (const name of ['subject', 'resource'] as const) {
       if (name in match) facts[name] = String(tokens.refer(match[name] as Party, name));
@@ -117,16 +196,27 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
     return facts;
   }
 
+  function matches({ token, facts }: (typeof created)[number], wanted: CreatedMatch): boolean {
+    const { partition, ...others } = wanted;
+    return contains(facts, others) && (!('partition' in wanted) || isIn(token, partition));
+  }
+
   const fake = {
-    travel(duration: Duration): void {
+    travel(to: Duration | Date): void {
       expectAtMost(arguments, 1, 'travel()');
-      travelled += toMilliseconds(duration, 'travel()');
+      if (!types.isDate(to)) travelled += toMilliseconds(to, 'travel()');
+      else if (to.getTime() >= 0) travelled = to.getTime() - clock();
+      else throw new RangeError('travel() takes a duration or a valid Date from 1970 on.');
+    },
+    outage(): () => void {
+      expectAtMost(arguments, 0, 'outage()');
+      return stores.outage();
     },
     assertCreated(match: CreatedMatch | ((token: Token) => boolean) = {}): Token {
       expectAtMost(arguments, 1, 'assertCreated()');
       const wanted = typeof match === 'function' ? match : factsToMatch(match);
-      const found = created.findLast(({ token, facts }) =>
-        typeof wanted === 'function' ? wanted(token) : contains(facts, wanted),
+      const found = created.findLast((one) =>
+        typeof wanted === 'function' ? wanted(one.token) : matches(one, wanted),
       );
       if (found) return found.token;
       const description = typeof wanted === 'function' ? ` that passes ${wanted}` : ` with ${show(wanted)}`;
@@ -138,14 +228,12 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
       expectAtMost(arguments, 0, 'assertNothingCreated()');
       if (created.length > 0) fail(`Expected no token to be created, but ${whatWasCreated()}`);
     },
-    assertConsumed(id: string | Token): void {
-      expectAtMost(arguments, 1, 'assertConsumed()');
-      assertSpent(id, true);
-    },
-    assertNotConsumed(id: string | Token): void {
-      expectAtMost(arguments, 1, 'assertNotConsumed()');
-      assertSpent(id, false);
-    },
+    assertConsumed: onSpend('assertConsumed()', 'consumed', true, isSpent),
+    assertNotConsumed: onSpend('assertNotConsumed()', 'consumed', false, isSpent),
+    assertHeld: onSpend('assertHeld()', 'held', true, isHeld),
+    assertNotHeld: onSpend('assertNotHeld()', 'held', false, isHeld),
+    assertRevoked: onRevoking('assertRevoked()', true),
+    assertNotRevoked: onRevoking('assertNotRevoked()', false),
   };
-  return Object.assign(tokens, fake);
+  return Object.assign(tokens, fake) as FakeTokens<M>;
 }

@@ -2,7 +2,17 @@ import { randomUUID } from 'node:crypto';
 import { CancellationTokens } from '../cancellation/cancellation-tokens.js';
 import { type Cancellation, linkFor, type Parties, withParties } from '../cancellation/parties.js';
 import { expectAtMost, expectOptions, expectTokens } from '../checks/arguments.js';
-import type { Builder, Party, Snapshot, Token, Tokens, When } from '../index.js';
+import {
+  type Builder,
+  type Party,
+  type Snapshot,
+  type SpendOptions,
+  type Token,
+  TokenError,
+  type Tokens,
+  type UpdateOptions,
+  type When,
+} from '../index.js';
 
 export interface TokenAttributes<Input = unknown> {
   payload?: Input;
@@ -12,39 +22,62 @@ export interface TokenAttributes<Input = unknown> {
   id?: string;
   /** Default: the lifetime that `tokens` has, else an hour. It does not apply to an expired token. */
   until?: When;
+  from?: When;
+  perActor?: number;
+  /** These three describe the spend of `consumed()` or the hold of `held()`. */
+  spendKey?: string;
+  by?: Party;
+  note?: unknown;
 }
 
 export type TokenFactory<Attributes extends unknown[], Made> = Record<
-  'valid' | 'consumed' | 'expired' | 'revoked',
+  'valid' | 'consumed' | 'expired' | 'revoked' | 'held' | 'paused' | 'notStarted',
   (...attributes: Attributes) => Promise<Made>
 >;
 
 /** A party that is left out is made up, anew for each link. */
-interface LinkAttributes extends Partial<Parties> {
-  until?: When;
-}
+type LinkAttributes = Partial<Parties> & Pick<TokenAttributes, 'until' | 'from' | 'spendKey' | 'by' | 'note'>;
 
 type Steps = Tokens | Builder;
 
 const HOUR = 3_600_000;
 
+const SPEND = ['spendKey', 'by', 'note'];
+
+function withTimes(steps: Steps, { from, until }: TokenAttributes): Steps {
+  const started = from === undefined ? steps : steps.from(from);
+  return until === undefined ? started : started.until(until);
+}
+
+/** The attributes of the token, and those of its spend. */
+function split<Attributes extends object>(attributes: Attributes | undefined): [Attributes | undefined, SpendOptions] {
+  if (!SPEND.some((name) => name in Object(attributes))) return [attributes, {}];
+  const part = (isSpend: boolean) =>
+    Object.fromEntries(Object.entries(attributes as object).filter(([name]) => SPEND.includes(name) === isSpend));
+  return [part(false) as Attributes, part(true)];
+}
+
 function describeToken(tokens: Tokens, attributes: TokenAttributes = {}): Steps {
-  expectOptions(attributes, ['payload', 'tries', 'subject', 'resource', 'id', 'until'], 'A token factory');
-  const { payload, tries, subject, resource, id, until } = attributes;
+  expectOptions(
+    attributes,
+    ['payload', 'tries', 'subject', 'resource', 'id', 'until', 'from', 'perActor'],
+    'A token factory',
+  );
+  const { payload, tries, subject, resource, id, perActor } = attributes;
   let steps: Steps = tokens;
   if (payload !== undefined) steps = steps.with<unknown>(payload);
   if (tries !== undefined) steps = steps.tries(tries);
   if (subject !== undefined) steps = steps.for(subject);
   if (resource !== undefined) steps = steps.about(resource);
   if (id !== undefined) steps = steps.as(id);
-  return until === undefined ? steps : steps.until(until);
+  if (perActor !== undefined) steps = steps.perActor(perActor);
+  return withTimes(steps, attributes);
 }
 
 function describeLink(links: Tokens, attributes: LinkAttributes = {}): Steps {
-  expectOptions(attributes, ['cancellable', 'tokenable', 'until'], 'A factory of cancellation links');
+  expectOptions(attributes, ['cancellable', 'tokenable', 'until', 'from'], 'A factory of cancellation links');
   const party = (name: keyof Parties) => (name in attributes ? (attributes[name] as Party) : `${name}-${randomUUID()}`);
-  const link = linkFor(links, party('cancellable'), party('tokenable'));
-  return attributes.until === undefined ? link : link.until(attributes.until);
+  return withTimes(linkFor(links, party('cancellable'), party('tokenable')), attributes);
 }
 
 function factory<Attributes extends TokenAttributes>(
@@ -55,6 +88,17 @@ function factory<Attributes extends TokenAttributes>(
   const tokens = given.withSettings(({ lifetime }) => ({ lifetime: lifetime ?? ((now) => now + HOUR) }));
   const valid = async (attributes?: Attributes): Promise<Token> => finish(await describe(tokens, attributes).create());
 
+  async function updated(token: Token, change: UpdateOptions): Promise<Token> {
+    return Object.assign(token, await tokens.update(token.id, change), { payload: token.payload });
+  }
+
+  /** A token whose tries can all be taken at once. */
+  async function finite(attributes: Attributes | undefined, state: string): Promise<Token> {
+    const [steps, tries] = [describe(tokens, attributes), attributes?.tries ?? 1];
+    if (tries === Infinity) throw new RangeError(`${state} cannot use up tries: Infinity. Give a number, or none.`);
+    return finish(await steps.tries(tries).create());
+  }
+
   return {
     async valid(attributes) {
       expectAtMost(arguments, 1, 'valid()');
@@ -62,11 +106,29 @@ function factory<Attributes extends TokenAttributes>(
     },
     async consumed(attributes) {
       expectAtMost(arguments, 1, 'consumed()');
-      const [steps, tries] = [describe(tokens, attributes), attributes?.tries ?? 1];
-      if (tries === Infinity) throw new RangeError('consumed() cannot use up tries: Infinity. Give a number, or none.');
-      const token = finish(await steps.tries(tries).create());
-      await token.consume(tries);
-      return token;
+      const [own, spend] = split(attributes);
+      const token = await finite(own, 'consumed()');
+      if (own === attributes && (await token.consume(token.tries))) return token;
+      return finish(await tokens.consumeOrFail(token.id, { ...spend, amount: token.tries }));
+    },
+    async held(attributes) {
+      expectAtMost(arguments, 1, 'held()');
+      const [own, spend] = split(attributes);
+      const { id, tries, expiresAt } = await finite(own, 'held()');
+      const verdict = await tokens.hold(id, { spendKey: 'held', ...spend, amount: tries, until: expiresAt ?? '1h' });
+      if (verdict.ok) return finish(verdict.token);
+      throw new TokenError(verdict.reason);
+    },
+    async paused(attributes) {
+      expectAtMost(arguments, 1, 'paused()');
+      return updated(await valid(attributes), { paused: true });
+    },
+    async notStarted(attributes) {
+      expectAtMost(arguments, 1, 'notStarted()');
+      const token = await valid(attributes);
+      if (Number(token.startsAt) > tokens.now()) return token;
+      const life = Number(token.expiresAt ?? Infinity) - tokens.now();
+      return updated(token, { from: new Date(tokens.now() + Math.min(life / 2, HOUR)) });
     },
     async revoked(attributes) {
       expectAtMost(arguments, 1, 'revoked()');

@@ -1,0 +1,87 @@
+// The memory behind a fake. It stands in for every store that the app names, can be made to fail, and tells the
+// assertions what no event does.
+
+import { readStep } from '../../stores/accounts/steps.js';
+import { heldAt } from '../../stores/contract/lifecycle.js';
+import type { Reading, Step, Store } from '../../stores/contract/store.js';
+import { memoryStore } from '../../stores/memory/index.js';
+import { intercept, operationsOf, overriding } from '../../stores/wrapping/intercept.js';
+import type { TokensOptions } from '../index.js';
+
+/** The memory store answers at once, and has no use for a deadline. */
+interface Memory {
+  change(key: string, step: Step<Reading>): Reading | null;
+}
+
+interface Registry {
+  resolve(store: Store | string | null, what: string): Store;
+  close(): Promise<void>;
+}
+
+export class FakeStores {
+  /** What takes the place of the app's own options. */
+  readonly options: { readonly store: Store; readonly stores: Record<string, Store> };
+  /** By handle. */
+  readonly #places = new Map<string, { memory: Memory; key: string }>();
+  readonly #outages = new Set<object>();
+
+  constructor({ store, stores: named = {} }: Pick<TokensOptions, 'store' | 'stores'>) {
+    const stores = Object.fromEntries(Object.keys(named).map((name) => [name, this.#open()]));
+    const isNamed = typeof store === 'string' && Object.hasOwn(stores, store);
+    this.options = { stores, store: isNamed ? (stores[store] as Store) : this.#open() };
+  }
+
+  /** The core's registry, for which any object or URL names the default store. A misspelt name is still an error. */
+  before<Real extends Registry>(registry: Real): Real {
+    const isForeign = (store: unknown): boolean =>
+      typeof store === 'string'
+        ? /^(memory$|\w+:)/.test(store) && !Object.hasOwn(this.options.stores, store)
+        : Object(store) === store;
+    const resolve: Registry['resolve'] = (store, what) => registry.resolve(isForeign(store) ? null : store, what);
+    return { resolve, close: () => registry.close() } as Real;
+  }
+
+  outage(): () => void {
+    const outage = {};
+    this.#outages.add(outage);
+    return () => void this.#outages.delete(outage);
+  }
+
+  keyOf(handle: string): string {
+    return this.#places.get(handle)?.key ?? '';
+  }
+
+  /** A hold lapses without an event. */
+  isHeld(handle: string, spendKey: string | undefined, now: number): boolean {
+    const reading = this.#read(handle, spendKey, now);
+    if (!reading) return false;
+    return spendKey === undefined ? heldAt(reading.record, now) > 0 : reading.named?.heldUntil !== undefined;
+  }
+
+  /** A token that was used up is revoked without an event. `undefined` once its record is gone. */
+  isRevoked(handle: string): boolean | undefined {
+    const reading = this.#read(handle, undefined, 0);
+    return reading ? reading.record.revokedAt !== null : undefined;
+  }
+
+  #read(handle: string, spendKey: string | undefined, now: number): Reading | null {
+    const place = this.#places.get(handle);
+    const reading = place?.memory.change(place.key, readStep({ actor: null, spendKey }, now));
+    return reading?.record.handle === handle ? reading : null;
+  }
+
+  #open(): Store {
+    const memory = memoryStore();
+    const noting = overriding(memory, {
+      create: (record, call) => {
+        this.#places.set(record.handle, { memory: memory as unknown as Memory, key: record.key });
+        return memory.create(record, call);
+      },
+    });
+    return intercept(operationsOf(memory), (invoke, call) => {
+      if (this.#outages.size === 0) return invoke(noting);
+      call.hold();
+      throw new Error('This outage is simulated.');
+    });
+  }
+}
