@@ -1,30 +1,32 @@
-// One link with a number of seats. Guests accept it through the confirm page.
+// One link with a number of seats. Guests accept it on a confirm page.
 
 import { randomUUID } from 'node:crypto';
 import { Router } from 'express';
-import { consumeToken, noticePage } from 'token-action/express';
-import { hostRoutes } from './host.js';
-import { askAgain, html, textField } from './html.js';
+import { consumeToken } from 'token-action/express';
+import { endOf, hostRoutes } from './host.js';
+import { askAgain, DEAD_LINK, form, html, page, tell, textField } from './html.js';
 
-const GOING = { title: 'You are on the list', message: 'Your seat is saved. See you there!' };
-const REFUSALS = {
-  already_used: { status: 200, ...GOING },
+const A_WEEK = 7 * 86_400_000;
+
+const NOTICES = {
+  already_used: { title: 'You are on the list', message: 'You have a seat. See you there!' },
   consumed: { status: 410, title: 'The party is full', message: 'The last seat has been taken.' },
   revoked: { status: 410, title: 'This invite was withdrawn', message: 'The host has called it off.' },
   expired: { status: 410, title: 'This invite has expired', message: 'Ask the host for a new one.' },
 };
 
-export const inviteForm = html`<form method="post" action="/parties">
-  <h2>Invite guests</h2>
-  <p>One link, good for as many people as you have seats.</p>
-  <label>Occasion <input name="name" value="Dinner on the roof" maxlength="80" required></label>
-  <label>Seats <input name="seats" type="number" value="3" min="1" max="100" required></label>
-  <button>Make the invite</button>
-</form>`;
+export const inviteForm = () =>
+  form(
+    '/parties',
+    html`<h2>Invite guests</h2>
+    <p>One link, good for as many people as you have seats.</p>
+    <label>Occasion <input name="name" value="Dinner on the roof" maxlength="80" required></label>
+    <label>Seats <input name="seats" type="number" value="3" min="1" max="100" required></label>
+    <button>Make the invite</button>`,
+  );
 
-export function inviteRoutes(tokens) {
-  // A full party is remembered for this long, so that its host can see who came and add a seat.
-  const invites = tokens.purpose('invite', { until: '7 days', retention: '30 days' });
+export function inviteRoutes(tokens, { once, actorOn }) {
+  const invites = tokens.purpose('invite');
   const parties = new Map();
   const routes = Router();
 
@@ -33,25 +35,29 @@ export function inviteRoutes(tokens) {
     if (!name || !Number.isInteger(seats) || seats < 1 || seats > 100) {
       return askAgain(res, 'An invite needs an occasion, and from 1 to 100 seats.');
     }
-    const id = randomUUID();
-    parties.set(id, { inviteId: (await invites.tries(seats).with({ name })).id });
-    res.redirect(303, `/parties/${id}`);
+    const party = await once(req, async () => {
+      // The host is shown a last day, so the link has to work through the whole of it.
+      const lastDay = new Date(tokens.now() + A_WEEK).toISOString().slice(0, 10);
+      const id = randomUUID();
+      parties.set(id, (await invites.until(`end of ${lastDay}`).tries(seats).with({ name })).id);
+      return id;
+    });
+    res.redirect(303, `/parties/${party}`);
   });
 
-  routes.use(hostRoutes(invites, parties));
+  routes.use(hostRoutes(invites, parties, once));
 
   const takeSeat = consumeToken(invites, {
-    // One seat for each guest, however often they click. The host sees this, so it is not the whole cookie.
-    by: (req) => req.email ?? `Guest ${req.guest.slice(0, 8)}`,
-    confirm: ({ payload, tries }) => ({
-      title: payload.name,
-      message: `You are invited. ${tries === 1 ? 'One seat is' : `${tries} seats are`} left.`,
-      button: 'Accept the invite',
-    }),
-    onRefused: (reason) => REFUSALS[reason],
+    by: (req) => actorOn(invites, req),
+    confirm({ payload, tries }, req) {
+      const seats = tries === 1 ? 'One seat is' : `${tries} seats are`;
+      const content = html`<p>You are invited. ${seats} left.</p><button>Accept the invite</button>`;
+      return page(req, payload.name, form(req.path, content));
+    },
+    onRefused: (reason, _req, res, { token }) => tell(res, NOTICES[endOf(token) ?? reason] ?? DEAD_LINK),
   });
-  routes.all('/rsvp/:token', takeSeat, (_req, res) => res.redirect(303, '/going'));
-  routes.get('/going', (_req, res) => res.send(noticePage(GOING)));
+  // The link itself then says that they have a seat, for as long as that is true.
+  routes.all('/rsvp/:token', takeSeat, (req, res) => res.redirect(303, req.path));
 
   return routes;
 }

@@ -6,24 +6,21 @@ import { createAuth, tokenGuard } from 'token-action/auth';
 import { requireAbilities, requireAuth } from 'token-action/express';
 import { html, page, textField } from './html.js';
 
-const loginPage = page(
-  'Use the API',
-  html`<form>
-      <h2>Log in</h2>
-      <p>Any name will do. The password is “party”.</p>
-      <label>Name <input name="name" value="ann" autocomplete="username" required></label>
-      <label>Password <input name="password" type="password" autocomplete="current-password" required></label>
-      <button>Log in</button>
-    </form>
-    <section>
-      <h2>Make a call</h2>
-      <div class="row">
-        <button id="me">Who am I?</button> <button id="refresh">Refresh</button> <button id="logout">Log out</button>
-      </div>
-      <output>No call yet.</output>
-    </section>
-    <script type="module" src="/api-client.js"></script>`,
-);
+const loginForms = html`<form>
+    <h2>Log in</h2>
+    <p>Any name will do. The password is “party”.</p>
+    <label>Name <input name="name" value="ann" maxlength="80" autocomplete="username" required></label>
+    <label>Password <input name="password" type="password" autocomplete="current-password" required></label>
+    <button>Log in</button>
+  </form>
+  <section>
+    <h2>Make a call</h2>
+    <div class="row">
+      <button id="me">Who am I?</button> <button id="refresh">Refresh</button> <button id="logout">Log out</button>
+    </div>
+    <output>No call yet.</output>
+  </section>
+  <script type="module" src="/api-client.js"></script>`;
 
 export function loginRoutes(tokens) {
   const auth = createAuth(tokens, { rotation: 'forgiving' });
@@ -31,13 +28,16 @@ export function loginRoutes(tokens) {
   const refreshing = requireAuth(tokenGuard(auth, { type: 'refresh' }));
   const routes = Router();
 
-  routes.get('/login', (_req, res) => res.send(loginPage));
+  routes.get('/login', (req, res) => res.send(page(req, 'Use the API', loginForms)));
 
   routes.post('/api/login', json(), async (req, res) => {
     const name = textField(req, 'name');
+    if (!/^[^\p{Cc}\p{Cs}]+$/u.test(name)) {
+      return res.status(422).json({ error: 'bad_name', message: 'A name must be one line of text.' });
+    }
     // A real app checks its own users' password hashes here.
-    if (!/^[\p{L}\p{N} .'-]+$/u.test(name) || req.body.password !== 'party') {
-      return res.status(401).json({ error: 'wrong_login', message: 'The name or the password is wrong.' });
+    if (req.body.password !== 'party') {
+      return res.status(401).json({ error: 'wrong_login', message: 'The password is wrong.' });
     }
     res.json(await auth.issuePair(ref('user', name), { name: 'browser', abilities: ['profile:read'] }));
   });

@@ -16,9 +16,9 @@ export function createOutbox() {
   let mails = [];
   const routes = Router();
 
-  routes.get('/outbox', (_req, res) => {
+  routes.get('/outbox', (req, res) => {
     const content = mails.length > 0 ? mails.map(showMail) : html`<p>No mail has been sent.</p>`;
-    res.set('cache-control', 'no-store').send(page('Outbox', content));
+    res.send(page(req, 'Outbox', content));
   });
 
   function sendMail(mail) {

@@ -1,64 +1,75 @@
-// One link for everybody, and one vote for each. The app's own form takes the place of the confirm page.
+// One link for everybody, and one vote for each. A vote is a named spend with the choice as its note, so the token's
+// account is the tally. That keeps each name with its choice: docs/guides/one-vote-each.md has a secret ballot.
 
-import { randomUUID } from 'node:crypto';
 import { Router } from 'express';
 import { consumeToken, validateToken } from 'token-action/express';
-import { askAgain, html, page, showLink } from './html.js';
+import { askAgain, DEAD_LINK, form, html, page, showLink, tell, textField } from './html.js';
 
 const QUESTION = 'What shall we eat?';
 const CHOICES = ['Pizza', 'Tacos', 'Dumplings'];
 
-export const pollForm = html`<form method="post" action="/polls">
-  <h2>Ask what to eat</h2>
-  <p>One link for everybody, and one vote for each.</p>
-  <button>Start the poll</button>
-</form>`;
+export const pollForm = () =>
+  form(
+    '/polls',
+    html`<h2>Ask what to eat</h2>
+    <p>One link for everybody, and one vote for each.</p>
+    <button>Start the poll</button>`,
+  );
 
-const ballot = html`<form method="post">
-  <fieldset>
+const ballot = html`<fieldset>
     <legend>Choose one</legend>
     ${CHOICES.map((choice) => html`<label><input type="radio" name="choice" value="${choice}"> ${choice}</label>`)}
   </fieldset>
-  <button>Vote</button>
-</form>`;
+  <button>Vote</button>`;
 
-function tally(votes) {
+function tally(title, votes) {
   const rows = CHOICES.map((choice) => {
     const count = votes.filter((vote) => vote === choice).length;
     return html`<label>${choice}: ${count} <progress value="${count}" max="${votes.length || 1}"></progress></label>`;
   });
-  return html`<section><h2>Votes so far</h2>${rows}</section>`;
+  return html`<section><h2>${title}</h2>${rows}</section>`;
 }
 
-export function pollRoutes(tokens) {
-  const ballots = tokens.purpose('poll', { until: '1 day', tries: Infinity });
-  const polls = new Map();
+const resultsOf = (poll) => `/polls/${poll.id}`;
+
+function onRefused(reason, req, res, { token, spend }) {
+  if (!token) return tell(res, DEAD_LINK);
+  const onward = { to: resultsOf(token), label: 'See the votes' };
+  if (reason !== 'repeated')
+    return tell(res, { status: 410, title: 'The poll is closed', message: 'It ran for a day.', ...onward });
+  // The same vote again, as from a double click, gets the same page.
+  if (spend.note === textField(req, 'choice')) return res.redirect(303, onward.to);
+  tell(res, { status: 409, title: 'You have already voted', message: `You chose ${spend.note}.`, ...onward });
+}
+
+export function pollRoutes(tokens, { once, actorOn }) {
+  const polls = tokens.purpose('poll', { until: '1 day', tries: Infinity });
   const routes = Router();
 
-  routes.post('/polls', async (_req, res) => {
-    const id = randomUUID();
-    polls.set(id, { votes: [], token: await ballots.with({ poll: id }) });
-    res.redirect(303, `/polls/${id}`);
+  routes.post('/polls', async (req, res) => {
+    res.redirect(303, await once(req, async () => resultsOf(await polls.create())));
   });
 
-  routes.get('/polls/:id', (req, res, next) => {
-    const poll = polls.get(req.params.id);
-    if (!poll) return next();
-    const share = html`<section><h2>Share the poll</h2>${showLink(req, '/vote/:token', poll.token)}</section>`;
-    res.set('cache-control', 'no-store').send(page(QUESTION, [tally(poll.votes), share]));
+  routes.get('/polls/:token', async (req, res) => {
+    const { ok, token } = await polls.check(req.params.token);
+    if (!token) return tell(res, DEAD_LINK);
+    const votes = [];
+    for await (const { note } of polls.spends(token)) votes.push(note);
+    const share = html`<section><h2>Share the poll</h2>${showLink(req, '/vote/:token', token)}</section>`;
+    res.send(page(req, QUESTION, ok ? [tally('Votes so far', votes), share] : tally('The poll is closed', votes)));
   });
 
-  const onceEach = {
-    by: (req) => req.guest,
-    onRefused: (reason) => reason === 'already_used' && { status: 409, title: 'You have already voted' },
-  };
-  routes.get('/vote/:token', validateToken(ballots, onceEach), (_req, res) => res.send(page(QUESTION, ballot)));
-  routes.post('/vote/:token', consumeToken(ballots, onceEach), (req, res) => {
+  const voter = (req) => actorOn(polls, req);
+  const onceEach = { by: voter, spendKey: voter, onRefused };
+  const takeVote = consumeToken(polls, { ...onceEach, note: (req) => textField(req, 'choice') });
+
+  routes.get('/vote/:token', validateToken(polls, onceEach), (req, res) => {
+    res.send(page(req, QUESTION, form(req.path, ballot)));
+  });
+  routes.post('/vote/:token', takeVote, (req, res) => {
     // An answer of 400 or above gives the vote back.
-    if (!CHOICES.includes(req.body?.choice)) return askAgain(res, 'Choose one of the dishes.');
-    const { poll } = req.token.payload;
-    polls.get(poll).votes.push(req.body.choice);
-    res.redirect(303, `/polls/${poll}`);
+    if (!CHOICES.includes(textField(req, 'choice'))) return askAgain(res, 'Choose one of the dishes.', req.path);
+    res.redirect(303, resultsOf(req.token));
   });
 
   return routes;

@@ -1,54 +1,63 @@
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { fileURLToPath } from 'node:url';
 import express from 'express';
 import { createTokens } from 'token-action';
 import { bookingForm, bookingRoutes } from './bookings.js';
-import { COOKIE_OPTIONS, cookieOf } from './cookies.js';
-import { html, page } from './html.js';
+import { html, page, tell } from './html.js';
 import { inviteForm, inviteRoutes } from './invites.js';
 import { loginRoutes } from './login.js';
+import { createOnce } from './once.js';
 import { createOutbox } from './outbox.js';
+import { createPeople } from './people.js';
 import { pollForm, pollRoutes } from './poll.js';
-import { createSessions } from './sessions.js';
 import { signInRoutes } from './sign-in.js';
 import { emailForm } from './sign-in-pages.js';
 
 // The tokens end with the process, so their secret can too.
 const tokens = createTokens({ store: 'memory', secret: randomBytes(32).toString('hex') });
+const { once, forgetClicks } = createOnce(tokens);
+const { routes: peopleRoutes, signIn, actorOn } = createPeople(tokens, forgetClicks);
+const { routes: outboxRoutes, sendMail } = createOutbox();
 
-/** A cookie stands for a person here. A real app would use its own login. */
-function knowGuest(req, res, next) {
-  req.guest = cookieOf(req, 'guest');
-  if (!req.guest) {
-    req.guest = randomUUID();
-    res.cookie('guest', req.guest, COOKIE_OPTIONS);
-  }
+/** A cookie belongs to one host name, so a visitor at another, such as localhost, is sent to the one that links have. */
+function keepToOrigin(req, res, next) {
+  const { origin } = req.app.locals;
+  if (req.host !== new URL(origin).host) return res.redirect(307, origin + req.originalUrl);
+  res.set('cache-control', 'no-store');
   next();
 }
 
-const home = page(
-  'Throw a party',
-  html`${inviteForm} ${pollForm} ${bookingForm} ${emailForm}
-    <section>
-      <h2>Use the API</h2>
-      <p>An access token and a refresh token, in a pair.</p>
-      <a href="/login">Go to the login</a>
-    </section>`,
-);
-
-const outbox = createOutbox();
-const sessions = createSessions(tokens);
+const apiCard = html`<section>
+  <h2>Use the API</h2>
+  <p>An access token and a refresh token, in a pair.</p>
+  <a href="/login">Go to the login</a>
+</section>`;
 
 const app = express();
 app.use(express.static(fileURLToPath(new URL('public', import.meta.url))));
-app.use(loginRoutes(tokens));
-app.use(express.urlencoded(), knowGuest, sessions.routes);
-app.get('/', (_req, res) => res.send(home));
-app.use(inviteRoutes(tokens), pollRoutes(tokens), bookingRoutes(tokens));
-app.use(outbox.routes, signInRoutes(tokens, { sendMail: outbox.sendMail, signIn: sessions.signIn }));
+app.use(keepToOrigin, peopleRoutes, express.urlencoded());
+app.get('/', (req, res) => {
+  res.send(
+    page(req, 'Throw a party', [inviteForm(), pollForm(), bookingForm(), req.email ? '' : emailForm(), apiCard]),
+  );
+});
+app.use(inviteRoutes(tokens, { once, actorOn }), pollRoutes(tokens, { once, actorOn }));
+app.use(bookingRoutes(tokens, { once }), loginRoutes(tokens));
+app.use(signInRoutes(tokens, { once, sendMail, signIn }), outboxRoutes);
+app.use((_req, res) => tell(res, { status: 404, title: 'There is no such page', message: 'Check the address.' }));
+app.use((error, _req, res, _next) => {
+  const status = error.status ?? 500;
+  if (status >= 500) console.error(error);
+  tell(res, { status, title: 'That did not work', message: status < 500 ? 'Check what you sent.' : 'Try again.' });
+});
 
 const server = app.listen(process.env.PORT ?? 3000, '127.0.0.1', (error) => {
-  if (!error) return console.log(`The party is at http://127.0.0.1:${server.address().port}`);
-  console.error(`${error.message}. Set PORT to a free one, as in PORT=3001 npm run example.`);
-  process.exitCode = 1;
+  if (error) {
+    console.error(`${error.message}. Set PORT to a free one, as in PORT=3001 npm run example.`);
+    process.exitCode = 1;
+    return;
+  }
+  // From the settings, and never from the Host header: whoever asks for a mail would choose where its link leads.
+  app.locals.origin = new URL(process.env.ORIGIN ?? `http://127.0.0.1:${server.address().port}`).origin;
+  console.log(`The party is at ${app.locals.origin}`);
 });

@@ -1,15 +1,28 @@
-import { html, page } from './html.js';
+import { form, html, page } from './html.js';
 
-export const emailForm = html`<form method="post" action="/sign-in">
-  <h2>Sign in by mail</h2>
-  <p>One mail with a link and a code, and no password.</p>
-  <label>Your address
-    <input name="email" type="email" value="ann@example.com" autocomplete="email" maxlength="80" required>
-  </label>
-  <button>Send the mail</button>
-</form>`;
+export const emailForm = () =>
+  form(
+    '/sign-in',
+    html`<h2>Sign in by mail</h2>
+    <p>One mail with a link and a code, and no password.</p>
+    <label>Your address
+      <input name="email" type="email" value="ann@example.com" autocomplete="email" maxlength="80" required>
+    </label>
+    <button>Send the mail</button>`,
+  );
 
-export const emailPage = page('Sign in', emailForm);
+export const emailPage = (req) => page(req, 'Sign in', emailForm());
+
+export const confirmPage = (req, email) =>
+  page(req, `Sign in as ${email}?`, form(req.path, html`<button>Sign in</button>`));
+
+export const USED_LINK = {
+  status: 410,
+  title: 'This link no longer works',
+  message: 'A link works once, for ten minutes, and only until the next mail.',
+  to: '/sign-in',
+  label: 'Ask for a new mail',
+};
 
 const relative = new Intl.RelativeTimeFormat('en');
 
@@ -36,24 +49,28 @@ const NOTES = {
 
 const outboxLink = html`<p>This app sends no real mail. <a href="/outbox" target="_blank">Open its outbox</a>.</p>`;
 
-export function codePage(email, result) {
-  const note = result?.reason ? html`<p role="alert">${NOTES[result.reason](result)}</p>` : '';
-  const content = html`<form method="post" action="/sign-in/code">
-      <p>It is in the mail to ${email}. The link there works only in the browser that asked for it.</p>
-      ${note}
-      <input type="hidden" name="email" value="${email}">
-      <label>Code <input name="code" autocomplete="one-time-code" inputmode="numeric" required></label>
-      <button>Sign in</button>
-    </form>
-    <form method="post" action="/sign-in">
-      ${outboxLink}
-      <input type="hidden" name="email" value="${email}">
-      <button>Send a new mail</button>
-    </form>`;
-  return page('Type your code', content);
+const sent = (req) =>
+  html`<p role="status">${req.body.again ? 'A new mail is sent, and the earlier one no longer works.' : 'The mail is sent.'}</p>`;
+
+function resendForm(email) {
+  const address = html`<input type="hidden" name="email" value="${email}">`;
+  return form('/sign-in', html`${outboxLink}${address}<button name="again" value="yes">Send a new mail</button>`);
 }
 
-export function linkOnlyPage(email) {
-  const why = html`<p>There were too many wrong codes for ${email}, so the mail has only a link. Open it in this browser.</p>`;
-  return page('Open the link in your mail', html`<section>${why}${outboxLink}</section>`);
+export function codePage(req, email, result = {}) {
+  const refusal = result.reason ? html`<p role="alert">${NOTES[result.reason](result)}</p>` : '';
+  const content = html`<p>It is in the mail to ${email}. The link there works only in the browser that asked for it.</p>
+    ${result.isSent ? sent(req) : refusal}
+    <input type="hidden" name="email" value="${email}">
+    <label>Code <input name="code" autocomplete="one-time-code" inputmode="numeric" required></label>
+    <button>Sign in</button>`;
+  return page(req, 'Type your code', [form('/sign-in/code', content), resendForm(email)]);
+}
+
+export function linkOnlyPage(req, email, { isSent }) {
+  const content = html`<section>
+    <p>There were too many wrong codes for ${email}, so the mail has only a link. Open it in the browser that asked for it.</p>
+    ${isSent ? sent(req) : html`<p role="alert">A mail went out a moment ago. You can ask for another in half a minute.</p>`}
+  </section>`;
+  return page(req, 'Open the link in your mail', [content, resendForm(email)]);
 }

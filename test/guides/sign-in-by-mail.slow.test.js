@@ -6,20 +6,12 @@ import { startParty } from '../examples/start-party.js';
 import { headingOf, press, visit } from '../support/browser.js';
 import { ROOT } from '../support/processes.js';
 
-const { origin, browser, stop } = await startParty();
+const { origin, browser, mailsTo, travel, stop } = await startParty();
 afterAll(stop);
 
 const SIGNED_IN = 'You are signed in';
 const ASKS_FOR_CODE = 'Type your code';
 const DEAD_LINK = 'This link no longer works';
-
-/** The mails to an address, newest first. */
-async function mailsTo(email) {
-  const mails = (await (await fetch(`${origin}/outbox`)).text()).split('<section>');
-  return mails
-    .filter((mail) => mail.includes(`To ${email}<`))
-    .map((mail) => ({ link: /href="(.*?)"/.exec(mail)[1], code: /<code>(\d+)/.exec(mail)?.[1] }));
-}
 
 /** A new browser that has asked for a mail, and that mail. */
 async function ask(email) {
@@ -35,6 +27,12 @@ async function type(page, code) {
 }
 
 const alertOf = (page) => page.getByRole('alert').textContent();
+
+const cookiesOf = ({ headers }) =>
+  headers
+    .getSetCookie()
+    .map((line) => line.split(';')[0])
+    .join('; ');
 
 function post(path, fields, headers) {
   return fetch(new URL(path, origin), {
@@ -66,13 +64,11 @@ test('the link signs in the browser that asked, and ends the code', async () => 
 
 test('in another browser the link asks for the code, which signs that one in and ends the link', async () => {
   const { laptop, link, code } = await ask('bob@example.com');
-  // The phone has a cookie of its own, from asking too soon.
   const { laptop: phone } = await ask('bob@example.com');
   expect([await alertOf(phone), await mailsTo('bob@example.com')]).toEqual([
     expect.stringContaining('a moment ago'),
     [{ link, code }],
   ]);
-  await phone.context().addCookies([{ name: 'browser', value: 'x'.repeat(36), url: origin }]);
 
   await phone.goto(link);
   expect(await headingOf(phone)).toBe(ASKS_FOR_CODE);
@@ -90,7 +86,10 @@ test('a scanner that opens the link and sends its form costs nothing', async () 
   const { laptop, link, code } = await ask('cy@example.com');
   const scanner = await visit(browser, link);
   for (let round = 0; round < 6; round++) {
-    await Promise.all([scanner.waitForEvent('load'), scanner.evaluate(() => document.forms[0].submit())]);
+    await Promise.all([
+      scanner.waitForEvent('load'),
+      scanner.evaluate(() => document.querySelector('main form').submit()),
+    ]);
     expect(await (await post(link)).text()).toContain(ASKS_FOR_CODE);
   }
 
@@ -122,8 +121,7 @@ test('the owner of an address that a stranger has locked gets in by a link, whic
 test('of a link and a code that race, one signs in', async () => {
   for (let round = 0; round < 6; round++) {
     const email = `racer${round}@example.com`;
-    const cookies = (await post('/sign-in', { email })).headers.getSetCookie();
-    const cookie = cookies.map((line) => line.split(';')[0]).join('; ');
+    const cookie = cookiesOf(await post('/sign-in', { email }));
     const [{ link, code }] = await mailsTo(email);
     const ways = [() => post(link, {}, { cookie }), () => post('/sign-in/code', { email, code })];
 
@@ -133,15 +131,41 @@ test('of a link and a code that race, one signs in', async () => {
   }
 });
 
-test('requests that are sent twice at once make one mail, and one sign-in', async () => {
-  const email = 'twice@example.com';
-  const twice = (path, fields) => Promise.all([post(path, fields), post(path, fields)]);
+test('forms that are sent twice at once get the same answer twice, and make one mail and one session', async () => {
+  const [email, cookie] = ['twice@example.com', cookiesOf(await fetch(origin))];
+  const twice = (path, fields) => Promise.all([1, 2].map(() => post(path, fields, { cookie })));
 
-  await twice('/sign-in', { email });
+  const asked = await twice('/sign-in', { email });
   const mails = await mailsTo(email);
   const answers = await twice('/sign-in/code', { email, code: mails[0].code });
+  const accounts = await Promise.all(
+    answers.map((answer) => fetch(`${origin}/account`, { headers: { cookie: cookiesOf(answer) }, redirect: 'manual' })),
+  );
 
-  expect([mails.length, answers.filter(({ status }) => status === 303).length]).toEqual([1, 1]);
+  expect([mails.length, ...asked.map(({ status }) => status)]).toEqual([1, 200, 200]);
+  expect(answers.map(({ headers }) => headers.get('location'))).toEqual(['/account', '/account']);
+  expect(accounts.map(({ status }) => status).sort()).toEqual([200, 303]);
+});
+
+test.each(['code', 'link'])('a used %s signs in again only the same form in the same browser, briefly', async (way) => {
+  async function signInOnce(email) {
+    const cookie = cookiesOf(await post('/sign-in', { email }));
+    const [{ link, code }] = await mailsTo(email);
+    const [path, fields] = way === 'link' ? [link, {}] : ['/sign-in/code', { email, code }];
+    const signsIn = async (form, headers) =>
+      cookiesOf(await post(path, { ...fields, form }, headers)).includes('session=');
+    expect([await signsIn('a', { cookie }), await signsIn('a', { cookie })]).toEqual([true, true]);
+    return { cookie, signsIn };
+  }
+
+  const first = await signInOnce(`${way}1@example.com`);
+  expect([await first.signsIn('a'), await first.signsIn('b', { cookie: first.cookie })]).toEqual([false, false]);
+  await post('/sign-out', {}, { cookie: first.cookie });
+  expect(await first.signsIn('a', { cookie: first.cookie })).toBe(false);
+
+  const second = await signInOnce(`${way}2@example.com`);
+  travel('30s');
+  expect(await second.signsIn('a', { cookie: second.cookie })).toBe(false);
 });
 
 test('a form from another site or with no address is refused, and an address stays text', async () => {

@@ -1,0 +1,128 @@
+// Each form of the example app, sent twice: one effect, and the page that a single click gives.
+
+import { afterAll, expect, test } from 'vitest';
+import { otherThan } from '../codes/setup.js';
+import { headingOf, press, visit } from '../support/browser.js';
+import { startParty } from './start-party.js';
+
+const { origin, browser, start, mailsTo, stop } = await startParty();
+afterAll(stop);
+
+// With scripts on, the page itself drops the second half of a double click.
+const NO_SCRIPTS = { javaScriptEnabled: false };
+
+/**
+ * The first POST reaches the server and its answer is lost, cookies and all, as when a second click overtakes it on a
+ * slow network. Gives the address that the lost answer led to.
+ */
+async function pressTwice(page, name) {
+  await page.getByRole('button', { name }).first().focus();
+  const click = () => page.keyboard.press('Enter');
+  let [posts, lost] = [0];
+  await page.route(`${origin}/**`, async (route) => {
+    const request = route.request();
+    if (request.method() !== 'POST' || ++posts > 1) return route.continue();
+    const headers = await request.allHeaders();
+    lost = await fetch(request.url(), { method: 'POST', headers, body: request.postData(), redirect: 'manual' });
+    await click();
+  });
+  await Promise.all([page.waitForEvent('load'), click()]);
+  await page.unrouteAll({ behavior: 'ignoreErrors' });
+  expect(posts).toBe(2);
+  return origin + lost.headers.get('location');
+}
+
+async function askTwice(email) {
+  const page = await visit(browser, origin, NO_SCRIPTS);
+  await page.getByLabel('Your address').fill(email);
+  await pressTwice(page, 'Send the mail');
+  return { page, mails: await mailsTo(email) };
+}
+
+async function partyOfTwo(options) {
+  const { page: host, link } = await start('Make the invite', {}, options);
+  for (const guest of [await visit(browser, link), await visit(browser, link)]) await press(guest, 'Accept');
+  await host.reload();
+  return host;
+}
+
+test.each(['Make the invite', 'Start the poll', 'Book the table'])('"%s" makes one', async (button) => {
+  const page = await visit(browser, origin, NO_SCRIPTS);
+  const first = await pressTwice(page, button);
+  expect(page.url()).toBe(first);
+
+  await page.goto(origin);
+  await press(page, button);
+  expect(page.url()).not.toBe(first);
+});
+
+test('"Send the mail" sends one, whose link signs this browser in when it is pressed twice', async () => {
+  const { page, mails } = await askTwice('ann@example.com');
+  expect([mails.length, await page.getByRole('status').count(), await page.getByRole('alert').count()]).toEqual([
+    1, 1, 0,
+  ]);
+
+  await page.goto(mails[0].link);
+  await pressTwice(page, 'Sign in');
+  expect(await headingOf(page)).toBe('You are signed in');
+});
+
+test('"Sign in" costs one attempt with a wrong code, and signs in with the right one', async () => {
+  const { page, mails } = await askTwice('bob@example.com');
+  await page.getByLabel('Code').fill(otherThan(mails[0].code));
+  await pressTwice(page, 'Sign in');
+  expect(await page.getByRole('alert').textContent()).toContain('Attempts left: 4');
+
+  await page.getByLabel('Code').fill(mails[0].code);
+  await pressTwice(page, 'Sign in');
+  expect(await headingOf(page)).toBe('You are signed in');
+});
+
+test('"Accept" takes one seat', async () => {
+  const { page: host, link } = await start('Make the invite');
+  const guest = await visit(browser, link, NO_SCRIPTS);
+  await pressTwice(guest, 'Accept');
+
+  await host.reload();
+  expect([await headingOf(guest), await headingOf(host, 2)]).toEqual(['You are on the list', '2 of 3 seats left']);
+});
+
+test('"Add a seat" adds one and "Free the seat" frees one, and a later click counts again', async () => {
+  const host = await partyOfTwo(NO_SCRIPTS);
+  await pressTwice(host, 'Add a seat');
+  expect(await headingOf(host, 2)).toBe('2 of 4 seats left');
+  await pressTwice(host, 'Free the seat');
+  expect(await headingOf(host, 2)).toBe('3 of 4 seats left');
+  await press(host, 'Add a seat');
+  expect(await headingOf(host, 2)).toBe('4 of 5 seats left');
+});
+
+test("the second half of a double click does not press the next guest's button on the next page", async () => {
+  const host = await partyOfTwo({ viewport: { width: 360, height: 900 } });
+  const { x, y } = await host.getByRole('button', { name: 'Free the seat' }).first().boundingBox();
+  await Promise.all([host.waitForEvent('load'), host.mouse.click(x + 9, y + 9)]);
+  await host.evaluate(() => addEventListener('submit', (event) => (window.sent = !event.preventDefault())));
+
+  const sends = async (clickCount) => {
+    await host.mouse.down({ clickCount });
+    await host.mouse.up({ clickCount });
+    return host.evaluate(() => window.sent === true);
+  };
+  expect([await sends(2), await sends(1)]).toEqual([false, true]);
+});
+
+test('"Vote" counts once, and shows the votes', async () => {
+  const { page, link } = await start('Start the poll', {}, NO_SCRIPTS);
+  await page.goto(link);
+  await page.getByLabel('Tacos').check();
+
+  expect(await pressTwice(page, 'Vote')).toBe(page.url());
+  expect(await page.locator('label').allInnerTexts()).toEqual(['Pizza: 0', 'Tacos: 1', 'Dumplings: 0']);
+});
+
+test('"Cancel the booking" shows the cancelled booking', async () => {
+  const { page, link } = await start('Book the table', {}, NO_SCRIPTS);
+  await page.goto(link);
+
+  expect([await pressTwice(page, 'Cancel'), await headingOf(page)]).toEqual([page.url(), 'Booking cancelled']);
+});
