@@ -20,6 +20,12 @@ async function underFastify(fastify, tokens) {
   return fastify.server;
 }
 
+test("the other guides' links are on the list", async () => {
+  const { safeUrl } = await runGuide('access-logs', { logStream: { write() {} } });
+  for (const path of ['vote', 'ballot', 'reset', 'confirm', 'cancel', 'sign-in/link'])
+    expect(safeUrl(`/${path}/01J`)).toBe(`/${path}/:token`);
+});
+
 test.each([
   ['morgan', (guide, tokens) => underExpress(guide.morganLogger, tokens)],
   ['pino-http', (guide, tokens) => underExpress(guide.pinoLogger, tokens)],

@@ -78,6 +78,14 @@ test('no script can read the refresh token, and a reload keeps the login', async
   expect(await auth.list('user:1')).toMatchObject([{ name: expect.stringContaining('Chrome') }]);
 });
 
+test('logging in again, even by a double click, leaves one login', async () => {
+  const { tab, auth, network } = await setUp();
+  const answers = await tab.evaluate(() => Promise.all([1, 2].map(() => window.client.logIn('ann', 'right'))));
+
+  expect([answers, network.statuses, await me(tab)]).toEqual([[true, true], [200], 'admin']);
+  expect(await auth.list('user:1')).toHaveLength(1);
+});
+
 test('four tabs that refresh at once stay logged in, and then poll without refreshing', async () => {
   const { tab, openTab, user, network } = await setUp();
   const tabs = [tab, ...(await times(3, () => openTab()))];

@@ -24,3 +24,14 @@ test('a confirmation link knows its guest for longer than it lives, and says why
   expect([await heading(link), await heading(late)]).toEqual(['Already confirmed', 'This link has expired']);
   expect(markConfirmed.mock.calls).toEqual([['user:1', 'ann@example.com']]);
 });
+
+test('of two links that are asked for at once, one confirms', async () => {
+  const [sendMail, markConfirmed] = [vi.fn(), vi.fn()];
+  const guide = await runGuide('confirm-an-address', { sendMail, markConfirmed });
+  const app = await listen(guide.app);
+
+  await Promise.all(['a@example.com', 'b@example.com'].map((email) => guide.askToConfirm('user:1', email)));
+  for (const [{ text }] of sendMail.mock.calls) await (await app.post(pathIn(text))).text();
+
+  expect([sendMail.mock.calls.length, markConfirmed.mock.calls.length]).toEqual([2, 1]);
+});

@@ -51,6 +51,20 @@ test('four ranges cost one try, and the second link expires', async () => {
   expect(await statusOf(app(transfer))).toBe(404);
 });
 
+test('a double click costs one try, and its repeats end with the hour', async () => {
+  const { app, path } = await setUp();
+  const click = (name) => app(`${path}?click=${name}`);
+  const answers = await Promise.all([click('a'), click('a')]);
+  const fetched = (answer) => statusOf(app(answer.headers.get('location'), { headers: { range: 'bytes=0-9' } }));
+
+  expect([...(await Promise.all(answers.map(fetched))), await statusOf(click('b'))]).toEqual([206, 206, 404]);
+  travel('50m');
+  const late = await click('a');
+  expect(await fetched(late)).toBe(206);
+  travel('10m');
+  expect([await fetched(late), await statusOf(click('a'))]).toEqual([404, 404]);
+});
+
 test.each([
   ['opened in a tab', (link) => link],
   ['in an <audio>', async (link) => (await serveHtml(`<audio src="${link}"></audio>`)).origin],

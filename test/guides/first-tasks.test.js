@@ -1,9 +1,12 @@
+import { randomUUID } from 'node:crypto';
+import { createTokens } from 'token-action';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { SECRET } from '../support/clock.js';
 import { listen } from '../support/frameworks.js';
 import { runGuide } from '../support/guides.js';
 import { times } from '../support/observe.js';
 import { BROWSER, formBody, statusOf } from '../support/requests.js';
+import { pathIn } from './mail.js';
 
 const DAY = 86_400_000;
 const pathOf = (link) => new URL(link).pathname;
@@ -59,13 +62,23 @@ describe('an invite with seats', () => {
 
     await withdrawInvites(420);
     expect([await statusOf(send.post(path, as('ann'))), await statusOf(send.post(other, as('ann')))]).toEqual([
-      404, 200,
+      410, 200,
     ]);
+  });
+
+  test('is off once withdrawn, also if it was full, for its guest and for a stranger', async () => {
+    const { inviteLink, withdrawInvites, send } = await start();
+    const path = pathOf(await inviteLink(420, 1));
+    expect(await statusOf(send.post(path, as('ann')))).toBe(200);
+
+    await withdrawInvites(420);
+    for (const guest of ['ann', 'bob'])
+      expect(await (await send(path, as(guest))).text()).toContain('The party is off');
   });
 });
 
 describe('one vote each', () => {
-  const start = () => serve('one-vote-each', ['saveVote', 'publishTally'], { signedInEmail: userOf });
+  const start = () => serve('one-vote-each', ['saveVote', 'publishTally', 'sendMail'], { signedInEmail: userOf });
 
   test('counts a voter once, in any letter case, until the poll closes', async () => {
     const { pollLink, send, saveVote } = await start();
@@ -75,22 +88,48 @@ describe('one vote each', () => {
 
     const statuses = await Promise.all(['ann@example.com', 'Ann@Example.com', 'bob@example.com'].map(vote));
 
-    expect(statuses.sort()).toEqual([200, 200, 409]);
+    expect(statuses).toEqual([200, 200, 200]);
     expect(saveVote.mock.calls).toEqual(Array(2).fill([7, 'Pizza']));
-    expect(await statusOf(send(path, as('bob@example.com')))).toBe(409);
+    expect(await (await send(path, as('bob@example.com'))).text()).toContain('Thank you for voting');
     travelTo(inDays(1));
     expect(await vote('cy@example.com')).toBe(410);
   });
 
   test('gives a wrong ballot back, and not a vote that was saved', async () => {
-    const { pollLink, send, publishTally } = await start();
+    const { pollLink, send, saveVote, publishTally } = await start();
     const path = pathOf(await pollLink(7, inDays(1)));
     publishTally.mockImplementationOnce(down);
 
     const statuses = [];
     for (const choice of ['Soup', 'Tacos', 'Pizza'])
       statuses.push(await statusOf(send.post(path, as('ann', { choice }))));
-    expect(statuses).toEqual([400, 500, 409]);
+    expect([statuses, saveVote.mock.calls]).toEqual([[400, 500, 200], [[7, 'Tacos']]]);
+  });
+
+  test('a secret ballot gives each voter one vote', async () => {
+    const { mailBallots, send, sendMail, saveVote } = await start();
+    await mailBallots(7, inDays(1), ['ann@example.com', 'Ann@Example.com', 'bob@example.com']);
+    const paths = sendMail.mock.calls.map(([, text]) => pathIn(text));
+    expect(await (await send(paths[0])).text()).toContain('value="Tacos"');
+
+    const votes = [...paths, ...paths].map((path) => statusOf(send.post(path, formBody({ choice: 'Tacos' }))));
+    expect([await Promise.all(votes), saveVote.mock.calls]).toEqual([Array(4).fill(200), Array(2).fill([7, 'Tacos'])]);
+  });
+
+  test('secret ballots are not handed out in the order in which they were stored', async () => {
+    const { mailBallots, sendMail } = await start();
+    const createMany = vi.spyOn(Object.getPrototypeOf(createTokens().forever()), 'createMany');
+    await mailBallots(
+      7,
+      inDays(1),
+      Array.from({ length: 40 }, (_, voter) => `${voter}@example.com`),
+    );
+
+    const stored = (await createMany.mock.results[0].value).map(({ id }) => `/ballot/${id}`);
+    const mailed = sendMail.mock.calls.map(([, text]) => pathIn(text));
+    expect(mailed.toSorted()).toEqual(stored.toSorted());
+    expect(mailed).not.toEqual(stored);
+    expect(mailed).not.toEqual(stored.toReversed());
   });
 });
 
@@ -102,11 +141,12 @@ describe('a password reset', () => {
     const guide = await serve('password-reset', ['setPassword', 'endSessions', 'sendMail'], { findUser });
     const ask = async (email) => (await guide.send.post('/forgot', formBody({ email }))).text();
     async function mailedPath(email = 'ann@example.com') {
+      travelTo(new Date(Date.now() + 60_000));
       const mailed = new Promise((resolve) => guide.sendMail.mockImplementationOnce((_, text) => resolve(text)));
       await ask(email);
       return pathOf(/https:\S+/.exec(await mailed)[0]);
     }
-    const save = (path, password) => statusOf(guide.send.post(path, formBody({ password })));
+    const save = (path, password, form = randomUUID()) => statusOf(guide.send.post(path, formBody({ password, form })));
     return { ...guide, ask, mailedPath, save };
   }
 
@@ -133,6 +173,16 @@ describe('a password reset', () => {
     expect(await save(late, LONG)).toBe(404);
   });
 
+  test('a double click on either form has one effect, and gets the same answer twice', async () => {
+    const { mailedPath, ask, send, save, sendMail, setPassword } = await start();
+    const [path] = await Promise.all([mailedPath(), ask('ann@example.com')]);
+    const [, form] = /name="form" value="(.+?)"/.exec(await (await send(path)).text());
+
+    expect(await times(2, () => save(path, 'short', form))).toEqual([400, 400]);
+    expect(await times(2, () => save(path, LONG, form))).toEqual([200, 200]);
+    expect([sendMail.mock.calls.length, setPassword.mock.calls.length]).toEqual([1, 1]);
+  });
+
   test('answers an unknown address as it does a known one', async () => {
     const { ask, sendMail } = await start();
     expect(await ask('nobody@example.com')).toBe(await ask('ann@example.com'));
@@ -153,10 +203,10 @@ describe('a cancellation link', () => {
     const paths = [await mail(), await mail()];
     for (const path of paths) expect(await (await send(path)).text()).toContain('Cancel your booking?');
 
-    expect((await Promise.all(paths.map(press))).sort()).toEqual([200, 410]);
+    expect(await Promise.all(paths.map(press))).toEqual([200, 200]);
     expect(cancelBooking.mock.calls).toEqual([['booking:7']]);
     for (const path of paths)
-      expect(await (await send(path, { headers: BROWSER })).text()).toContain('already cancelled');
+      expect(await (await send(path, { headers: BROWSER })).text()).toContain('Your booking is cancelled');
   });
 
   test('works again if the cancellation failed, and not if only the receipt did', async () => {
@@ -165,7 +215,8 @@ describe('a cancellation link', () => {
     cancelBooking.mockImplementationOnce(down);
     sendReceipt.mockImplementationOnce(down);
 
-    expect([await press(reminder), await press(confirmation), await press(reminder)]).toEqual([500, 500, 410]);
+    expect([await press(reminder), await press(confirmation), await press(reminder)]).toEqual([500, 500, 200]);
+    expect(cancelBooking).toHaveBeenCalledTimes(2);
   });
 
   test('follows its booking', async () => {
