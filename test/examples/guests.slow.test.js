@@ -105,7 +105,9 @@ describe('pages tell the truth', () => {
   });
 
   test('the API page says what was wrong, why a pair is the same, and that it is offline', async () => {
-    const page = await visit(browser, `${origin}/login`);
+    const page = await visit(browser, origin);
+    await signIn(page, 'api@example.com');
+    await page.goto(`${origin}/login`);
     async function call(name) {
       await page.locator('output').evaluate((element) => element.replaceChildren());
       await page.getByRole('button', { name }).click();

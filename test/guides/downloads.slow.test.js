@@ -62,7 +62,7 @@ test('a double click costs one try, and its repeats end with the hour', async ()
   const late = await click('a');
   expect(await fetched(late)).toBe(206);
   travel('10m');
-  expect([await fetched(late), await statusOf(click('a'))]).toEqual([404, 404]);
+  expect([await fetched(late), await statusOf(click('a'))]).toEqual([404, 409]);
 });
 
 test.each([

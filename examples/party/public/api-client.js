@@ -25,7 +25,7 @@ async function call(method, path, { token, body }) {
 
 const onClick = (selector, action) => document.querySelector(selector).addEventListener('click', action);
 
-document.querySelector('form').addEventListener('submit', (event) => {
+document.querySelector('main form').addEventListener('submit', (event) => {
   event.preventDefault();
   call('POST', '/api/login', { body: Object.fromEntries(new FormData(event.target)) });
 });
