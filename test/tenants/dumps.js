@@ -1,6 +1,7 @@
 // The real stores, each empty and with a way to read all that it holds without the library.
 
 import { Cluster } from 'ioredis';
+import { vi } from 'vitest';
 import { BACKENDS } from '../formats/backends.js';
 import { ENTRY_POINTS } from '../formats/sample-tokens.js';
 import { startCluster } from '../support/redis-topologies.js';
@@ -29,8 +30,11 @@ async function onCluster({ redisStore }) {
 export const DUMPED = { ...BACKENDS, cluster: onCluster };
 
 /** The lines of a dump that match. A key or a row is one line. */
-export const linesWith = async (backend, pattern) =>
-  (await backend.save()).split('\n').filter((line) => pattern.test(line));
+export async function linesWith(backend, pattern) {
+  // A dump of Redis fails if a key expires while it is being read.
+  const dump = await vi.waitFor(backend.save, { timeout: 60_000, interval: 10 });
+  return dump.split('\n').filter((line) => pattern.test(line));
+}
 
 export async function all(iterable) {
   const items = [];
