@@ -15,8 +15,11 @@ local function replay()
   if seen + 0 > turn + 0 then error('late', 0) end
   local tries = seen == turn and match(calls, name .. '=(%-?%d+)')
   if not tries then return nil end
+  local current = r.tries
   r.tries = tries
-  return textWith('')
+  local text = textWith('')
+  r.tries = current
+  return text
 end
 
 local function addReceipt(now)

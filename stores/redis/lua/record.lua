@@ -95,6 +95,7 @@ local BLANK_HASH = '\4\1\6record\0\9\0\163\95\231\90\230\67\20\172'
 
 -- Only RESTORE changes a key's type in one step. After a DEL, a slot that is on the move takes no write to the key.
 local function makeHash(key)
+  r.isHash = true
   if redis.pcall('RESTORE', key, 0, BLANK_HASH, 'REPLACE').ok then return end
   -- An ACL may forbid RESTORE. A full Redis refuses only a script's first write, so one comes before the DEL.
   call('APPEND', key, '')

@@ -10,28 +10,59 @@ local function isBoundAsAsked()
   return (subject == '' or subject == boundSubject) and (resource == '' or resource == boundResource)
 end
 
-return each(function(key, arguments)
+-- A run of spends on one token reads it once. The first grant writes it, which shows that it can be written. The others
+-- leave their receipts here, for one more write at the end of the run.
+local inHand, unsaved, savedAt
+
+local function endRun()
+  if unsaved and #unsaved > 0 then
+    r.receipts = sub(r.receipts, 1, -2) .. table.concat(unsaved) .. ';'
+    save(timeToLive(savedAt))
+  end
+  inHand, unsaved = nil, nil
+end
+
+local result = each(function(key, arguments)
   if arguments ~= parsed then
     nowText, amount, handle, subject, resource, receipt, actor =
       match(arguments, '^(%d+)\t(%d+)\t(%w*)\t([^\t]*)\t([^\t]*)\t([^\t]*)\t(.*)$')
-    parsed, now, amount = arguments, tonumber(nowText), tonumber(amount)
+    parsed, now, amount = arguments, nowText + 0, amount + 0
   end
 
-  if not load(key) then return nil end
+  if key ~= inHand then
+    endRun()
+    if not load(key) then return nil end
+    inHand = key
+  end
   local earlier = replay()
   if earlier then return earlier end
 
   local left = r.tries == UNLIMITED and NEVER or r.tries - amount
-  if notedFor(actor) then return '=' .. record() end
   if not (isPlain() and hasHandle(handle) and isBoundAsAsked() and not hasEnded(now) and left >= 0) then
-    return '-' .. record()
+    return (notedFor(actor) and '=' or '-') .. textWith('')
   end
+  if actor ~= '' and r.isHash and call('HSETNX', key, '@' .. actor, receipt) == 0 then return '=' .. textWith('') end
 
+  local isFirstActor = actor ~= '' and not r.isHash
   if left == 0 then
     r.tries, r.consumed = '0', nowText
   elseif left < NEVER then
     r.tries = digits(left)
   end
+  savedAt = now
+  if unsaved then
+    unsaved[#unsaved + 1] = ',' .. name .. '=' .. r.tries
+    if isFirstActor then save(timeToLive(now), '@' .. actor, receipt) end
+    return textWith('')
+  end
+
   addReceipt(now)
-  return save(timeToLive(now), actor ~= '' and '@' .. actor, receipt)
+  -- If the write fails, the next call must not go by what is in hand.
+  inHand = nil
+  local reply = save(timeToLive(now), isFirstActor and '@' .. actor, receipt)
+  inHand, unsaved = key, {}
+  return reply
 end, replies)
+
+endRun()
+return result

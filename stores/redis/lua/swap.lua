@@ -12,10 +12,7 @@ return each(function(key, arguments)
   local _
   r.text, r.format, _, r.tries, r.expires, r.consumed, r.revoked, r.fixedAt = text, match(text, HEAD)
   addReceipt(tonumber(now))
-  if not r.isHash and changesAt <= #arguments then
-    makeHash(key)
-    r.isHash = true
-  end
+  if not r.isHash and changesAt <= #arguments then makeHash(key) end
   save(ttl ~= '' and ttl)
   for field, sign, value in string.gmatch(sub(arguments, changesAt), '%z(%Z+)%z(.)(%Z*)') do
     if sign == '+' then call('HSET', key, field, value) else call('HDEL', key, field) end
