@@ -2,6 +2,7 @@ import { type Call, isTooLate, tooLate } from '../contract/call.js';
 import { clearTimeout, setTimeout } from '../contract/timers.js';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
+import { nameFor, wasOutdated } from './prepared.js';
 import { isConflict, isInFailedTransaction, isReadOnly, wasRolledBack } from './sqlstate.js';
 
 /** A `pg` Client, or one taken from a Pool. */
@@ -44,12 +45,28 @@ const CONNECTING = 64;
  */
 const GRACE = 5000;
 
-export async function send(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
+export async function send(
+  client: PostgresClient,
+  text: string,
+  values: unknown[],
+  call: Call,
+  name?: string,
+): Promise<Row[]> {
   call.send();
   try {
-    return (await client.query(text, values)).rows as Row[];
+    return (await (name ? client.query({ name, text, values } as never) : client.query(text, values))).rows as Row[];
   } catch (error) {
     if (wasRolledBack(error)) call.hold();
+    throw error;
+  }
+}
+
+async function sendPrepared(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
+  const name = await nameFor(client, text);
+  try {
+    return await send(client, text, values, call, name);
+  } catch (error) {
+    if (name && wasOutdated(client, error)) return send(client, text, values, call);
     throw error;
   }
 }
@@ -148,7 +165,7 @@ function poolSession(pool: PostgresPool): Session {
   return {
     owner: pool,
     joinsTransactions: false,
-    query: (text, values, call) => onConnection(pool, call, (client) => send(client, text, values, call)),
+    query: (text, values, call) => onConnection(pool, call, (client) => sendPrepared(client, text, values, call)),
     queryAndCommit: (text, values, call) => commitPastDeadlocks(pool, text, values, call),
   };
 }

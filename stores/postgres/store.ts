@@ -45,7 +45,7 @@ const queryAsAllowed: typeof queryPastConflicts = (session, sql, call) =>
 /** Kept with the pool, so that all stores on it share their statements. */
 const batchesOn = new WeakMap<object, Map<string, Batches>>();
 
-/** No statement is named and no setting outlasts its transaction, so it works through a transaction-mode pooler. */
+/** No statement is named behind a pooler, and no setting outlasts its transaction, so it works through a transaction-mode pooler. */
 export function postgresStoreOn(session: Session, options: PostgresStoreOptions): Store {
   const tables = tablesOf(options);
   const guard = new TableGuard(session, tables);

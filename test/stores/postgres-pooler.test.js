@@ -36,6 +36,17 @@ test('processes that start at once through PgBouncer all succeed', async () => {
   }
 });
 
+test('no statement is prepared through PgBouncer, however often it is sent', async () => {
+  const pool = quietPool({ connectionString: (await emptyPostgres(pooler.url)).url, max: 1 });
+  onTestFinished(() => pool.end());
+  const tokens = tokensOn(postgresStore(pool));
+  const { id } = await tokens.tries(20);
+
+  for (let spent = 0; spent < 20; spent++) await tokens.consumeOrFail(id);
+
+  expect((await pool.query('SELECT name FROM pg_prepared_statements')).rows).toEqual([]);
+});
+
 test('a spend that the pooler gives up on is of unknown outcome, as Postgres may still run it', async () => {
   const impatient = await startPgbouncer(server, { query_timeout: 0.2 });
   onTestFinished(() => impatient.stop());

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { postgresSchema, postgresStore } from 'token-action/stores/postgres';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { firstUsers } from '../support/first-use.js';
-import { anyPostgres, queryOnce } from '../support/postgres-server.js';
+import { anyPostgres, queryOnce, quietPool } from '../support/postgres-server.js';
 import { emptyPostgres, isWaiting, poolOn, tokensOn } from '../support/sql-databases.js';
 import { exercise, testTables } from '../support/sql-table-rules.js';
 import { testTransactions } from '../support/sql-transaction-rules.js';
@@ -157,3 +157,20 @@ test('above READ COMMITTED, the loser of a race gets a serialization failure and
 test('a URL in place of a pool is told where a URL goes', () => {
   expect(() => postgresStore('postgres://127.0.0.1/app')).toThrow("createTokens({ store: 'postgres://…' })");
 });
+
+test.each(['DISCARD ALL', 'ALTER TABLE token_action ADD COLUMN extra text'])(
+  'a connection prepares the spend that it sends often, and goes on after %s',
+  async (change) => {
+    await empty();
+    const one = quietPool({ connectionString: server.url, max: 1 });
+    onTestFinished(() => one.end());
+    const tokens = tokensOn(postgresStore(one));
+    const { id } = await tokens.tries(12);
+    for (let spent = 0; spent < 10; spent++) await tokens.consumeOrFail(id);
+    expect((await one.query('SELECT name FROM pg_prepared_statements')).rows).toHaveLength(1);
+
+    await one.query(change);
+
+    expect([(await tokens.consume(id)).tries, (await tokens.consume(id)).tries]).toEqual([1, 0]);
+  },
+);
