@@ -10,6 +10,17 @@ interface Group {
   readonly after: Promise<unknown> | undefined;
 }
 
+class Started {
+  constructor(
+    readonly key: string,
+    readonly kind: string,
+    readonly call: Promise<unknown>,
+    readonly next: Started | undefined,
+  ) {}
+}
+
+const RESOLVED = Promise.resolve();
+
 function settledWithin(ms: number, work: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, ms);
@@ -37,40 +48,50 @@ class Order {
     return known.get(store) ?? (known.set(store, new Order()).get(store) as Order);
   }
 
-  readonly #byKey = new Map<string, Group>();
+  /** Most ticks have calls of one kind alone, which wait for nothing. They are only listed, until another kind comes. */
+  #first: Started | undefined;
+  #byKey: Map<string, Group> | undefined;
   #onMany: Group | undefined;
-  #isOpen = false;
 
   /** It waits for no longer than `patience`, so that an outage or a long walk does not hold up a whole queue. */
   run<T>(key: string | null, kind: string, patience: number, work: () => Promise<T>): Promise<T> {
+    const first = this.#first;
     // Queued before any work starts, so a call that is made by an earlier one, as from a model's load(), never waits for it.
-    if (!this.#isOpen) void Promise.resolve().then(this.#endTick);
-    this.#isOpen = true;
-
-    let group = key === null ? (this.#byKey.size === 0 ? this.#onMany : undefined) : this.#byKey.get(key);
-    if (group?.kind !== kind) {
-      const before = key === null ? [this.#onMany, ...this.#byKey.values()] : (group ?? this.#onMany);
-      const calls = before && [before].flat().flatMap((earlier) => earlier?.calls ?? []);
-      group = {
-        kind,
-        calls: [],
-        after: calls?.length ? settledWithin(patience, Promise.allSettled(calls)) : undefined,
-      };
-      if (key !== null) this.#byKey.set(key, group);
-      else {
-        this.#byKey.clear();
-        this.#onMany = group;
-      }
+    if (!first && !this.#byKey) void RESOLVED.then(this.#endTick);
+    if (key !== null && !this.#byKey && (first?.kind ?? kind) === kind) {
+      const call = started(work);
+      this.#first = new Started(key, kind, call, this.#first);
+      return call;
     }
+
+    for (let listed = first; listed; listed = listed.next)
+      this.#group(listed.key, listed.kind, 0).calls.push(listed.call);
+    this.#first = undefined;
+    const group = this.#group(key, kind, patience);
     const call = group.after ? group.after.then(work) : started(work);
     group.calls.push(call);
     return call;
   }
 
+  #group(key: string | null, kind: string, patience: number): Group {
+    this.#byKey ??= new Map();
+    const last = key === null ? (this.#byKey.size === 0 ? this.#onMany : undefined) : this.#byKey.get(key);
+    if (last?.kind === kind) return last;
+
+    const before = key === null ? [this.#onMany, ...this.#byKey.values()] : [last ?? this.#onMany];
+    const calls = before.flatMap((earlier) => earlier?.calls ?? []);
+    const group = {
+      kind,
+      calls: [],
+      after: calls.length > 0 ? settledWithin(patience, Promise.allSettled(calls)) : undefined,
+    };
+    if (key === null) [this.#byKey, this.#onMany] = [new Map(), group];
+    else this.#byKey.set(key, group);
+    return group;
+  }
+
   readonly #endTick = (): void => {
-    this.#isOpen = false;
-    this.#onMany = undefined;
-    this.#byKey.clear();
+    this.#first = this.#byKey = this.#onMany = undefined;
   };
 }
 

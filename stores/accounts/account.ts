@@ -7,7 +7,7 @@
 //
 // A spend with no actor that could be rolled back leaves its receipt in an actor's place: @<receipt> holds <receipt>.
 
-import { randomInt } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { parseStored } from '../contract/format.js';
 import { ending } from '../contract/lifecycle.js';
 import type { Decision, Entry, Lapse, NamedSpend, Reading, Spend, TokenRecord } from '../contract/store.js';
@@ -16,13 +16,19 @@ import { type Pages, sumOf, withHeld, withoutLapsed } from './holds.js';
 /** What `perActor(Infinity)` is stored as. */
 export const NO_LIMIT = Number.MAX_SAFE_INTEGER;
 
+let [pool, drawn] = ['', 0];
+
 /** A random name for one spend. It ends with the amount, so whoever keeps a receipt knows what was taken. */
-export const newReceipt = (amount: number): string => `${randomInt(2 ** 47).toString(36)}:${amount}`;
+export function newReceipt(amount: number): string {
+  if (drawn === pool.length) [pool, drawn] = [randomBytes(3072).toString('base64url'), 0];
+  drawn += 8;
+  return `${pool.slice(drawn - 8, drawn)}:${amount}`;
+}
 
 /** `undefined` for the receipt of an earlier release, which does not say. */
 export function amountOn(receipt: string): number | undefined {
-  const amount = /^\w+:(\d+)$/.exec(receipt)?.[1];
-  return amount === undefined ? undefined : Number(amount);
+  const amount = Number(receipt.slice(receipt.indexOf(':') + 1));
+  return receipt.includes(':') && Number.isSafeInteger(amount) ? amount : undefined;
 }
 
 /** What one actor has taken and not been refunded. */

@@ -44,8 +44,9 @@ export const readStep = (asker: Asker, now: number): Step<Reading> =>
 function noteUnnamed(account: Account, { actor, amount }: Spend, mayRollBack: boolean): string | undefined {
   if (actor === null && !(mayRollBack && account.record.tries !== Infinity)) return undefined;
   const receipt = newReceipt(amount);
-  if (actor === null) {
-    account.set(`@${receipt}`, receipt);
+  // On a plain token an actor has no other spend.
+  if (actor === null || !account.record.terms) {
+    account.set(`@${actor ?? receipt}`, receipt);
     return receipt;
   }
   const share = account.shareOf(actor);

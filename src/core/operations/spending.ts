@@ -13,7 +13,7 @@ import { parseUntil } from '../expiry/until.js';
 import { asAction, perform } from '../in-flight.js';
 import { decodePayload } from '../payload/decode.js';
 import { encodePayload } from '../payload/encode.js';
-import { ANY_SPEND, type Sighting, spendRecord, storeForKeys } from '../store/record-calls.js';
+import { ANY_SPEND, judge, type Sighting, sendSpend, spendRecord, storeForKeys } from '../store/record-calls.js';
 import { Token } from '../token.js';
 import { orFail, type Verdict } from '../verdict.js';
 import { type Location, locate, lookUp, mainKey, partyIn } from './locating.js';
@@ -107,7 +107,9 @@ function payloadAfter({ reading, reason }: Sighting): unknown {
 
 async function spendAtOnce(settings: Settings, locations: Location[], spend: Spend): Promise<Verdict<Token>> {
   for (const { id, key } of locations) {
-    const sighting = await spendRecord(settings, id, key, spend);
+    // Not through spendRecord(): this is the hottest path, and each async function on it costs.
+    const now = settings.clock();
+    const sighting = judge(await sendSpend(settings, id, key, spend, now), spend, now);
     if (sighting) return toVerdict(settings, id, spend, sighting, payloadAfter(sighting));
   }
   return notFound(settings, spend);

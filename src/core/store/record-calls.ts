@@ -38,7 +38,7 @@ export async function readRecord(
   return reading && reason !== 'not_found' ? { reading, now, reason } : null;
 }
 
-function judge(spending: Spending | null, spend: Spend, now: number): Sighting | null {
+export function judge(spending: Spending | null, spend: Spend, now: number): Sighting | null {
   if (!spending) return null;
   if (spending.granted) {
     const { amount, actor, spendKey } = spend;
@@ -53,6 +53,14 @@ function judge(spending: Spending | null, spend: Spend, now: number): Sighting |
   });
 }
 
+export const sendSpend = (
+  settings: StoreSettings,
+  id: string,
+  key: string,
+  spend: Spend,
+  now: number,
+): Answer<Spending | null> => callStore(settings, now, [id], (call) => settings.store.spend(key, spend, call));
+
 export async function spendRecord(
   settings: StoreSettings,
   id: string,
@@ -60,7 +68,7 @@ export async function spendRecord(
   spend: Spend,
 ): Promise<Sighting | null> {
   const now = settings.clock();
-  return judge(await callStore(settings, now, [id], (call) => settings.store.spend(key, spend, call)), spend, now);
+  return judge(await sendSpend(settings, id, key, spend, now), spend, now);
 }
 
 /** The record that was removed, unless it counted as absent already. */
