@@ -52,10 +52,9 @@ export function bookingRoutes(tokens, { once }) {
         <button>Cancel the booking</button>`;
       return page(req, 'Cancel your booking?', form(req.path, content));
     },
-    async onRefused(reason, req, res) {
+    onRefused(reason, _req, res, { token }) {
       if (reason !== 'consumed') return tell(res, reason === 'expired' ? TOO_LATE : DEAD_LINK);
       // The booking's page says that it is cancelled, to a second click as to the first.
-      const { token } = await cancellations.check(req.params.token);
       res.redirect(303, `/bookings/${token.cancellable.key}`);
     },
   });

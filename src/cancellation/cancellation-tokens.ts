@@ -22,6 +22,7 @@ import {
   linkFor,
   type Parties,
   type PartyMatch,
+  refusedWithParties,
   withParties,
 } from './parties.js';
 import { withSharedTry } from './shared-try.js';
@@ -81,7 +82,7 @@ export class CancellationTokens<C = Party, T = Party> {
 
   async verifyOrFail(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T>> {
     expectAtMost(arguments, 2, 'verifyOrFail()');
-    return withParties(await this.#links.findOrFail(plain, inCoreTerms(match)));
+    return withParties(await this.#links.findOrFail(plain, inCoreTerms(match)).catch(refusedWithParties));
   }
 
   async consume(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T> | null> {
@@ -92,7 +93,7 @@ export class CancellationTokens<C = Party, T = Party> {
 
   async consumeOrFail(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T>> {
     expectAtMost(arguments, 2, 'consumeOrFail()');
-    return withParties(await this.#links.consumeOrFail(plain, inCoreTerms(match)));
+    return withParties(await this.#links.consumeOrFail(plain, inCoreTerms(match)).catch(refusedWithParties));
   }
 
   /** Spends, runs the action, and refunds if it throws. */
@@ -103,7 +104,7 @@ export class CancellationTokens<C = Party, T = Party> {
   ): Promise<Result> {
     expectAtMost(arguments, 3, 'use()');
     const run = typeof action === 'function' ? (token: Cancellation) => action(withParties(token)) : action;
-    return this.#links.use(plain, run as () => Result, inCoreTerms(options) as UseOptions);
+    return this.#links.use(plain, run as () => Result, inCoreTerms(options) as UseOptions).catch(refusedWithParties);
   }
 
   /** A Standard Schema that checks a form's field without spending. */

@@ -1,5 +1,6 @@
 import { expectOptions } from '../checks/arguments.js';
 import type { Builder, Match, Party, Ref, Token, TokenDescription, TokenEvents, Tokens } from '../index.js';
+import { TokenError } from '../index.js';
 
 export interface Parties<Cancellable = Party, Tokenable = Party> {
   /** What may be cancelled. */
@@ -78,4 +79,10 @@ export function linkFor(links: Tokens, cancellable: Party, tokenable: Party): Bu
 /** Puts both parties on the token itself, where they can be destructured. */
 export function withParties<Found extends TokenDescription, C, T>(token: Found): Found & Cancellation<C, T> {
   return Object.assign(token, token.payload as Cancellation<C, T>);
+}
+
+/** The token of a refusal is a cancellation too. An action may also throw the refusal of some other token. */
+export function refusedWithParties(error: unknown): never {
+  if (error instanceof TokenError && error.token?.purpose === 'cancellation') withParties(error.token);
+  throw error;
 }

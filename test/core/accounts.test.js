@@ -101,7 +101,10 @@ test('links that share a try know a repeat, and a failure frees them all', async
   await links.consumeOrFail(first, press);
 
   expect((await errorOf(() => links.consumeOrFail(first, press))).reason).toBe('repeated');
-  expect((await errorOf(() => links.consumeOrFail(second, press))).reason).toBe('consumed');
+  expect(await errorOf(() => links.consumeOrFail(second, press))).toMatchObject({
+    reason: 'consumed',
+    token: { cancellable: 'booking:1' },
+  });
 });
 
 test.each([
