@@ -9,7 +9,7 @@ import { TokenError, TokenStoreError } from '../index.js';
 import { BodyTooLargeError } from '../request/body-too-large.js';
 import type { Incoming } from '../request/incoming.js';
 import { type HeaderMap, type HttpAnswer, json, outage, refusal, tooLarge } from './answers.js';
-import { answering, type Decision, type Gate } from './gate.js';
+import { type Admission, answering, type Gate } from './gate.js';
 
 export type AbilityRule =
   { readonly all: readonly string[]; readonly any?: never } | { readonly any: readonly string[]; readonly all?: never };
@@ -52,7 +52,7 @@ export function answerToError(request: Incoming, error: unknown): HttpAnswer | n
 export function authGate<Req extends object>(guards: readonly AnyGuard<Req>[]): Gate<Req> {
   expectGuards(guards, 'requireAuth()');
 
-  async function decide(request: Incoming<Req>): Promise<Decision> {
+  async function decide(request: Incoming<Req>): Promise<Admission> {
     try {
       const found = await askGuards(request, guards);
       if (typeof found === 'string') return answering(REFUSALS[found]);
@@ -87,7 +87,7 @@ export function abilitiesGate<Req extends object>(rule: AbilityRule, args: IArgu
   const needsAll = 'all' in rule;
   const attributes = `, error="insufficient_scope", scope="${needed.map(asScope).join(' ')}"`;
 
-  async function decide({ native }: Incoming<Req>): Promise<Decision> {
+  async function decide({ native }: Incoming<Req>): Promise<Admission> {
     const identity = admitted.get(native);
     if (!identity) return answering(REFUSALS.absent);
     const missing = needed.filter((ability) => !allows(identity.abilities, ability));

@@ -18,22 +18,22 @@ export interface Pass {
 }
 
 /** Calls the app's `onRefused` or `onSignedOut` with the framework's own arguments. */
-type Ask = (...args: unknown[]) => unknown;
+type Consult = (...args: unknown[]) => unknown;
 
-export type Decision = (
+export type Admission = (
   | Pass
   | { readonly kind: 'answer'; readonly answer: HttpAnswer }
-  | { readonly kind: 'refuse'; readonly ask: Ask; answerTo(returned: unknown): Promise<HttpAnswer> }
+  | { readonly kind: 'refuse'; readonly ask: Consult; answerTo(returned: unknown): Promise<HttpAnswer> }
 ) & { readonly defaults?: HeaderMap | undefined; readonly forward?: Forward };
 
-export const answering = (answer: HttpAnswer): Decision => ({ kind: 'answer', answer });
+export const answering = (answer: HttpAnswer): Admission => ({ kind: 'answer', answer });
 
 export interface Gate<Req> {
   /** The public function that made it, for errors. */
   readonly name: string;
   /** Headers for every answer on the route, an error's too. */
   readonly defaults?: HeaderMap;
-  decide(request: Incoming<Req>, key?: string): Promise<Decision>;
+  decide(request: Incoming<Req>, key?: string): Promise<Admission>;
 }
 
 /** One request's steps in a framework's terms. `Result` is what that framework wants from a handler. */
@@ -44,7 +44,7 @@ export interface Translator<Result> {
   forward?(forward: Forward): void;
   send(answer: HttpAnswer): Result;
   /** Calls `ask`. Unless the app answered there, it goes on to `otherwise` with what the app returned. */
-  refuse(ask: Ask, otherwise: (returned?: unknown) => Promise<Result>): Awaitable<Result>;
+  refuse(ask: Consult, otherwise: (returned?: unknown) => Promise<Result>): Awaitable<Result>;
   pass(pass: Pass): Awaitable<Result>;
 }
 

@@ -102,16 +102,16 @@ function holdForRefund(response: ServerResponse, open: OpenSpend): void {
   }
 }
 
-type Entry = [name: string, value: OutgoingHttpHeader];
+type HeaderPair = [name: string, value: OutgoingHttpHeader];
 
 /** `writeHead()` takes an object, a list of pairs, or one flat list of names and values. */
-function entriesOf(headers: object = {}): Entry[] {
+function entriesOf(headers: object = {}): HeaderPair[] {
   if (!Array.isArray(headers)) return Object.entries(headers);
   if (Array.isArray(headers[0])) return headers;
-  return headers.flatMap((name, index) => (index % 2 === 0 ? [[name, headers[index + 1]] as Entry] : []));
+  return headers.flatMap((name, index) => (index % 2 === 0 ? [[name, headers[index + 1]] as HeaderPair] : []));
 }
 
-function setAll(response: ServerResponse, entries: Entry[]): void {
+function setAll(response: ServerResponse, entries: HeaderPair[]): void {
   for (const [name] of entries) response.removeHeader(name);
   for (const [name, value] of entries) {
     const earlier = response.getHeader(name);

@@ -36,9 +36,9 @@ export const fromHeader: Reader = (request, key) => {
 };
 
 /** A place's text, `null` if what it has cannot be a token, or `undefined` if it has nothing. */
-type Found = string | null | undefined;
+type Finding = string | null | undefined;
 
-function tokenIn(all: unknown[], limit?: number): Found {
+function tokenIn(all: unknown[], limit?: number): Finding {
   const values = all.includes(undefined) ? all.filter((value) => value !== undefined) : all;
   if (values.every((value) => value === '')) return undefined;
   const [value] = values;
@@ -47,10 +47,10 @@ function tokenIn(all: unknown[], limit?: number): Found {
 
 async function searchAfter(
   pending: Promise<unknown[]>,
-  searchOn: () => Found | Promise<Found>,
+  searchOn: () => Finding | Promise<Finding>,
   limit?: number,
-): Promise<Found> {
-  let found: Found;
+): Promise<Finding> {
+  let found: Finding;
   try {
     found = tokenIn(await pending, limit);
   } catch (error) {
@@ -67,7 +67,7 @@ export function searchToken(
   key: string,
   readers: readonly Reader[],
   limit?: number,
-): Found | Promise<Found> {
+): Finding | Promise<Finding> {
   for (const [index, read] of readers.entries()) {
     const values = read(request, key);
     if (!Array.isArray(values)) {
@@ -79,7 +79,7 @@ export function searchToken(
   return undefined;
 }
 
-export const findToken = async (request: Incoming, key: string, readers: readonly Reader[]): Promise<Found> =>
+export const findToken = async (request: Incoming, key: string, readers: readonly Reader[]): Promise<Finding> =>
   searchToken(request, key, readers);
 
 export function expectKey(key: unknown): string {

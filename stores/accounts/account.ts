@@ -11,7 +11,7 @@ import { randomBytes } from 'node:crypto';
 import { parseStored } from '../contract/format.js';
 import { ending } from '../contract/lifecycle.js';
 import type { Decision, Entry, Lapse, NamedSpend, Reading, Spend, TokenRecord } from '../contract/store.js';
-import { type Pages, sumOf, withHeld, withoutLapsed } from './holds.js';
+import { type HoldPages, sumOf, withHeld, withoutLapsed } from './holds.js';
 
 /** What `perActor(Infinity)` is stored as. */
 export const NO_LIMIT = Number.MAX_SAFE_INTEGER;
@@ -165,7 +165,7 @@ export class Account {
     this.record = { ...this.record, terms };
   }
 
-  get #pages(): Pages {
+  get #pages(): HoldPages {
     return {
       read: (name) => parseStored(this.get(`~${name}`) ?? ''),
       write: (name, lapses) => this.set(`~${name}`, lapses.length > 0 ? JSON.stringify(lapses) : null),

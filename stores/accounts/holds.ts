@@ -8,7 +8,7 @@ import type { Lapse } from '../contract/store.js';
 const LONGEST = 96;
 const FOLD = 48;
 
-export interface Pages {
+export interface HoldPages {
   read(name: string): readonly Lapse[];
   write(name: string, lapses: readonly Lapse[]): void;
 }
@@ -22,7 +22,7 @@ export const isMidPage = (lapses: readonly Lapse[], now: number): boolean =>
   lapses.some(([time, , from = time]) => from <= now && now < time);
 
 /** Folds the run with the fewest tries, so that pages within pages stay shallow. */
-function folded(lapses: readonly Lapse[], pages: Pages): readonly Lapse[] {
+function folded(lapses: readonly Lapse[], pages: HoldPages): readonly Lapse[] {
   const sums = lapses.slice(FOLD - 1).map((_, start) => sumOf(lapses.slice(start, start + FOLD)));
   const start = sums.indexOf(Math.min(...sums));
   const run = lapses.slice(start, start + FOLD);
@@ -33,7 +33,7 @@ function folded(lapses: readonly Lapse[], pages: Pages): readonly Lapse[] {
 }
 
 /** Adds tries that lapse at this time, or takes them away if the amount is below 0. Without `pages` nothing folds. */
-export function withHeld(lapses: readonly Lapse[], time: number, amount: number, pages?: Pages): readonly Lapse[] {
+export function withHeld(lapses: readonly Lapse[], time: number, amount: number, pages?: HoldPages): readonly Lapse[] {
   const index = lapses.findLastIndex((lapse) => lapse[0] < time) + 1;
   const found = lapses[index];
   if (!found || (found[2] ?? found[0]) > time) {
@@ -46,7 +46,7 @@ export function withHeld(lapses: readonly Lapse[], time: number, amount: number,
 }
 
 /** Drops the holds that have lapsed, and gives the time of the last of them, or 0. A page that is over is not read. */
-export function withoutLapsed(lapses: readonly Lapse[], now: number, pages: Pages): [readonly Lapse[], number] {
+export function withoutLapsed(lapses: readonly Lapse[], now: number, pages: HoldPages): [readonly Lapse[], number] {
   const over = lapses.findLastIndex(([time]) => time <= now) + 1;
   const lapsedAt = lapses[over - 1]?.[0] ?? 0;
   const next = lapses[over];

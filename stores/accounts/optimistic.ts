@@ -8,13 +8,13 @@ import { sleep } from '../contract/timers.js';
 import { Batcher } from '../scheduling/batcher.js';
 import type { Accounts } from './operations.js';
 
-type Changes = ReadonlyMap<string, string | null>;
+type EntryChanges = ReadonlyMap<string, string | null>;
 
 export interface Backend {
   /** The record, and those of the named entries that exist, as they were at one instant. */
   load(key: string, names: string[], call: Call): Promise<{ record: TokenRecord; entries: Map<string, string> } | null>;
   /** Writes, and says so, only if the handle, tries, expiry, revocation and revision are those of `before`. */
-  swap(before: TokenRecord, after: TokenRecord, entries: Changes, call: Call): Promise<boolean>;
+  swap(before: TokenRecord, after: TokenRecord, entries: EntryChanges, call: Call): Promise<boolean>;
   /** Gives a plain token empty terms, whatever its state. From then on every change to an entry raises its revision. */
   enrol(record: TokenRecord, call: Call): Promise<unknown>;
 }

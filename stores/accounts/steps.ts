@@ -127,7 +127,7 @@ export function refundStep(refund: Refund, now: number): Step<TokenRecord | null
 }
 
 /** What `tokens.refund()` asks for. */
-export interface Claim {
+export interface RefundClaim {
   readonly handle: string;
   /** If set, only this actor's spends count. */
   readonly actor: string | null;
@@ -146,7 +146,7 @@ export interface Repayment {
 }
 
 /** Releases holds and refunds spends, in whole or in part. `null` if there was nothing to give back. */
-export function claimStep(claim: Claim, now: number): Step<{ record: TokenRecord; repaid: Repayment[] } | null> {
+export function claimStep(claim: RefundClaim, now: number): Step<{ record: TokenRecord; repaid: Repayment[] } | null> {
   const { actor, spendKeys } = claim;
   return step([...namesFor({ actor }), ...spendKeys.map((spendKey) => `#${spendKey}`)], now, (account) => {
     if (account.record.handle !== claim.handle || !isRevocable(account.record, now)) return account.answer(null);

@@ -8,7 +8,7 @@ import type { Ask } from './placement.js';
 import { codeOf } from './sqlstate.js';
 
 /** A role and the schema of its tables, quoted. */
-export interface Identity {
+export interface RoleAndSchema {
   readonly role: string;
   readonly schema: string;
 }
@@ -17,7 +17,7 @@ export const isDenied = (error: unknown): boolean => codeOf(error) === '42501';
 
 const READ_ONLY = 'Connect to the primary, with default_transaction_read_only off and outside a read-only transaction.';
 
-const grantsOf = ({ tokens, actors, version }: Tables, { role, schema }: Identity): string =>
+const grantsOf = ({ tokens, actors, version }: Tables, { role, schema }: RoleAndSchema): string =>
   `GRANT USAGE ON SCHEMA ${schema} TO ${role}; GRANT SELECT, INSERT, UPDATE, DELETE ON ${tokens}, ${actors} TO ${role}; ` +
   `GRANT SELECT ON ${version} TO ${role};`;
 
@@ -36,7 +36,7 @@ export const adviceOnSchemaOption = (schemas: readonly string[]): string =>
 /** For a failure to make the tables. */
 export function explainSetUp(
   error: unknown,
-  { role, schema }: Identity,
+  { role, schema }: RoleAndSchema,
   { missing, elsewhere = [] }: Whereabouts = {},
 ): unknown {
   if (codeOf(error) === '25006') return withAdvice(error, READ_ONLY);
@@ -57,7 +57,7 @@ export function explainSetUp(
 }
 
 /** For a failure of any other statement. */
-export function explainUse(error: unknown, tables: Tables, identity: Identity): unknown {
+export function explainUse(error: unknown, tables: Tables, identity: RoleAndSchema): unknown {
   if (codeOf(error) === '25006') return withAdvice(error, READ_ONLY);
   // A row that a policy refuses has the same code as a missing right. Not every driver names the routine.
   const { routine, message } = Object(error);
@@ -72,7 +72,7 @@ const RIGHTS = `SELECT bool_and(has_table_privilege(name, privilege)) AS may_wri
   current_setting('transaction_read_only') = 'on' AND NOT pg_is_in_recovery() AS read_only
   FROM unnest(ARRAY[$1::text, $2::text]) AS name, unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) AS privilege`;
 
-export async function warningsOnRights(ask: Ask, tables: Tables, identity: Identity): Promise<string[]> {
+export async function warningsOnRights(ask: Ask, tables: Tables, identity: RoleAndSchema): Promise<string[]> {
   const [row = {} as Row] = await ask(RIGHTS, tables.tokens, tables.actors);
   const warnings: string[] = [];
   if (!row.may_write) {

@@ -9,7 +9,7 @@ import {
   adviceOnSchemaOption,
   explainSetUp,
   explainUse,
-  type Identity,
+  type RoleAndSchema,
   type Whereabouts,
   warningsOnRights,
 } from './rights.js';
@@ -66,7 +66,7 @@ const TRUST = 1000;
 
 interface Knowledge {
   /** The connection's role and its default schema. */
-  identity: Identity;
+  identity: RoleAndSchema;
   readonly ready: Set<string>;
   /** The schemas that stores on this client or ORM were given, quoted. */
   readonly schemas: Set<string>;
@@ -142,7 +142,7 @@ export class TableGuard {
     return new Error(adviceOnRowSecurity(this.#tables, this.#identity.role));
   }
 
-  get #identity(): Identity {
+  get #identity(): RoleAndSchema {
     const { role, schema } = this.#known.identity;
     return { role, schema: schemaOf(this.#tables) || schema };
   }

@@ -1,5 +1,5 @@
 import {
-  type Emitter,
+  type EmittingClient,
   expectConfirmed,
   type Link,
   lastFailureOf,
@@ -25,7 +25,7 @@ interface Stream {
 }
 
 /** The rest of a client. It is left out of `RedisClient` so that the types of any ioredis version fit that. */
-interface FullClient extends RedisClient, Emitter {
+interface FullClient extends RedisClient, EmittingClient {
   readonly options: RedisClient['options'] & {
     enableAutoPipelining?: boolean;
     autoResendUnfulfilledCommands?: boolean;

@@ -37,7 +37,7 @@ export const noSocketTimeout = (options: string): string =>
   `a quarter of an hour. Give it ${options}.`;
 
 /** A client of ioredis or node-redis. */
-export interface Emitter {
+export interface EmittingClient {
   on(name: string | symbol, listener: (error: Error) => void): unknown;
 }
 
@@ -48,13 +48,13 @@ export const isAuthFailure = ({ message }: Error): boolean =>
 export const final = (error: Error): Error =>
   Object.assign(new Error(error.message), { code: (error as NodeJS.ErrnoException).code, isFinal: true });
 
-const watched = new WeakMap<Emitter, () => Error | undefined>();
+const watched = new WeakMap<EmittingClient, () => Error | undefined>();
 
 /**
  * Gives why a client last failed to connect, until it is ready again. The client's own handling of errors stays as
  * it is: a monitor does not count as a listener.
  */
-export function lastFailureOf(client: Emitter): () => Error | undefined {
+export function lastFailureOf(client: EmittingClient): () => Error | undefined {
   const known = watched.get(client);
   if (known) return known;
   let last: Error | undefined;

@@ -1,5 +1,5 @@
 import {
-  type Emitter,
+  type EmittingClient,
   expectConfirmed,
   type Link,
   lastFailureOf,
@@ -22,7 +22,7 @@ interface ClientOptions {
 }
 
 /** The rest of a client. It is left out of `NodeRedisClient` so that the types of any node-redis version fit that. */
-interface FullClient extends Emitter {
+interface FullClient extends EmittingClient {
   readonly isOpen: boolean;
   readonly isReady?: boolean;
   readonly socketEpoch?: number;

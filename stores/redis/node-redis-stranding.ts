@@ -4,10 +4,10 @@
 
 import { errorMonitor, setMaxListeners } from 'node:events';
 import { nextTurn } from '../contract/timers.js';
-import type { Emitter } from './link.js';
+import type { EmittingClient } from './link.js';
 
 /** Runs `send`, which gives one command to the client under this signal. */
-export type Guard = (send: (abortSignal: AbortSignal) => Promise<unknown>) => Promise<unknown>;
+export type Resender = (send: (abortSignal: AbortSignal) => Promise<unknown>) => Promise<unknown>;
 
 /** Said only of a command that was never written. */
 const WITHDRAWN = 'The command was aborted';
@@ -18,7 +18,7 @@ function newController(): AbortController {
   return controller;
 }
 
-function guardOn(client: Emitter): Guard {
+function guardOn(client: EmittingClient): Resender {
   let controller = newController();
   function withdraw(): void {
     controller.abort();
@@ -40,10 +40,10 @@ function guardOn(client: Emitter): Guard {
   };
 }
 
-const guards = new WeakMap<Emitter, Guard>();
+const guards = new WeakMap<EmittingClient, Resender>();
 
 /** Takes unwritten commands back when a socket fails, and sends them again a turn later, after the write to the dead socket. */
-export function strandingGuard(client: Emitter): Guard {
+export function strandingGuard(client: EmittingClient): Resender {
   const guard = guards.get(client) ?? guardOn(client);
   guards.set(client, guard);
   return guard;

@@ -8,7 +8,7 @@ const SAME_TIME = 2000;
 /** Sends one batch. An item with no result was not dealt with, and nothing of it was applied. */
 export type SendBatch<Item, Result> = (items: Item[], call: Call) => Promise<readonly (Result | undefined)[]>;
 
-class Entry<Item, Result> {
+class Waiting<Item, Result> {
   readonly now: number;
 
   constructor(
@@ -21,9 +21,9 @@ class Entry<Item, Result> {
   }
 }
 
-interface Group<Item, Result> {
+interface Line<Item, Result> {
   readonly name: string;
-  readonly waiting: Set<Entry<Item, Result>>;
+  readonly waiting: Set<Waiting<Item, Result>>;
   running: number;
 }
 
@@ -35,8 +35,8 @@ export class Batcher<Item, Result> {
   readonly #send: SendBatch<Item, Result>;
   readonly #size: number;
   readonly #lanes: number;
-  readonly #groups = new Map<string, Group<Item, Result>>();
-  readonly #due = new Set<Group<Item, Result>>();
+  readonly #groups = new Map<string, Line<Item, Result>>();
+  readonly #due = new Set<Line<Item, Result>>();
   readonly #gathering = new Gathering(() => this.#flush());
 
   /** `lanes` is how many batches of one group may be under way. */
@@ -49,7 +49,7 @@ export class Batcher<Item, Result> {
   /** Only calls that name the same group share a batch. */
   add(name: string, item: Item, call: Call): Promise<Result | undefined> {
     return new Promise((resolve, reject) => {
-      const entry = new Entry(item, call, resolve, reject);
+      const entry = new Waiting(item, call, resolve, reject);
       const group = this.#groups.get(name) ?? { name, waiting: new Set(), running: 0 };
       this.#groups.set(name, group);
       group.waiting.add(entry);
@@ -62,7 +62,7 @@ export class Batcher<Item, Result> {
     });
   }
 
-  #schedule(group: Group<Item, Result>): void {
+  #schedule(group: Line<Item, Result>): void {
     this.#due.add(group);
     this.#gathering.add();
   }
@@ -78,8 +78,8 @@ export class Batcher<Item, Result> {
     this.#due.clear();
   }
 
-  #take({ waiting }: Group<Item, Result>): Entry<Item, Result>[] {
-    const entries: Entry<Item, Result>[] = [];
+  #take({ waiting }: Line<Item, Result>): Waiting<Item, Result>[] {
+    const entries: Waiting<Item, Result>[] = [];
     for (const entry of waiting) {
       if (Math.abs(entry.now - (entries[0] ?? entry).now) > SAME_TIME) break;
       waiting.delete(entry);
@@ -88,7 +88,7 @@ export class Batcher<Item, Result> {
     return entries;
   }
 
-  async #run(group: Group<Item, Result>, entries: Entry<Item, Result>[]): Promise<void> {
+  async #run(group: Line<Item, Result>, entries: Waiting<Item, Result>[]): Promise<void> {
     const joint = new JointCall(entries.map(({ call }) => call));
     let isInLane = true;
     const leaveLane = (): void => {

@@ -3,7 +3,7 @@ import { Batcher } from '../scheduling/batcher.js';
 import type { Row } from '../sql/rows.js';
 import type { Database, SqliteDatabase } from './database.js';
 
-type Change = () => Row[];
+type SqliteWork = () => Row[];
 
 /** The drivers are synchronous, so this bounds how long a burst holds the event loop at a time. */
 const LIMITS = { size: 128, lanes: 1 };
@@ -17,10 +17,10 @@ function outsideTransactions<T>(database: Database, call: Call, work: () => T): 
   });
 }
 
-const batchers = new WeakMap<SqliteDatabase, Batcher<Change, Row[]>>();
+const batchers = new WeakMap<SqliteDatabase, Batcher<SqliteWork, Row[]>>();
 
-function batcherOn(database: Database): Batcher<Change, Row[]> {
-  const commit = (changes: Change[]): Row[][] => database.atomically(() => changes.map((change) => change()));
+function batcherOn(database: Database): Batcher<SqliteWork, Row[]> {
+  const commit = (changes: SqliteWork[]): Row[][] => database.atomically(() => changes.map((change) => change()));
   return new Batcher(
     (changes, call) =>
       outsideTransactions(database, call, () => commit(changes)).catch((error) =>
@@ -37,7 +37,7 @@ function batcherOn(database: Database): Batcher<Change, Row[]> {
 export async function commitWithOthers(
   handle: SqliteDatabase,
   database: Database,
-  { together, alone }: { together: Change; alone: Change },
+  { together, alone }: { together: SqliteWork; alone: SqliteWork },
   call: Call,
 ): Promise<Row[]> {
   const batcher = batchers.get(handle) ?? batcherOn(database);

@@ -53,7 +53,7 @@ export function overriding(store: Store, own: Partial<Store>): Store {
   return new Proxy({} as Store, { get });
 }
 
-interface Bookmark {
+interface Progress {
   readonly isEarlier: boolean;
   readonly within: Cursor;
 }
@@ -63,7 +63,7 @@ export async function stepOfBoth<Step extends { readonly cursor?: Cursor }>(
   from: Cursor,
   step: (isEarlier: boolean, within: Cursor) => Answer<Step>,
 ): Promise<Step> {
-  const { isEarlier = false, within } = (from ?? {}) as Partial<Bookmark>;
+  const { isEarlier = false, within } = (from ?? {}) as Partial<Progress>;
   const taken = await step(isEarlier, within);
   if (taken.cursor !== undefined) return { ...taken, cursor: { isEarlier, within: taken.cursor } };
   return isEarlier ? taken : { ...taken, cursor: { isEarlier: true } };

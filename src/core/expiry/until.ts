@@ -21,7 +21,7 @@ export const FOREVER: Lifetime = () => null;
 const MINUTES_IN_A_YEAR = 525_600;
 const END_OF_9999 = 253_402_300_800_000;
 
-type Step = 'until' | 'from';
+type Edge = 'until' | 'from';
 
 /** Leads each of the complaints that `attempt` may raise with the call that caused it. */
 function about<T>(call: string, attempt: () => T): T {
@@ -47,25 +47,25 @@ function checked(call: string, resolve: Moment): Moment {
     });
 }
 
-function fromMinutes(minutes: number, step: Step): Moment {
-  const call = `${step}(${minutes})`;
-  if (minutes === Infinity) throw new RangeError(`${call} never comes.${step === 'until' ? ' Use forever().' : ''}`);
+function fromMinutes(minutes: number, edge: Edge): Moment {
+  const call = `${edge}(${minutes})`;
+  if (minutes === Infinity) throw new RangeError(`${call} never comes.${edge === 'until' ? ' Use forever().' : ''}`);
   if (minutes > MINUTES_IN_A_YEAR) {
     throw new RangeError(`${call} counts minutes, and this looks like milliseconds. Write a duration such as '15m'.`);
   }
   if (!(minutes > 0)) {
     throw new RangeError(
-      `${call} needs a number of minutes above zero${step === 'until' ? ': the past cannot be an expiry' : ''}.`,
+      `${call} needs a number of minutes above zero${edge === 'until' ? ': the past cannot be an expiry' : ''}.`,
     );
   }
   return checked(call, (now) => now + Math.round(minutes * MINUTE));
 }
 
-function fromText(written: string, step: Step): Moment {
-  if (written.length > 128) throw new RangeError(`${step}() reads 128 characters at most, and got ${written.length}.`);
+function fromText(written: string, edge: Edge): Moment {
+  if (written.length > 128) throw new RangeError(`${edge}() reads 128 characters at most, and got ${written.length}.`);
   // The errors below quote the text, which may be an id in the wrong place.
   if (looksLikeId(written)) throw new RangeError("That looks like a token's id, where a time such as '15m' belongs.");
-  const call = `${step}(${JSON.stringify(written)})`;
+  const call = `${edge}(${JSON.stringify(written)})`;
   const text = tidy(written);
   if (/^@ ?\d+(\.\d+)?$/.test(text)) return checked(call, () => Math.floor(Number(text.slice(1)) * 1000));
 
@@ -76,33 +76,33 @@ function fromText(written: string, step: Step): Moment {
   return checked(call, (now, zone) => resolvePhrase(phrase, now, zone));
 }
 
-function fromInstant(when: unknown, step: Step): Moment {
+function fromInstant(when: unknown, edge: Edge): Moment {
   const { epochMilliseconds, toJSDate, toDate } = Object(when) as Record<string, unknown>;
   const convert = toJSDate ?? toDate;
   let date: unknown = typeof convert === 'function' ? convert.call(when) : when;
   if (typeof epochMilliseconds === 'number') date = new Date(epochMilliseconds);
   if (!types.isDate(date)) {
     throw new TypeError(
-      `${step}() takes minutes, a text such as '15m', a Date or an instant, and got ${kindOf(when)}.`,
+      `${edge}() takes minutes, a text such as '15m', a Date or an instant, and got ${kindOf(when)}.`,
     );
   }
   const instant = date.getTime();
-  if (Number.isNaN(instant)) throw new RangeError(`${step}() was given an invalid Date.`);
-  return checked(`${step}(${date.toISOString()})`, () => instant);
+  if (Number.isNaN(instant)) throw new RangeError(`${edge}() was given an invalid Date.`);
+  return checked(`${edge}(${date.toISOString()})`, () => instant);
 }
 
 // Apps write the same few texts again and again, and reading one costs more than the rest of a creation.
 const known = { until: new Map<string, Moment>(), from: new Map<string, Moment>() };
 
 /** Checks what it can at once. Whether the time is past shows only when a token is made. */
-function parse(when: When, step: Step): Moment {
-  if (typeof when === 'number') return fromMinutes(when, step);
-  if (typeof when !== 'string') return fromInstant(when, step);
-  let parsed = known[step].get(when);
+function parse(when: When, edge: Edge): Moment {
+  if (typeof when === 'number') return fromMinutes(when, edge);
+  if (typeof when !== 'string') return fromInstant(when, edge);
+  let parsed = known[edge].get(when);
   if (!parsed) {
-    parsed = fromText(when, step);
-    if (known[step].size >= 256) known[step].clear();
-    known[step].set(when, parsed);
+    parsed = fromText(when, edge);
+    if (known[edge].size >= 256) known[edge].clear();
+    known[edge].set(when, parsed);
   }
   return parsed;
 }

@@ -151,7 +151,7 @@ export function updateAllTokens(settings: Settings, query: Query, options: Updat
   return perform(settings, 'updateAll', null, work, `update ${updates++}`);
 }
 
-interface Asked {
+interface RefundWish {
   readonly actor: string | null;
   readonly spendKey: string | undefined;
   readonly amount: number | undefined;
@@ -163,7 +163,7 @@ type Repaid = Promise<{ record: TokenRecord; repaid: Repayment[] } | null>;
 async function repayPlain(
   settings: Settings,
   { id, reading }: Found,
-  { actor, spendKey, amount: most }: Asked,
+  { actor, spendKey, amount: most }: RefundWish,
 ): Repaid {
   if (spendKey !== undefined || !reading.used) return null;
   const { record: before, taken, noted } = reading;
@@ -180,7 +180,7 @@ async function repayPlain(
 async function repay(
   settings: Settings,
   { id, reading: { record } }: Found,
-  { actor, spendKey, amount }: Asked,
+  { actor, spendKey, amount }: RefundWish,
 ): Repaid {
   const spendKeys = spendKey === undefined ? await spendKeysOf(settings, record, actor as string) : [spendKey];
   const claim = { handle: record.handle, actor, unnamed: spendKey === undefined, spendKeys, amount };

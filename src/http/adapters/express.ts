@@ -44,7 +44,7 @@ export type TokenHandler<T, Property extends string = 'token'> = (
 export type Middleware<Found> = Finds<Found> &
   ((req: IncomingMessage, res: ServerResponse, next: NextFunction) => void);
 
-interface Route {
+interface ExpressRoute {
   readonly stack?: readonly { handle: RequestHandler }[];
 }
 
@@ -67,7 +67,7 @@ function runWatched(handler: RequestHandler, req: Request, res: Response, next: 
  * Express shows a handler's error only to what comes after it, and Express 4 does not catch a rejection at all. So the
  * handlers of a route that spends are wrapped, once, to report their errors.
  */
-function watch(route: Route | undefined): void {
+function watch(route: ExpressRoute | undefined): void {
   for (const layer of route?.stack ?? []) {
     const { handle } = layer;
     // Four parameters are how Express knows an error handler.
@@ -82,8 +82,8 @@ function watch(route: Route | undefined): void {
 
 /** Watches the request's route, and those that it goes on to: under `app.use()` it has none yet. */
 function watchRoutes(req: Request): void {
-  let current: Route | undefined;
-  const set = (route: Route | undefined): void => {
+  let current: ExpressRoute | undefined;
+  const set = (route: ExpressRoute | undefined): void => {
     current = route;
     watch(route);
   };

@@ -101,7 +101,7 @@ export interface Consuming<T, Req, OnRefused, Property extends string> extends V
 
 export type Mode = 'bindToken' | 'validateToken' | 'consumeToken';
 
-export type Settings<Req, OnRefused> = Consuming<Token, Req, OnRefused, string> & {
+export type GateSettings<Req, OnRefused> = Consuming<Token, Req, OnRefused, string> & {
   readonly key: string;
   readonly property: string;
   readonly readers: readonly Reader[];
@@ -167,7 +167,11 @@ function expectAnswering(options: Consuming<Token, never, unknown, string>): voi
 }
 
 /** Checks everything when the route is defined, so that a mistake does not wait for a guest to find it. */
-export function readSettings<Req, OnRefused>(mode: Mode, tokens: unknown, given: unknown): Settings<Req, OnRefused> {
+export function readSettings<Req, OnRefused>(
+  mode: Mode,
+  tokens: unknown,
+  given: unknown,
+): GateSettings<Req, OnRefused> {
   if (typeof tokens !== 'function') expectSource(tokens, mode);
   expectOptions(given, KNOWN[mode], `${mode}()`);
   const options = given as Consuming<Token, Req, OnRefused, string>;

@@ -20,24 +20,24 @@ import {
   refusal,
   tooLarge,
 } from '../answers.js';
-import { answering, type Decision, type Gate } from '../gate.js';
+import { type Admission, answering, type Gate } from '../gate.js';
 import { OpenSpend, openSpendsOf } from './open-spend.js';
 import {
   type Awaitable,
   coreOf,
   expectSource,
   type Failure,
+  type GateSettings,
   type Mode,
   type RefusalDetails,
   readSettings,
-  type Settings,
   type TokenSource,
   type TokensFor,
 } from './options.js';
 import { builtInPage, canReopen, forwarding, ownPage, reopen } from './pages.js';
 import { FIELDS, flawInNote, type RequestValues, Unusable, valuesOf } from './request-values.js';
 
-interface Route {
+interface GatedRoute {
   readonly confirm?: unknown;
   readonly spendOnGet?: boolean | undefined;
   readonly allowCrossSite?: boolean | undefined;
@@ -45,13 +45,13 @@ interface Route {
 
 const SPENDING = ['POST', 'PUT', 'PATCH', 'DELETE'];
 
-function allowed({ confirm, spendOnGet }: Route): { allow: string } {
+function allowed({ confirm, spendOnGet }: GatedRoute): { allow: string } {
   const methods = [...(confirm || spendOnGet ? ['GET'] : []), 'HEAD', ...(confirm ? ['POST'] : SPENDING), 'OPTIONS'];
   return { allow: methods.join(', ') };
 }
 
 /** What to do with the request's token, or the answer to a request whose token does not matter. */
-function intentOf(request: Incoming, route: Route): 'spend' | 'preview' | 'forbid' | HttpAnswer {
+function intentOf(request: Incoming, route: GatedRoute): 'spend' | 'preview' | 'forbid' | HttpAnswer {
   const { confirm } = route;
   const { method } = request;
   if (method === 'OPTIONS') return empty(204, confirm ? allowed(route) : {});
@@ -92,7 +92,7 @@ function covers({ options: made }: OpenSpend, wanted: SpendOptions): boolean {
 export class TokenGate<Req extends object> implements Gate<Req> {
   readonly name: Mode;
   readonly defaults = LINK_HEADERS;
-  readonly settings: Settings<Req, (...args: unknown[]) => unknown>;
+  readonly settings: GateSettings<Req, (...args: unknown[]) => unknown>;
   readonly #tokens: TokensFor<Token, Req>;
   readonly #hasValues: boolean;
 
@@ -103,7 +103,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     this.#hasValues = FIELDS.some((name) => this.settings[name] !== undefined);
   }
 
-  async decide(request: Incoming<Req>, key: string = this.settings.key): Promise<Decision> {
+  async decide(request: Incoming<Req>, key: string = this.settings.key): Promise<Admission> {
     const intent = this.name === 'consumeToken' ? intentOf(request, this.settings) : 'check';
     if (typeof intent === 'object') return answering(intent);
     try {
@@ -131,7 +131,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
   }
 
   /** It awaits only what is pending: on a plain route, that is the store alone. */
-  async #present(request: Incoming<Req>, key: string, spends: boolean): Promise<Decision> {
+  async #present(request: Incoming<Req>, key: string, spends: boolean): Promise<Admission> {
     const given = this.#tokens;
     const picked = typeof given === 'function' ? await given(request.native, await request.params()) : given;
     if (!picked) return this.#refuse(request, NOT_FOUND);
@@ -161,7 +161,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     id: string,
     options: SpendOptions,
     spends: boolean,
-  ): Promise<Decision> {
+  ): Promise<Admission> {
     const { property } = this.settings;
     const earlier = openSpendsOf(request.native);
     if (!spends || earlier.length > 0) {
@@ -196,7 +196,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     request: Incoming<Req>,
     { reason, token, spend }: Refused,
     unusable?: Unusable,
-  ): Decision & { kind: 'refuse' } {
+  ): Admission & { kind: 'refuse' } {
     return {
       kind: 'refuse',
       // The details come fourth everywhere: a callback that serves several frameworks takes the third for a response.
@@ -211,13 +211,13 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     };
   }
 
-  async #refuseUnseen(request: Incoming<Req>, tokens: TokenSource, unusable?: Unusable): Promise<Decision> {
+  async #refuseUnseen(request: Incoming<Req>, tokens: TokenSource, unusable?: Unusable): Promise<Admission> {
     // This costs no store call, and fires the `rejected` event as any other refusal does.
     await tokens.check(undefined);
     return this.#refuse(request, NOT_FOUND, unusable);
   }
 
-  async #refuseValue(request: Incoming<Req>, tokens: TokenSource, unusable: Unusable): Promise<Decision> {
+  async #refuseValue(request: Incoming<Req>, tokens: TokenSource, unusable: Unusable): Promise<Admission> {
     if (!unusable.isBadRequest) return this.#refuseUnseen(request, tokens, unusable);
     return answering(badValue(request, 400, unusable.field, unusable.message, await this.#pages(request)));
   }
@@ -228,7 +228,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     id: string,
     { missing, options }: RequestValues,
     spends: boolean,
-  ): Promise<Decision> {
+  ): Promise<Admission> {
     if (canReopen(request)) return answering(reopen(request, spends, await this.#pages(request)));
     const { onSignedOut } = this.settings;
     if (!onSignedOut) return this.#refuseUnseen(request, tokens);

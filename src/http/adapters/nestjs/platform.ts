@@ -19,17 +19,17 @@ export interface NestRequest {
   readonly auth?: Identity;
 }
 
-interface Reply {
+interface PlatformReply {
   readonly raw: ServerResponse;
-  code(status: number): Reply;
-  headers(headers: object): Reply;
+  code(status: number): PlatformReply;
+  headers(headers: object): PlatformReply;
   send(body: unknown): unknown;
 }
 
 export interface Exchange {
   readonly request: NestRequest;
   /** Fastify's wrapper of the response. Express has none, nor has Fastify in Nest's middleware. */
-  readonly reply: Reply | undefined;
+  readonly reply: PlatformReply | undefined;
   readonly response: ServerResponse;
 }
 
@@ -38,7 +38,7 @@ export function exchangeOf(host: ArgumentsHost, where: string): Exchange {
     throw new TypeError(`${where} is for HTTP routes, and this handler is of type '${host.getType()}'.`);
   }
   const http = host.switchToHttp();
-  const [request, response] = [http.getRequest<NestRequest>(), http.getResponse<Reply | ServerResponse>()];
+  const [request, response] = [http.getRequest<NestRequest>(), http.getResponse<PlatformReply | ServerResponse>()];
   return 'raw' in response
     ? { request, reply: response, response: response.raw }
     : { request, reply: undefined, response };
