@@ -1,8 +1,9 @@
-// What the releases stored, from their frozen dumps.
+// What the releases stored, from their frozen dumps and from a build.
 
 import { describe, expect, test } from 'vitest';
 import { BACKENDS, dumpsOf } from '../formats/backends.js';
-import { layersOn } from '../formats/sample-tokens.js';
+import { ENTRY_POINTS, layersOn } from '../formats/sample-tokens.js';
+import { buildRelease, RELEASES } from '../release/build.js';
 import { forThisTest } from '../support/for-this-test.js';
 import { all, library, linesWith } from './dumps.js';
 
@@ -76,4 +77,27 @@ describe.each(dumpsOf(BACKENDS))('%s/%s', (_, file, { text, held }) => {
 
     expect([await partitions.plain.purge(), await partitions.nested.find(ids.nested.bare)]).toEqual([3, null]);
   });
+});
+
+test("a nested tenant that has a layer's name keeps its tokens, and they go with the tenant around it", async () => {
+  const release = await (await forThisTest(buildRelease(RELEASES['0.2.0']))).load(...ENTRY_POINTS);
+  const backend = await forThisTest(BACKENDS['redis.jsonl'](release));
+  const homesIn = (acme) => [acme, acme.purpose('staff')];
+  const tenantsIn = (acme) =>
+    homesIn(acme).flatMap((home) => ['auth', 'auth-logins', 'codes'].map((name) => home.partition(name)));
+  const earlier = layersOn(release, backend.store).partitions.plain;
+  for (const tenant of tenantsIn(earlier)) await tenant.until('1h').for('ann').with('earlier');
+  await release.createAuth(earlier).issuePair('ann');
+
+  const today = await forThisTest(BACKENDS['redis.jsonl'](library));
+  await today.load(await backend.save());
+  const acme = layersOn(library, today.store).partitions.plain;
+  for (const tenant of tenantsIn(acme)) {
+    const [row, ...others] = await tenant.list({ subject: 'ann' });
+    expect([(await tenant.update(row, { addTries: 1 })).payload, others]).toEqual(['earlier', []]);
+    await tenant.until('1h');
+  }
+  await acme.purge();
+
+  expect(await today.save()).toBe('');
 });

@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { otherThan } from '../formats/sample-tokens.js';
 import { SECRET, stoppedTokens } from '../support/clock.js';
-import { watchedStore } from '../support/observe.js';
+import { times, watchedStore } from '../support/observe.js';
 import { all, DUMPED, library, linesWith } from './dumps.js';
 
 const { createAuth, createCancellationTokens, createCodes } = library;
@@ -134,6 +134,32 @@ describe.each(Object.keys(DUMPED))('%s', (name) => {
 
     expect(runs).toBeGreaterThan(1);
     expect((await lines()).filter((line) => pattern.test(line))).toEqual([]);
+  });
+
+  test('the walks go on past a page of tokens, and of spends', async () => {
+    const { tokens, lines } = start();
+    const tenant = tokens.partition('acme', { until: '1h' });
+    const { id } = await tenant.tries(Infinity).perActor(Infinity);
+    await times(250, (nth) => tenant.consumeOrFail(id, { by: 'eve@erased', spendKey: `${nth}`, note: 'eve@erased' }));
+    await tenant.for('eve@erased').createMany(300);
+    await tenant.createMany(1100);
+
+    expect([await tokens.erase('eve@erased'), await linesWith(backend, /eve@erased/)]).toEqual([300, []]);
+    expect(new Set((await all(tenant.scan())).map(({ handle }) => handle)).size).toBe(1101);
+    expect([await tenant.purge(), await lines()]).toEqual([1101, []]);
+  });
+
+  test('the actors of a token go with it, when it is purged or its id is used again', async () => {
+    const { tokens, travel } = start();
+    const brief = tokens.partition('acme', { until: '1s', retention: '1m' });
+    for (const by of ['first@gone', 'second@gone']) {
+      await brief.consumeOrFail((await brief.as('poll').tries(2)).id, { by, spendKey: by });
+      travel('2m');
+    }
+
+    await brief.purge();
+
+    expect(await linesWith(backend, /@gone/)).toEqual([]);
   });
 
   test('no name, however odd, shares a token or a purge with another', async () => {

@@ -53,10 +53,10 @@ export async function* scanTokens(settings: Settings): AsyncGenerator<TokenDescr
 async function* everythingIn(settings: Settings, place: Place, where: string): ReturnType<typeof scan> {
   const { prefix } = settings;
   if (place.partition === null) return yield* scan(settings, [`${prefix}:`], where);
-  const stems = [place, ...layersOf(place)].flatMap(({ partition }) => [
-    `${prefix}:${partition}!`,
-    `${prefix}:${partition}#`,
-  ]);
+  const partitions = new Set([place, ...layersOf(place)].map(({ partition }) => partition));
+  // A tenant that has a layer's name shares its former home with that layer. Both belong to the partition around them.
+  if (place !== settings) partitions.add(place.lineage);
+  const stems = [...partitions].flatMap((partition) => [`${prefix}:${partition}!`, `${prefix}:${partition}#`]);
   for await (const page of scan(settings, stems, where)) {
     for (const inner of page.records.map(placeOn)) if (inner) yield* everythingIn(settings, inner, where);
     yield page;
