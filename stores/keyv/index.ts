@@ -67,12 +67,12 @@ export function keyvStore(keyv: KeyvLike, options: KeyvStoreOptions = {}): Store
   function choose(encrypts: boolean): Store {
     if (native && !encrypts) return native;
     if (singleProcess || lock || types.isMap(backend)) {
-      // Version 0.1 went round such a serializer, so the native store may hold tokens. The # keeps off their keys.
+      // An earlier release went round such a serializer, so the native store may hold tokens. The # keeps off their keys.
       const serial = serialStore(new StrictKeyv(keyv, backend, native && '#'), backend, lock);
       if (native) return withEarlierTokens(serial, native);
       return isMemcached(backend) ? withDiagnosis(serial, [MEMCACHED_WARNING]) : serial;
     }
-    // Only with neither option: under one, version 0.1 has stored tokens through the adapter.
+    // Only with neither option: under one, an earlier release has stored tokens through the adapter.
     if (!encrypts && isKeyvValkey(backend)) return linkedStore(keyvValkeyLink(backend, keyv.namespace));
     throw refusal(encrypts);
   }
