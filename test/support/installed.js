@@ -13,8 +13,8 @@ export const ENTRY_POINTS = Object.fromEntries(
     .map(([path, files]) => [`token-action${path.slice(1)}`, files.default]),
 );
 
-/** Those that load with no peer installed. The NestJS adapter calls Nest, and test/stacks/nestjs.test.js loads it. */
-export const IMPORTS = Object.keys(ENTRY_POINTS).filter((name) => name !== 'token-action/nestjs');
+/** Those that load with no peer installed. The NestJS adapter and the telemetry call theirs, and their own tests load them. */
+export const IMPORTS = Object.keys(ENTRY_POINTS).filter((name) => !/\/(nestjs|otel)$/.test(name));
 
 /** The files that git would keep, copied so that a build there leaves alone the one that other tests run on. */
 export async function copySource(folder) {
