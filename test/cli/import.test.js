@@ -80,6 +80,11 @@ describe('a file as people save it', () => {
     expect(Object.keys(codes).sort()).toEqual(['40012345678', 'K7PX-M2QD', 'K7PX-M2QF']);
   });
 
+  test('a cell may hold any number of other separators', async () => {
+    const note = 'a;b|'.repeat(2000);
+    expect(await imported(`code,note\nA1,${note}`)).toEqual(each({ A1: { payload: { note } } }));
+  });
+
   test('--column names a column by its header or its number', async () => {
     const expected = each({ A1: { tries: 3 } });
     expect(await imported('Gutschein;Anzahl\nA1;3', { column: ['code=gutschein', 'tries=Anzahl'] })).toEqual(expected);
@@ -144,6 +149,8 @@ test.each([
   ['an unknown header', 'Gutschein\nA1\nA2', /^No column is known to hold the codes/],
   ['a code that may be a header', 'A1\nVOUCHER\nA2', /^Line 2 may be the header/],
   ['two columns of codes', 'coupon,barcode\nA,1', /Choose one with --column code=NAME/],
+  ['too many columns', `code${',x'.repeat(1000)}`, /has 1001 columns, and the limit is 1000/],
+  ['a time with no date', 'code,ends\nA,12:00 +0200', /^2: "ends" is not a date/],
   ['a workbook', 'PK\x03\x04', /Save the sheet as CSV/],
 ])('a file with %s is refused, and nothing is stored', async (_, content, message) => {
   expect(await imported(content)).toMatch(message);

@@ -13,7 +13,7 @@ const NEVER = /^(never|forever|none|no (expiry|expiration|end)( date)?|unlimited
 
 /** Whether it names a year, as opposed to counting from now as `30d` and `1440 minutes` do. */
 export const hasYear = (text: string): boolean =>
-  /(?<!\d)\d{4}(?!\d| ?(ms|[smhdwy])\b| ?(milli|sec|min|hour|hr|day|week|month|year))|^\d{8}t/i.test(text);
+  /(?<![\d+])[12]\d{3}(?!\d| ?(ms|[smhdwy])\b| ?(milli|sec|min|hour|hr|day|week|month|year))|^\d{8}t/i.test(text);
 
 /** The order that a date proves, `'either'` if it depends on the order, and `null` if the order does not matter. */
 export function orderOf(cell: string): DateOrder | 'either' | null {
@@ -60,7 +60,7 @@ export class DateReader {
     return text
       .replace(YEAR_FIRST, (_, ...parts) => iso(...(parts.slice(0, 6).filter(Boolean) as [string, string, string])))
       .replace(DAY_AND_MONTH, (_, a, b, year) => (this.#order === 'dmy' ? iso(year, b, a) : iso(year, a, b)))
-      .replace(/^(\d\d?-[a-z]{3}-)(\d\d)(?![\d:])/i, (_, dayAndMonth, year) => `${dayAndMonth}20${year}`);
+      .replace(/^(\d\d?[ -][a-z]{3,9}[ -])(\d\d)(?![\d:])/i, (_, dayAndMonth, year) => `${dayAndMonth}20${year}`);
   }
 
   /** `NaN` for what is no date. */

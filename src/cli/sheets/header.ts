@@ -21,6 +21,7 @@ const PATTERNS = Object.entries(NAMES).map(([field, names]) => [field, new RegEx
 const MAX_COLUMNS = 1000;
 /** How far down the header may be. */
 const HEAD_LINES = 30;
+const HOW_TO_CHOOSE = 'Name the header with --column code=NAME, or if there is none, give --column code=1.';
 
 export type Field = keyof typeof NAMES | keyof typeof OWN_COLUMNS;
 
@@ -93,7 +94,6 @@ function candidatesIn(head: string): Candidate[][] {
     lines.push(
       delimiters.map((delimiter) => {
         const cells = firstRowOf(head.slice(offset), delimiter).map(trimmed);
-        if (cells.length > MAX_COLUMNS) throw new Misuse(`Line ${index + 1} has more than ${MAX_COLUMNS} columns.`);
         return { offset, line: index + 1, delimiter, cells: cells.slice(0, cells.findLastIndex(Boolean) + 1) };
       }),
     );
@@ -101,6 +101,7 @@ function candidatesIn(head: string): Candidate[][] {
   return lines;
 }
 
+/** Whether a cell looks more like a title or a header than like a code. */
 const isWords = (cell = ''): boolean => /\s/.test(cell) || (!/\d/.test(cell) && cell !== cell.toUpperCase());
 
 /** The line that names the most fields. A title such as "Vouchers" names one too, so the first match is not enough. */
@@ -127,7 +128,9 @@ function findHeader(lines: readonly Candidate[][], chosen: Chosen): Candidate | 
   return best?.header;
 }
 
-const HOW_TO_CHOOSE = 'Name the header with --column code=NAME, or if there is none, give --column code=1.';
+function expectWidth(columns: number): void {
+  if (columns > MAX_COLUMNS) throw new Misuse(`The file has ${columns} columns, and the limit is ${MAX_COLUMNS}.`);
+}
 
 /** With no header, a file must be a bare list of codes, or have its columns given by number. */
 function withoutHeader(lines: readonly Candidate[][], chosen: Chosen): Table {
@@ -143,6 +146,7 @@ function withoutHeader(lines: readonly Candidate[][], chosen: Chosen): Table {
   }
   const columns = Object.fromEntries([['code', 0], ...[...chosen].map(([field, name]) => [field, Number(name) - 1])]);
   const width = chosen.has('code') ? Math.max(...rows.map(({ cells }) => cells.length)) : 1;
+  expectWidth(width);
   for (const [field, name] of chosen)
     if (Number(name) > width) throw new Misuse(`No column has the number in --column ${field}=.`);
   return { ...first, hasHeader: false, columns, names: Array.from({ length: width }, (_, at) => `column ${at + 1}`) };
@@ -154,6 +158,7 @@ export function findTable(head: string, chosen: Chosen): Table {
   if (!header) return withoutHeader(lines, chosen);
 
   const { cells } = header;
+  expectWidth(cells.length);
   const matches = matchesIn(cells, chosen);
   for (const field of chosen.keys()) {
     if ((matches.get(field)?.[0] ?? Infinity) >= cells.length)
