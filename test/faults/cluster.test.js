@@ -45,7 +45,8 @@ function testMovingSlots(target, keyPrefix) {
       );
       const keys = Array.from({ length: 12 }, (_, index) => `${keyPrefix}moving:token-${newest - 5 + index}`);
       const indexes = (await keysLike('*moving:#index/*')).slice(0, 4);
-      const slots = new Set(await Promise.all([...keys, ...indexes].map(cluster.slotOf)));
+      const coupon = `${keyPrefix}moving:${load.calls().findLast(({ kind }) => kind === 'issue').coupon}`;
+      const slots = new Set(await Promise.all([...keys, coupon, ...indexes].map(cluster.slotOf)));
       const moves = await Promise.all([...slots].map(cluster.beginMove));
       await load.progress(5);
       for (const move of moves) moved += await move.moveKeys();

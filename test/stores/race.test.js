@@ -67,6 +67,19 @@ describe.each([
     ]);
   });
 
+  test('ten orders that each come 20 times are spent once each', async () => {
+    const results = await race('pay', await alone('create', 100), 200);
+    expect(results.filter((result) => result !== 'repeated').sort()).toEqual([90, 91, 92, 93, 94, 95, 96, 97, 98, 99]);
+  });
+
+  test('holds and plain spends that race for a plain token share its tries exactly', async () => {
+    const id = await alone('create', 30);
+    const results = await Promise.all(racers.map((racer, index) => ask(racer, index % 2 ? 'hold' : 'consume', id, 20)));
+    const refusals = results.flat().filter((result) => result === 'held' || result === 'consumed');
+    const grants = results.flat().filter((result) => result === 'granted' || typeof result === 'number');
+    expect([grants.length, refusals.length]).toEqual([30, 50]);
+  });
+
   test('of 20 replacements, one stays alive', async () => {
     const ids = await race('replace', 'user:1', 20);
     expect(ids).toEqual(Array(20).fill(expect.stringMatching(/^\w{26}$/)));

@@ -23,9 +23,9 @@ async function connect({ client, url, nodes, options = {}, storeOptions }) {
 }
 
 /** An app on the store that `target` describes. The description is JSON, so that it can go to another process. */
-export async function openApp(target, timeout = '30s') {
+export async function openApp(target, timeout = '30s', skew = 0) {
   const { store, close } = await connect(target);
-  const tokens = createTokens({ store, timeout, until: '1h', prefix: target.prefix });
+  const tokens = createTokens({ store, timeout, until: '1h', prefix: target.prefix, clock: () => Date.now() + skew });
   return {
     store,
     tokens,

@@ -16,10 +16,17 @@ function groupBy(calls, field) {
   return groups;
 }
 
-function* auditTries(calls, created, left) {
+/** A revoked token takes no refund. Where the answer was not noted, that may have been before or after. */
+function onRevoked(refund) {
+  if (!isDone(refund) || refund.changed) return refund;
+  return { ...refund, end: refund.changed === false ? 'refused' : 'unknown' };
+}
+
+function* auditTries(calls, created, { tries: left, revokedAt }) {
   const updates = ofKind(calls, 'update');
   const tries = created + total(updates.filter(isDone));
-  const [spends, refunds] = [ofKind(calls, 'spend'), ofKind(calls, 'refund')];
+  const spends = ofKind(calls, 'spend');
+  const refunds = ofKind(calls, 'refund').map((refund) => (revokedAt ? onRevoked(refund) : refund));
   const kept = total(spends.filter(isDone)) - total(refunds.filter(isDone));
   const most = tries - kept + total(refunds.filter(isUnknown)) + updates.filter(isUnknown).length;
   const least = tries - kept - total(spends.filter(isUnknown));
@@ -45,7 +52,7 @@ async function* auditToken(id, calls, sweeps, tokens) {
   if (spends.some((spend) => spend.reason === 'not_found' && spend.began > creation.ended && isDone(creation))) {
     yield 'was not found while it was stored';
   }
-  yield* auditTries(calls, creation.tries, token.tries);
+  yield* auditTries(calls, creation.tries, token);
 
   const [revokes, revokeAlls] = [ofKind(calls, 'revoke'), ofKind(sweeps.get(creation.subject) ?? [], 'revokeAll')];
   const revocations = [...revokes, ...revokeAlls].filter((call) => isDone(call) && call.began > creation.ended);
@@ -60,6 +67,58 @@ async function* auditToken(id, calls, sweeps, tokens) {
   if (ok && creation.subject) {
     const listed = await tokens.list({ subject: creation.subject });
     if (!listed.some(({ handle }) => handle === token.handle)) yield 'is alive, and in no list';
+  }
+}
+
+/** `line` is what the token's account has under the order's key. */
+function* auditOrder(calls, line) {
+  const [holds, pays, undos, repays] = ['hold', 'pay', 'undo', 'repay'].map((kind) => ofKind(calls, kind));
+  const isSpent = line !== undefined && line.status !== 'held';
+  const wasAcknowledged = pays.some((pay) => isDone(pay) || pay.reason === 'repeated');
+  if (pays.filter(isDone).length > 1) yield 'was granted twice';
+  if (isSpent && !pays.some(mayBeDone)) yield 'is spent, and nobody was told that it may be';
+  if (isSpent && undos.some(isDone)) yield 'was undone, and is spent';
+  if (!isSpent && wasAcknowledged && !undos.some(mayBeDone)) yield 'was acknowledged, and is not spent';
+  if (line?.status === 'held' && (calls[0].isBrief || !holds.some(mayBeDone))) yield 'is held by nobody';
+
+  const lasting = holds.filter((hold) => isDone(hold) && !hold.isBrief);
+  if (lasting.length > 0 && !ofKind(calls, 'release').some(mayBeDone)) {
+    const heldFrom = Math.min(...lasting.map(({ ended }) => ended));
+    const isTurnedAway = ({ reason, began }) => reason !== undefined && reason !== 'repeated' && began > heldFrom;
+    if (!line || pays.some(isTurnedAway)) yield 'lost its hold';
+  }
+
+  if (!isSpent || undos.length > 0) return;
+  const [{ amount }] = pays;
+  const back = line.status === 'refunded' ? amount : amount - line.amount;
+  const changes = repays.filter(({ changed }) => changed);
+  if (back > total(changes) + total(repays.filter(isUnknown))) yield 'was refunded more than anyone asked';
+  if (back < Math.max(Math.min(total(changes), amount), changes.length)) yield 'lost a refund';
+}
+
+/** Tries issued = free + held + spent − refunded. */
+async function* auditCoupon(id, calls, tokens) {
+  const { token } = await tokens.check(id);
+  if (!token) {
+    if (calls.some((call) => isDone(call) && call.changed !== false)) yield 'was acknowledged, and is not stored';
+    return;
+  }
+  const lines = new Map();
+  for await (const line of tokens.spends(id)) lines.set(line.spendKey, line);
+  for (const [spendKey, own] of groupBy(calls, 'spendKey')) {
+    for (const finding of auditOrder(own, lines.get(spendKey))) yield `${spendKey} ${finding}`;
+  }
+
+  const standing = [...lines.values()].filter(({ status }) => status !== 'refunded');
+  const held = total(standing.filter(({ status }) => status === 'held'));
+  if (held !== token.held) yield `counts ${token.held} tries as held, and its account has ${held}`;
+  const unnamed = ofKind(calls, 'issue')[0].tries - token.tries - total(standing);
+  const takes = ofKind(calls, 'take');
+  if (token.tries < 0 || unnamed < total(takes.filter(isDone))) yield 'has a try too many';
+  if (unnamed > total(takes.filter(mayBeDone))) yield 'lacks a try that no call accounts for';
+  for (const [actor, own] of groupBy(standing, 'by')) {
+    const isOver = token.perActor === null ? own.length > 1 : total(own) > token.perActor;
+    if (actor !== null && isOver) yield `gave ${actor} more than their share`;
   }
 }
 
@@ -96,6 +155,9 @@ export async function audit(calls, { tokens, auth }) {
   const findings = [];
   for (const [id, own] of groupBy(calls, 'id')) {
     for await (const finding of auditToken(id, own, sweeps, tokens)) findings.push(`${id} ${finding}`);
+  }
+  for (const [id, own] of groupBy(calls, 'coupon')) {
+    for await (const finding of auditCoupon(id, own, tokens)) findings.push(`${id} ${finding}`);
   }
   for (const [group, own] of groupBy(calls, 'group')) {
     for await (const finding of auditLogin(own, auth)) findings.push(`login ${group} ${finding}`);

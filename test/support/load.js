@@ -1,4 +1,4 @@
-// Several processes that create, spend, update, refund, revoke and rotate on the same tokens, and the journal that they keep.
+// Several processes that create, spend, hold, update, refund, revoke and rotate on the same tokens, and their journal.
 
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
@@ -11,6 +11,9 @@ import { eventually, temporaryFolder } from './processes.js';
 
 const WORKER = new URL('load-worker.js', import.meta.url);
 const [PROCESSES, LOGINS] = [3, 150];
+const KINDS = 'create update refund revoke revokeAll rotate logout hold pay repay'.split(' ');
+/** The audit's clock is this far ahead, so that no hold lapses between two of its readings. */
+const PAST_BRIEF_HOLDS = 60_000;
 
 /** Follows the journal. Its order is one that all processes agree on, so `began` and `ended` can be compared. */
 function journalReader(path) {
@@ -35,13 +38,16 @@ function journalReader(path) {
   };
 }
 
-async function withApp(target, work) {
-  const app = await openApp(target);
+async function withApp(target, work, skew) {
+  const app = await openApp(target, undefined, skew);
   return work(app).finally(app.close);
 }
 
-/** The processes reach the store as `target` says, and the set-up and the audit as `direct` does. */
-export async function startLoad(target, { direct = target, timeout = '500ms' } = {}) {
+/**
+ * The processes reach the store as `target` says, and the set-up and the audit as `direct` does. Their clocks are right,
+ * or `skew` milliseconds behind or ahead.
+ */
+export async function startLoad(target, { direct = target, timeout = '500ms', skew = 0 } = {}) {
   const folder = temporaryFolder();
   const journal = join(folder, 'journal');
   const calls = journalReader(journal);
@@ -52,7 +58,7 @@ export async function startLoad(target, { direct = target, timeout = '500ms' } =
 
   let started = 0;
   function startWorker() {
-    const settings = { name: `p${started++}`, target, timeout, journal, logins };
+    const settings = { name: `p${started}`, skew: skew * ((started++ % 3) - 1), target, timeout, journal, logins };
     const child = fork(WORKER, [JSON.stringify(settings)], { execArgv: [] });
     return { name: settings.name, child, exited: once(child, 'exit') };
   }
@@ -91,15 +97,14 @@ export async function startLoad(target, { direct = target, timeout = '500ms' } =
 
     /** Ends the load, and returns every way in which the store and the journal disagree. */
     async finish() {
-      const hasDoneAll = () =>
-        ['create', 'update', 'refund', 'revoke', 'revokeAll', 'rotate', 'logout'].every((kind) => count(kind));
+      const hasDoneAll = () => KINDS.every((kind) => count(kind));
       await eventually(hasDoneAll, 'a call of each kind to succeed', 120_000);
       for (const { child } of workers) if (child.connected) child.send('stop');
       for (const { name, exited } of workers) {
         const [code] = await exited;
         if (code !== 0) throw new Error(`Process ${name} of the load ended with code ${code}.`);
       }
-      return withApp(direct, (app) => audit(calls(), app));
+      return withApp(direct, (app) => audit(calls(), app), PAST_BRIEF_HOLDS);
     },
   };
 }

@@ -1,5 +1,6 @@
 // One of the processes in a race. It opens the store, then runs each job that it is sent, many times at once.
 
+import { randomUUID } from 'node:crypto';
 import { createTokens } from 'token-action';
 import { createAuth } from 'token-action/auth';
 import { keyvStore } from 'token-action/stores/keyv';
@@ -24,6 +25,8 @@ const JOBS = {
   create: async (tokens, tries) => (await tokens.tries(tries)).id,
   consume: async (tokens, id) => (await tokens.consumeOrFail(id)).tries,
   vote: async (tokens, id, index) => (await tokens.consumeOrFail(id, { by: `voter:${index % 10}` })).tries,
+  pay: async (tokens, id, index) => (await tokens.consumeOrFail(id, { spendKey: `order-${index % 10}` })).tries,
+  hold: async (tokens, id) => (await tokens.hold(id, { spendKey: randomUUID(), until: '5m' })).reason ?? 'granted',
   replace: async (tokens, subject) => (await tokens.for(subject).replacing()).id,
   find: async (tokens, ids) => (await Promise.all(ids.map((id) => tokens.find(id)))).filter(Boolean).length,
   login: (tokens, subject) => createAuth(tokens).issuePair(subject),
