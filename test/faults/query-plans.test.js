@@ -14,10 +14,14 @@ import { tokensOn } from '../support/sql-databases.js';
 const NOW = Date.UTC(2030, 0, 1);
 const [HOUR, DAY] = [3_600_000, 86_400_000];
 const BATCH = 500;
+const POLL = '1300001';
+
+const among = (first, last) => `key > 'token-action:${1e6 + first}' AND key <= 'token-action:${1e6 + last}'`;
 
 /**
  * Each subject has four tokens. The sale has 200,000 that await pruning and 1,200 that live. The earliest of the dead
  * are forgotten one a millisecond, so that a clock decides how many a prune takes. Every tenth token has an actor.
+ * The poll has 5,000 of them, and 5,000 more tokens share one expiry.
  */
 const FILL = `
   WITH RECURSIVE numbers (n) AS (SELECT CAST(1 AS BIGINT) UNION ALL SELECT n + 1 FROM numbers WHERE n < 1000000),
@@ -26,9 +30,12 @@ const FILL = `
     subject, resource, rank, payload)
   SELECT 'token-action:' || (1000000 + n), 1, 'token-action', 'h' || n, 3, 0, expiry, ${DAY}, expiry + ${DAY}, 'token-action:',
     'user:' || (n / 4), CASE WHEN n <= 201200 THEN 'sale' ELSE 'party:' || (n / 10) END, 0, 'null' FROM timed;
-  INSERT INTO token_action_actors (key, actor) SELECT key, 'bob' FROM token_action WHERE key LIKE '%0'`;
+  INSERT INTO token_action_actors (key, actor) SELECT key, 'bob' FROM token_action WHERE key LIKE '%0';
+  INSERT INTO token_action_actors (key, actor) SELECT 'token-action:${POLL}', handle FROM token_action WHERE ${among(0, 5000)};
+  UPDATE token_action SET resource = 'batch', expires_at = ${NOW + HOUR} WHERE ${among(900_000, 905_000)}`;
 
-const isAboutTokens = (text) => /^(SELECT|INSERT|UPDATE|DELETE|WITH)/.test(text) && !/_schema|to_regclass/.test(text);
+const isAboutTokens = (text) =>
+  /^(SELECT|INSERT|UPDATE|DELETE|WITH)/.test(text) && !/_schema|to_regclass|sqlite_master/.test(text);
 
 async function onSqlite(Database, note) {
   const folder = temporaryFolder();
@@ -43,7 +50,8 @@ async function onSqlite(Database, note) {
     planner.close();
     const details = steps.map(({ detail }) => detail);
     // A search by the key alone may be repeated, but any other has to use each column that narrows it.
-    const narrow = /\((key=\?( AND actor=\?)?|prefix=\? AND forget_at<\?|.* AND scope=\? AND .*>.*)\)$/;
+    const narrow =
+      /\((key=\?( AND actor[=>]\?)?|key>\? AND key<\?|handle=\?|prefix=\? AND forget_at<\?|.* AND scope=\? AND .*>.*)\)$/;
     // A sort under a LIMIT reads all that matches, for every page.
     const isWasteful = (detail) =>
       /^SCAN token_action/.test(detail) ||
@@ -115,13 +123,19 @@ async function onPostgres(note) {
   };
 }
 
+async function count(iterable, most = Infinity) {
+  let seen = 0;
+  for await (const _ of iterable) if (++seen === most) break;
+  return seen;
+}
+
 // Each SQLite has a planner of its own age. Node 20 tests that of libsql, and later versions their own.
 const Sqlite = process.getBuiltinModule('node:sqlite')?.DatabaseSync ?? Libsql;
 
 describe.each([
   ['SQLite', (note) => onSqlite(Sqlite, note)],
   ['Postgres', onPostgres],
-])('%s at a million rows', (_, open) => {
+])('%s at a million rows', (name, open) => {
   let database;
   let plans = [];
 
@@ -170,7 +184,42 @@ describe.each([
       expect(indexes).toEqual(['KEY']);
     });
 
+    test('named spends, holds and refunds go by the key, however many entries their token has', async () => {
+      const indexes = await indexesFor(async (tokens) => {
+        const order = { spendKey: 'order-1', by: 'ann' };
+        expect((await tokens.hold(POLL, { ...order, until: '5m' })).ok).toBe(true);
+        expect(await (await tokens.consumeOrFail(POLL, order)).refund()).toBe(true);
+        await tokens.consumeOrFail(POLL, order);
+        expect(await tokens.refund(POLL, { spendKey: 'order-1' })).toBe(true);
+        expect(await tokens.update(POLL, { paused: true })).toMatchObject({ paused: true });
+      });
+
+      expect(indexes).toEqual(['KEY']);
+    });
+
+    // Until its statistics show that a token has many entries, Postgres sorts them all for each step.
+    const onOneLargeToken = [
+      ['the entries of a token are read', (tokens) => count(tokens.spends(POLL)), 5000],
+      ['a token with many entries is destroyed', (tokens) => tokens.destroy(POLL), true],
+    ];
+
     test.each([
+      ...(name === 'SQLite' || statement === 'ANALYZE' ? onOneLargeToken : []),
+      ['all tokens are scanned', (tokens) => count(tokens.scan(), 1200), 1200],
+    ])('%s in bounded steps', async (_, work, result) => {
+      expect(await indexesFor(async (tokens) => expect(await work(tokens)).toBe(result))).toEqual(['KEY']);
+      expect(plans.length).toBeGreaterThan(2);
+    });
+
+    test('a handle is found by its index, in a campaign of any size', async () => {
+      const filter = { resource: 'batch', handle: 'h904000' };
+      const finding = async (tokens) => expect(await tokens.list(filter)).toHaveLength(1);
+
+      expect(await indexesFor(finding)).toEqual(['handle']);
+    });
+
+    test.each([
+      [{ resource: 'batch' }, 5000, 'resource'],
       [{ subject: 'user:100000' }, 4, 'subject'],
       [{ resource: 'party:50000' }, 10, 'resource'],
       [{ resource: 'sale' }, 1200, 'resource'],
@@ -184,11 +233,11 @@ describe.each([
       expect(await indexesFor(revoking)).toEqual(['KEY', expected]);
     });
 
-    test('prune goes by the time of forgetting, a batch to a statement', async () => {
+    test('prune goes by the time of forgetting, a batch of entries and then of tokens', async () => {
       const pruning = async (tokens) => expect(await tokens.prune()).toBe(20_100);
 
       expect(await indexesFor(pruning, NOW - 2 * DAY + 20_100)).toEqual(['KEY', 'forget']);
-      expect(plans).toHaveLength(Math.ceil(20_100 / BATCH));
+      expect(plans).toHaveLength(2 * Math.ceil(20_100 / BATCH));
     });
 
     test('a prune with nothing to do goes through no rows', async () => {
