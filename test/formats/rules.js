@@ -163,4 +163,50 @@ export function testDump({ test, expect, library, store, held }) {
       expiresAt: new Date(WRITTEN_AT + 1_800_000),
     });
   });
+
+  // The rest is in format 2.
+  if (!held.accounts) return;
+
+  test('an account keeps its named spends, notes, refunds, holds and shares', async () => {
+    const { tokens } = open();
+    const { coupon } = held.accounts;
+    const paid = { spendKey: 'paid\t"Zoë"', by: 'ann', amount: 3 };
+
+    expect(await tokens.list({ resource: 'campaign:1' })).toMatchObject([{ tries: 13, held: 2, perActor: 6 }]);
+    const { reason, spend, token } = await tokens.check(coupon, paid);
+    expect([reason, +spend.at]).toEqual(['repeated', WRITTEN_AT]);
+    expect([spend.note, token.payload]).toStrictEqual([payloadOf(library), payloadOf(library)]);
+    const lines = (await all(tokens.spends(coupon))).map(({ by, amount, status }) => `${by} ${amount} ${status}`);
+    expect(lines.sort()).toEqual(['ann 2 held', 'ann 2 spent', 'bob 2 refunded', 'cy 3 spent']);
+    expect((await tokens.check(coupon, { by: 'ann', amount: 3 })).reason).toBe('already_used');
+
+    await tokens.consumeOrFail(coupon, { spendKey: 'held', by: 'ann', amount: 2 });
+    await tokens.refund(coupon, { spendKey: paid.spendKey });
+    await tokens.refund(coupon, { by: 'cy' });
+    expect(await tokens.find(coupon)).toMatchObject({ tries: 18, held: 0 });
+  });
+
+  test('holds lapse one by one, and a pause and a start stand', async () => {
+    const { seats, paused, early } = held.accounts;
+    const { tokens } = open();
+
+    for (const lapsed of [0, 1, 20, 60, 100]) {
+      const { token } = await after((99 + lapsed) * 1000).tokens.check(seats);
+      expect([token.tries, token.held]).toEqual([lapsed, 100 - lapsed]);
+    }
+    expect([(await tokens.check(paused)).reason, (await tokens.check(early)).reason]).toEqual([
+      'paused',
+      'not_started',
+    ]);
+    expect((await after(1_800_000).tokens.check(early)).ok).toBe(true);
+  });
+
+  test("a chosen id is listed and stays used, and an actor's refund is what they spent", async () => {
+    const { tokens } = after(400 * DAY);
+
+    expect((await tokens.check('voucher')).reason).toBe('consumed');
+    expect(await tokens.refund('CAFÉ_5', { by: 'ann' })).toBe(true);
+    const [{ id, tries }] = await tokens.list({ resource: 'menu', ids: true });
+    expect([id, tries]).toEqual(['CAFÉ_5', 5000]);
+  });
 }

@@ -167,7 +167,30 @@ async function fillLogins(library, store) {
   return { first, unused, young, cut: cut.refreshToken, expiring };
 }
 
-/** Stores one of everything, and returns what its holders would have. The first release wrote only the basics. */
+/** Tokens with terms, and what else came with them: amounts for actors, chosen ids and the default retention. */
+async function fillAccounts({ tokens }, payload) {
+  const coupon = await tokens.tries(20).perActor(6).about('campaign:1').with(payload);
+  const spend = (spendKey, by, amount, more) => tokens.consumeOrFail(coupon.id, { spendKey, by, amount, ...more });
+  await spend('paid\t"Zoë"', 'ann', 3, { note: payload });
+  await tokens.refund(coupon.id, { spendKey: 'paid\t"Zoë"', amount: 1 });
+  await spend('refunded', 'bob', 2);
+  await tokens.refund(coupon.id, { spendKey: 'refunded' });
+  await tokens.hold(coupon.id, { spendKey: 'held', by: 'ann', amount: 2, until: '10m' });
+  for (const amount of [1, 2]) await tokens.consumeOrFail(coupon.id, { by: 'cy', amount });
+
+  // Enough holds that some are folded into a page.
+  const seats = await tokens.tries(100);
+  for (let seat = 0; seat < 100; seat++) await tokens.hold(seats.id, { spendKey: `${seat}`, until: `${100 + seat}s` });
+
+  const [paused, early] = [await tokens.create(), await tokens.from('30m')];
+  await tokens.update(paused.id, { paused: true });
+  const card = await tokens.as('CAFÉ_5').forever().tries(5000).about('menu');
+  await tokens.consumeOrFail(card.id, { by: 'ann', amount: 3000 });
+  await tokens.consumeOrFail((await tokens.as('voucher').forever()).id);
+  return { coupon: coupon.id, seats: seats.id, paused: paused.id, early: early.id };
+}
+
+/** Stores one of everything that the build can, and returns what its holders would have. */
 export async function fill(library, store) {
   const [layers, payload] = [layersOn(library, store), payloadOf(library)];
   return {
@@ -177,5 +200,6 @@ export async function fill(library, store) {
     keptLinks: await fillKeptLinks(layers),
     codes: await fillCodes(layers, payload),
     logins: await fillLogins(library, store),
+    accounts: layers.tokens.hold && (await fillAccounts(layers, payload)),
   };
 }
