@@ -96,15 +96,17 @@ describe.each(['ioredis', 'ioredis5'])('when %s sends a write again whose reply 
     const redis = await forThisTest(startRedis());
     const proxy = await forThisTest(lossyProxy(redis.port));
     const direct = await forThisTest(openApp({ url: redis.url }));
-    const { store } = await forThisTest(openApp({ client, url: `redis://127.0.0.1:${proxy.port}` }));
+    const { store } = await forThisTest(
+      openApp({ client, url: `redis://127.0.0.1:${proxy.port}`, options: { retryStrategy: () => 300 } }),
+    );
     const tokens = createTokens({ store, until: '1h', timeout: '30s' });
     // Redis has to know the scripts, or the reply that is lost would be NOSCRIPT.
     await tokens.consumeOrFail((await tokens.create()).id, { spendKey: 'first' });
 
     /** Loses the reply to the work's write, and starts `meanwhile` while the client reconnects. */
-    async function losingWrite(work, meanwhile) {
+    async function losingWrite(work, meanwhile, request = /\0#order-1\0[+-]/) {
       const before = proxy.lost();
-      proxy.loseNextReply(/\0#order-1\0[+-]/);
+      proxy.loseNextReply(request);
       const [result] = await Promise.all([work(), eventually(() => proxy.lost() > before, 'a loss').then(meanwhile)]);
       return result;
     }
@@ -122,5 +124,20 @@ describe.each(['ioredis', 'ioredis5'])('when %s sends a write again whose reply 
     expect(await losingWrite(() => tokens.refund(id, { ...order, amount: 1 }), rival('c'))).toBe(true);
 
     expect(await tokens.find(id)).toMatchObject({ tries: 5, held: 0 });
+  });
+
+  test('a plain refund says that it was made, though the token is revoked before it is sent again', async () => {
+    const { tokens, other, losingWrite } = await setUp();
+    const { id } = await tokens.tries(3);
+    await (await tokens.consumeOrFail(id)).refund();
+    const spent = await tokens.consumeOrFail(id);
+
+    const refunded = await losingWrite(
+      () => spent.refund(),
+      () => other.revoke(id),
+      /evalsha/i,
+    );
+
+    expect([refunded, (await tokens.check(id)).token.tries]).toEqual([true, 3]);
   });
 });

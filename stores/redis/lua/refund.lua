@@ -11,8 +11,11 @@ return each(function(key, arguments)
   now = tonumber(now)
 
   if not (load(key) and hasHandle(handle)) then return nil end
-  local earlier = replay()
-  if earlier then return earlier end
+  if replay() then
+    -- A revoked record would tell the caller that nothing was given back, but any revocation came after the refund.
+    r.revoked = ''
+    return textWith('')
+  end
   if not (isPlain() and isRevocable(now)) or (actor ~= '' and not isOwed(actor, receipt)) then return nil end
 
   addTries(amount)
