@@ -21,6 +21,7 @@ const FAULTS = {
     (inner) => ({
       async spend(key, spend, call) {
         const before = await inner.read(key, spend.actor, call);
+        await new Promise(setImmediate);
         const result = inner.spend(key, spend, call);
         const lostRace = result?.record.tries === 0 && !result.used && before.record.tries >= spend.amount;
         return lostRace ? { ...result, granted: true } : result;
@@ -31,10 +32,10 @@ const FAULTS = {
   'a refund that revives': [
     (inner) => ({
       refund(key, refund, call) {
-        const record = inner.refund(key, refund, call);
-        if (!record?.revokedAt) return record;
+        const { record } = inner.read(key, null, call) ?? {};
+        if (!record?.revokedAt) return inner.refund(key, refund, call);
         inner.destroy({ key, handle: null }, call);
-        inner.create({ ...record, revokedAt: null }, call);
+        inner.create({ ...record, tries: record.tries + refund.amount, revokedAt: null }, call);
         return inner.read(key, null, call).record;
       },
     }),

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { nextTurn } from '../../../stores/contract/timers.js';
 import { createTokens, type TokenError, type Tokens } from '../../index.js';
 import { AWKWARD_TEXTS, all, type Rules, race, spend, stateOf } from './context.js';
 
@@ -275,7 +276,7 @@ export const TERMS: Rules = {
     const { id } = await tokens.tries(1_000_000);
     let granted = 0;
     const spending = race(8, async () => {
-      while (granted < 20_000 && (await tokens.consume(id))) await race(1, async () => granted++);
+      while (granted < 20_000 && (await tokens.consume(id))) await nextTurn().then(() => granted++);
     });
     await tokens.update(id, { paused: true });
     await spending;

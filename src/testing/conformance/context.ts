@@ -1,4 +1,3 @@
-import { nextTurn } from '../../../stores/contract/timers.js';
 import type { SpendOptions, Store, Tokens, TokensOptions } from '../../index.js';
 
 /** The real core on the store under test, with a prefix of its own and a clock that stands still. */
@@ -26,9 +25,15 @@ export function spend(tokens: Tokens, id: string, options?: number | SpendOption
   );
 }
 
-/** Each starts in a tick of its own. The calls of one tick would be put in order, and so would not race. */
-export function race<T>(count: number, racer: (index: number) => PromiseLike<T>): Promise<T[]> {
-  return Promise.all(Array.from({ length: count }, (_, index) => nextTurn().then(() => racer(index))));
+/** Each starts just after the last, in a tick of its own. The calls of one tick are put in order, and so would not race. */
+export async function race<T>(count: number, racer: (index: number) => PromiseLike<T>): Promise<T[]> {
+  const racers: Promise<T>[] = [];
+  for (let index = 0; index < count; index++) {
+    racers.push(Promise.resolve(racer(index)));
+    racers[index]?.catch(() => {});
+    await undefined;
+  }
+  return Promise.all(racers);
 }
 
 export async function all<T>(items: AsyncIterable<T>): Promise<T[]> {
