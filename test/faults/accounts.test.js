@@ -126,7 +126,7 @@ describe.each(['ioredis', 'ioredis5'])('when %s sends a write again whose reply 
     expect(await tokens.find(id)).toMatchObject({ tries: 5, held: 0 });
   });
 
-  test('a plain refund says that it was made, though the token is revoked before it is sent again', async () => {
+  test('a plain refund says that it was made, though the token is used up and revoked before the resend', async () => {
     const { tokens, other, losingWrite } = await setUp();
     const { id } = await tokens.tries(3);
     await (await tokens.consumeOrFail(id)).refund();
@@ -134,10 +134,10 @@ describe.each(['ioredis', 'ioredis5'])('when %s sends a write again whose reply 
 
     const refunded = await losingWrite(
       () => spent.refund(),
-      () => other.revoke(id),
+      () => other.consumeOrFail(id, 3).then(() => other.revoke(id)),
       /evalsha/i,
     );
 
-    expect([refunded, (await tokens.check(id)).token.tries]).toEqual([true, 3]);
+    expect([refunded, (await tokens.check(id)).token.tries]).toEqual([true, 0]);
   });
 });

@@ -11,11 +11,12 @@ return each(function(key, arguments)
   now = tonumber(now)
 
   if not (load(key) and hasHandle(handle)) then return nil end
-  if replay() then
-    -- A revoked record would tell the caller that nothing was given back, but any revocation came after the refund.
-    r.revoked = ''
-    return textWith('')
-  end
+  -- A revoked record would tell the caller that nothing was given back, but any revocation came after the first sending.
+  local revoked = r.revoked
+  r.revoked = ''
+  local earlier = replay()
+  r.revoked = revoked
+  if earlier then return earlier end
   if not (isPlain() and isRevocable(now)) or (actor ~= '' and not isOwed(actor, receipt)) then return nil end
 
   addTries(amount)
