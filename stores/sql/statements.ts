@@ -26,6 +26,12 @@ export const ENTRIES_STEP = 1000;
 
 const LIMIT = raw(`LIMIT ${PAGE}`);
 
+/**
+ * Postgres's statistics may say that a token has few entries. Given a limit above that, it sorts them all for each step.
+ * Given one that it cannot see, it reads them in the order of the index and stops.
+ */
+const unseenLimit = (count: number): Fragment => raw(`LIMIT (SELECT ${count})`);
+
 /** A statement that starts with `WITH`. */
 export interface CommonTables {
   readonly with: Fragment;
@@ -206,7 +212,7 @@ export class Statements {
 
   entries({ key, handle }: TokenRecord, after: string): Statement {
     return sql`SELECT actor, receipt FROM ${this.#actors} WHERE key = ${key} AND actor > ${after}
-      AND EXISTS (SELECT 1 FROM ${this.#tokens} WHERE key = ${key}${alsoEquals('handle', handle)}) ORDER BY actor ${LIMIT}`;
+      AND EXISTS (SELECT 1 FROM ${this.#tokens} WHERE key = ${key}${alsoEquals('handle', handle)}) ORDER BY actor ${unseenLimit(PAGE)}`;
   }
 
   /** SQLite cannot start at a pair of expiry and key in an index on an expression. So each page asks for one or the other. */
@@ -243,7 +249,7 @@ export class Statements {
   /** Passes over a token with many entries, which would all go with it in this one statement. */
   destroyIfSmall({ key, handle }: Target): Statement {
     return sql`DELETE FROM ${this.#tokens} WHERE key = ${key}${alsoEquals('handle', handle)} AND NOT EXISTS
-      (SELECT 1 FROM ${this.#actors} WHERE key = ${key} ORDER BY actor ${raw(`LIMIT 1 OFFSET ${ENTRIES_STEP}`)}) RETURNING *`;
+      (SELECT 1 FROM ${this.#actors} WHERE key = ${key} ORDER BY actor ${unseenLimit(1)} ${raw(`OFFSET (SELECT ${ENTRIES_STEP})`)}) RETURNING *`;
   }
 
   /** Makes the token forgotten by any clock, and gives a row if it was this statement that did. */
@@ -266,7 +272,7 @@ export class Statements {
   /** A bounded number of the entries of the tokens that `keys` selects. */
   deleteEntries(keys: Fragment): Statement {
     const { isIn, isEntryIn } = this.#spelling;
-    const some = sql`FROM ${this.#actors} WHERE ${isIn('key', keys)} ORDER BY key, actor ${raw(`LIMIT ${ENTRIES_STEP}`)}`;
+    const some = sql`FROM ${this.#actors} WHERE ${isIn('key', keys)} ORDER BY key, actor ${unseenLimit(ENTRIES_STEP)}`;
     return sql`DELETE FROM ${this.#actors} WHERE ${isEntryIn(some)} RETURNING 1 AS one`;
   }
 

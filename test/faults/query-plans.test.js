@@ -197,14 +197,9 @@ describe.each([
       expect(indexes).toEqual(['KEY']);
     });
 
-    // Until its statistics show that a token has many entries, Postgres sorts them all for each step.
-    const onOneLargeToken = [
+    test.each([
       ['the entries of a token are read', (tokens) => count(tokens.spends(POLL)), 5000],
       ['a token with many entries is destroyed', (tokens) => tokens.destroy(POLL), true],
-    ];
-
-    test.each([
-      ...(name === 'SQLite' || statement === 'ANALYZE' ? onOneLargeToken : []),
       ['all tokens are scanned', (tokens) => count(tokens.scan(), 1200), 1200],
     ])('%s in bounded steps', async (_, work, result) => {
       expect(await indexesFor(async (tokens) => expect(await work(tokens)).toBe(result))).toEqual(['KEY']);
