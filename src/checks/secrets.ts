@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { kindOf } from './arguments.js';
 
 const MIN_SECRET_LENGTH = 32;
@@ -11,3 +12,6 @@ export function expectSecret(secret: unknown): string {
   if (secret.length >= MIN_SECRET_LENGTH) return secret;
   throw new RangeError(`A secret needs ${MIN_SECRET_LENGTH} characters at least. ${HOW_TO_MAKE_A_SECRET}`);
 }
+
+/** The subject of a record that must not spell whose it is. `erase()` finds a person's records under it too. */
+export const aliasOf = (person: string): string => `#${hash('sha256', `alias ${person}`, 'base64url')}`;

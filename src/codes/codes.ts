@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { aliasOf } from '../checks/alias.js';
 import { expectAtMost } from '../checks/arguments.js';
 import { partlyApplied } from '../checks/errors.js';
 import { report } from '../checks/redact.js';
+import { aliasOf } from '../checks/secrets.js';
 import { type Observe, observing } from '../events/observing.js';
 import type { NoModels, Party, Snapshot, Tokens } from '../index.js';
 import { type Challenge, Challenges, type NewCode, type Owner } from './challenges.js';

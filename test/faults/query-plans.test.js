@@ -135,7 +135,7 @@ const Sqlite = process.getBuiltinModule('node:sqlite')?.DatabaseSync ?? Libsql;
 describe.each([
   ['SQLite', (note) => onSqlite(Sqlite, note)],
   ['Postgres', onPostgres],
-])('%s at a million rows', (name, open) => {
+])('%s at a million rows', (_, open) => {
   let database;
   let plans = [];
 

@@ -3,7 +3,7 @@
 import { anonymizeStep } from '../../../stores/accounts/steps.js';
 import { isForgotten, prefixOf } from '../../../stores/contract/lifecycle.js';
 import type { ScanPage, TokenRecord } from '../../../stores/contract/store.js';
-import { aliasOf } from '../../checks/alias.js';
+import { aliasOf } from '../../checks/secrets.js';
 import type { Settings } from '../config/settings.js';
 import type { TokenDescription } from '../description.js';
 import { layersOf, type Place, placeOn } from '../partitions.js';
