@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import type { KeyvLike } from './keyv-like.js';
+import { backendOf, type KeyvLike } from './keyv-like.js';
 
 type Entries = AsyncIterable<[string, unknown]> | Iterable<[string, unknown]>;
 type Decode = (stored: unknown) => Promise<{ value?: unknown } | undefined>;
@@ -16,8 +16,9 @@ interface Internals {
 }
 
 export function canList(keyv: KeyvLike): boolean {
-  const { store, iterator } = keyv as Internals;
-  return Boolean(iterator) && (types.isMap(store) || typeof store.iterator === 'function');
+  // Keyv 6 wraps an adapter that cannot list in one that lists nothing.
+  const backend = backendOf(keyv) as Internals['store'];
+  return Boolean((keyv as Internals).iterator) && (types.isMap(backend) || typeof backend.iterator === 'function');
 }
 
 /**

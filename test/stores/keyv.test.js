@@ -124,3 +124,12 @@ describe.each([
     expect(await tokensOn(store).consume(id)).not.toBeNull();
   });
 });
+
+test.each([Keyv5, Keyv6])(
+  'erase() on an adapter that cannot list its keys is an error, and no silent success',
+  async (Cache) => {
+    const tokens = createTokens({ store: keyvStore(new Cache(slowAdapter()), { singleProcess: true }) });
+
+    await expect(tokens.erase('ann')).rejects.toThrow('has no scan()');
+  },
+);
