@@ -57,7 +57,7 @@ async function loadPgPool(): Promise<Driver> {
   if (Pool) return Pool as Driver;
   throw missingDriver('The Postgres store needs its driver', 'pg', [
     "import pg from 'pg';",
-    'const tokens = createTokens({ store: postgresStore(new pg.Pool({ connectionString })) });',
+    'const tokens = createTokens({ store: postgresStore(new pg.Pool({ connectionString, connectionTimeoutMillis: 5000 })) });',
   ]);
 }
 

@@ -42,6 +42,25 @@ function render(statement: Statement): Sql {
 const queryAsAllowed: typeof queryPastConflicts = (session, sql, call) =>
   session.isInTransaction?.() ? session.query(textOf(sql), sql.values, call) : queryPastConflicts(session, sql, call);
 
+/** An ORM's pool sends each statement on whichever connection is free. So the spends of one tick on a token go in turn. */
+function inTurn(spend: Store['spend']): Store['spend'] {
+  let lastOn: Map<string, Promise<unknown>> | undefined;
+  const endTick = (): void => {
+    lastOn = undefined;
+  };
+  return (key, wanted, call) => {
+    const send = async () => spend(key, wanted, call);
+    // Named spends are batched, in order.
+    if (wanted.spendKey !== undefined) return send();
+    if (!lastOn) void Promise.resolve().then(endTick);
+    lastOn ??= new Map();
+    call.hold();
+    const spending = lastOn.get(key)?.then(send, send) ?? send();
+    lastOn.set(key, spending);
+    return spending;
+  };
+}
+
 /** Kept with the pool, so that all stores on it share their statements. */
 const batchesOn = new WeakMap<object, Map<string, Batches>>();
 
@@ -81,6 +100,7 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
   const store = sqlStore(statements, run, setting);
   return named('postgres', {
     ...store,
+    spend: session.joinsTransactions ? inTurn(store.spend) : store.spend,
 
     async create(record, call) {
       const created = await store.create(record, call);
