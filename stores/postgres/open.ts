@@ -2,7 +2,7 @@ import type { OpenedStore, Store } from '../contract/store.js';
 import { loadDriver, missingDriver, type Opener } from '../urls/drivers.js';
 import { withAdvice } from '../wrapping/advice.js';
 import { intercept, operationsOf, withWarnings } from '../wrapping/intercept.js';
-import { type PostgresPool, sessionOn } from './session.js';
+import { limitLifetime, type PostgresPool, sessionOn } from './session.js';
 import { postgresStoreOn } from './store.js';
 import { adviceOnConnecting, readPostgresUrl } from './url.js';
 import { storeInUrlSchema } from './url-schema.js';
@@ -26,9 +26,9 @@ function open(Pool: Driver, url: string, timeout: number): OpenedStore {
     // With no limit, attempts to reach a silent server would fill the pool, and keep close() waiting. An attempt may
     // outlast a short timeout, so that the next call finds a connection.
     connectionTimeoutMillis: Math.max(timeout, 5000),
-    // A standby answers lookups without complaint, so a process that only reads would never notice a failover.
-    maxLifetimeSeconds: 60,
   });
+  // A standby answers lookups without complaint, so a process that only reads would never notice a failover.
+  limitLifetime(pool, 60_000);
   // The pool drops an idle connection that breaks. With no listener, that would end the process.
   pool.on('error', () => {});
   const session = sessionOn(pool);

@@ -1,5 +1,5 @@
 import { type Call, isTooLate, tooLate } from '../contract/call.js';
-import { clearTimeout, setTimeout } from '../contract/timers.js';
+import { clearTimeout, monotonicTime, setTimeout } from '../contract/timers.js';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
 import { nameFor, wasOutdated } from './prepared.js';
@@ -71,15 +71,25 @@ async function sendPrepared(client: PostgresClient, text: string, values: unknow
   }
 }
 
-/** The connections that a store has used, and for each pool those that it has used since its last failover. */
-const used = new WeakSet<PostgresClient>();
+/** When a store first used each connection, and for each pool those that it has used since its last failover. */
+const used = new WeakMap<PostgresClient, number>();
 const sinceFailover = new WeakMap<PostgresPool, WeakSet<PostgresClient>>();
+
+const lifetimes = new WeakMap<PostgresPool, number>();
+
+/** Replaces the pool's connections at this age. Its own option for that sets a timer, which an app's tests may have faked. */
+export function limitLifetime(pool: PostgresPool, ms: number): void {
+  lifetimes.set(pool, ms);
+}
 
 async function checkOut(pool: PostgresPool, call: Call): Promise<PooledClient> {
   for (;;) {
     // A pool's own queue keeps a call past its deadline, and would grow for as long as Postgres is away.
     const client = (await queuesOf(pool).run('', call, () => pool.connect(), CONNECTING)) as PooledClient;
-    if (!used.has(client) || sinceFailover.get(pool)?.has(client)) return client;
+    const since = used.get(client);
+    if (since === undefined) return client;
+    if (sinceFailover.get(pool)?.has(client) && monotonicTime() - since < (lifetimes.get(pool) ?? Infinity))
+      return client;
     client.release(true);
   }
 }
@@ -94,7 +104,7 @@ async function onConnection(pool: PostgresPool, call: Call, work: Work): Promise
     const client = await checkOut(pool, call);
     const isNew = !used.has(client);
     if (isNew) {
-      used.add(client);
+      used.set(client, monotonicTime());
       sinceFailover.set(pool, (sinceFailover.get(pool) ?? new WeakSet()).add(client));
     }
     try {
