@@ -59,13 +59,14 @@ describe('prisma migrate dev', () => {
   beforeEach(() => rmSync(join(stack.folder, 'migrations'), { recursive: true, force: true }));
   const migrate = () => tool('prisma', 'migrate', 'dev', '--name', 'guests', '--skip-generate');
 
-  test('takes the tables for drift in its own schema', async () => {
-    // This build of the engine crashes on reading a foreign key.
-    const dropKey = 'ALTER TABLE token_action_actors DROP CONSTRAINT IF EXISTS token_action_actors_key_fkey';
+  test('refuses to go on while the tables are in its own schema', async () => {
+    // This build of the engine crashes on reading a foreign key or a check.
+    const dropKey = `ALTER TABLE token_action_actors DROP CONSTRAINT token_action_actors_key_fkey;
+      ALTER TABLE token_action DROP CONSTRAINT token_action_tries_check`;
     const failure = await survives('public', () => queryOnce(server.url, dropKey).then(migrate)).catch(
       (error) => error,
     );
-    expect(failure.stdout + failure.stderr).toMatch(/Drift detected.*token_action/s);
+    expect(failure.stdout + failure.stderr).toMatch(/P3005\s+The database schema is not empty/);
   });
 
   test('leaves them alone in another schema', async () => {
