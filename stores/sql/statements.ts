@@ -24,6 +24,8 @@ export const PAGE = 500;
 /** How many entries one statement removes. */
 export const ENTRIES_STEP = 1000;
 
+const RIVALS_STEP = 1500;
+
 const LIMIT = raw(`LIMIT ${PAGE}`);
 
 /**
@@ -217,17 +219,18 @@ export class Statements {
 
   /** SQLite cannot start at a pair of expiry and key in an index on an expression. So each page asks for one or the other. */
   list({ scope, subject, resource, rivalsUnder, ids }: Query, [expiry, key]: Bookmark): Statement {
-    const rivals =
-      rivalsUnder === undefined
-        ? NOTHING
-        : sql`${raw(subject === null ? ' AND subject IS NULL' : '')}${raw(resource === null ? ' AND resource IS NULL' : '')}
-          ${equals(`substr(key, 1, ${rivalsUnder.length})`, rivalsUnder)}`;
     const rest =
       key === undefined
         ? sql`${raw(EXPIRY)} > ${expiry} ORDER BY ${raw(EXPIRY)}, key`
         : sql`${raw(EXPIRY)} = ${expiry} AND key > ${key} ORDER BY key`;
-    return sql`SELECT ${this.#columns(ids)} FROM ${this.#tokens} WHERE scope = ${scope}${equals('subject', subject)}
-      ${equals('resource', resource)}${rivals} AND revoked_at IS NULL AND ${rest} ${LIMIT}`;
+    const page = sql`SELECT ${this.#columns(ids)} FROM ${this.#tokens} WHERE scope = ${scope}${equals('subject', subject)}
+      ${equals('resource', resource)} AND revoked_at IS NULL AND ${rest}`;
+    if (rivalsUnder === undefined) return sql`${page} ${LIMIT}`;
+
+    // The others are left out after the limit, so that a step is bounded. The last row comes anyway, as the bookmark.
+    const size = raw(String(RIVALS_STEP));
+    return sql`SELECT * FROM (SELECT *, row_number() OVER () = ${size} AS is_last FROM (${page} LIMIT ${size}) AS page) AS marked
+      WHERE is_last OR (substr(key, 1, ${raw(String(rivalsUnder.length))}) = ${rivalsUnder}${is('subject', subject)}${is('resource', resource)})`;
   }
 
   /** With the index on handles the rest is left to the caller, so that no other index can tempt the planner. */

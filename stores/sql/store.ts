@@ -128,7 +128,7 @@ export function sqlStore(statements: Statements, run: Run, setting: Setting): Om
       return { records: toRecords(await run(statements.withHandle(query, query.handle, hasHandleIndex), call)) };
     }
     const rows = await run(statements.list(query, from), call);
-    const last = rows[PAGE - 1];
+    const last = query.rivalsUnder === undefined ? rows[PAGE - 1] : rows.find((row) => Number(row.is_last));
     const afterThisExpiry = from[1] === undefined ? undefined : [from[0]];
     return { records: toRecords(rows), cursor: last ? [Number(last.expires_at ?? NEVER), last.key] : afterThisExpiry };
   }

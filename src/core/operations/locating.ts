@@ -1,6 +1,5 @@
 // From what a caller names to where it is in the store: an id, a row of a list, or a subject and a resource.
 
-import { processWide } from '../../../stores/contract/copies.js';
 import type { Query, Spend, Target, TokenRecord } from '../../../stores/contract/store.js';
 import { expectOptions, expectText } from '../../checks/arguments.js';
 import { report } from '../../checks/redact.js';
@@ -45,7 +44,7 @@ export async function lookUp(settings: Settings, locations: readonly Location[],
   return null;
 }
 
-// A row stands for its token. Its key may hold the id, so the key is kept beside the row, where nothing prints it.
+// A row stands for its token. Its key may hold the id, so the key is kept in a closure, where nothing prints it.
 
 interface Address {
   readonly key: string;
@@ -56,7 +55,8 @@ interface Address {
   readonly moved: Set<string> | undefined;
 }
 
-const addresses = processWide('rows', () => new WeakMap<object, Address>());
+// Not a WeakMap: collecting one of 100,000 rows stops the process for a tenth of a second.
+const ADDRESS = Symbol.for('token-action.address');
 
 export const scopeOf = ({ prefix, partition }: Settings): string => `${prefix}:${partition ?? ''}`;
 
@@ -80,13 +80,13 @@ export function rowOf(
 ): TokenDescription {
   const purpose = purposeOf(settings, record);
   const row = new TokenDescription(record, payload, purpose, now);
-  addresses.set(row, { key: record.key, handle: record.handle, scope: scopeOf(settings), purpose, moved });
-  return row;
+  const address: Address = { key: record.key, handle: record.handle, scope: scopeOf(settings), purpose, moved };
+  return Object.defineProperty(row, ADDRESS, { value: () => address });
 }
 
 /** A row of another prefix, partition or purpose is just a value. */
 function addressOf(settings: Settings, row: unknown): Address | null {
-  const address = addresses.get(row as object);
+  const address: Address | undefined = Object(row)[ADDRESS]?.();
   if (address?.scope !== scopeOf(settings)) return null;
   return settings.purpose === null || settings.purpose === address.purpose ? address : null;
 }

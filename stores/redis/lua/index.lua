@@ -23,12 +23,38 @@ local function scoreOf(key, wanted)
   return string.format('%.2f', keepUntil + fraction)
 end
 
+local function isNoRival(score, now)
+  score = tonumber(score) or 0
+  return score % 1 == 0.5 or score % 1 == 0.25 and score - 86400000 < now
+end
+
+-- Redis gives a score as text, and Dragonfly as a number.
+local function asText(score)
+  return type(score) == 'string' and score or string.format('%.2f', score)
+end
+
+-- Jumps over each score whose entries are no rivals. It gives up, for a scan, if there are many scores or many rivals.
+local function fewRivals(key, now)
+  local reply, after = { '0' }, '0'
+  for _ = 1, 4 * LARGE do
+    local score = call('ZRANGEBYSCORE', key, '(' .. after, '+inf', 'WITHSCORES', 'LIMIT', 0, 1)[2]
+    if not score then return reply end
+    after = asText(score)
+    if not isNoRival(score, now) then
+      for _, entry in ipairs(call('ZRANGEBYSCORE', key, after, after, 'LIMIT', 0, 2 * LARGE)) do reply[#reply + 1] = entry end
+      if #reply > 2 * LARGE then return nil end
+    end
+  end
+end
+
 local function scan(key, cursor, rivals, now)
+  local reply = rivals ~= '' and cursor == '0' and call('ZCARD', key) > 16 * LARGE and fewRivals(key, now)
+  if reply then return reply end
+
   local page = call('ZSCAN', key, cursor, 'MATCH', rivals == '' and '*' or rivals, 'COUNT', rivals == '' and 200 or 2000)
-  local reply = { page[1] }
+  reply = { page[1] }
   for i = 1, #page[2], 2 do
-    local score = rivals ~= '' and tonumber(page[2][i + 1]) or 0
-    if not (score % 1 == 0.5 or score % 1 == 0.25 and score - 86400000 < now) then reply[#reply + 1] = page[2][i] end
+    if rivals == '' or not isNoRival(page[2][i + 1], now) then reply[#reply + 1] = page[2][i] end
   end
   return reply
 end
@@ -50,7 +76,7 @@ local function seek(key, after, lead)
   end
   if #run < 2 * LARGE then return { '0' } end
 
-  local score = type(run[#run]) == 'string' and run[#run] or string.format('%.2f', run[#run])
+  local score = asText(run[#run])
   local low, high = call('ZCOUNT', key, '-inf', '(' .. score), call('ZCOUNT', key, '-inf', score) - 1
   while low <= high do
     local middle = math.floor((low + high) / 2)
