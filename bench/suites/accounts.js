@@ -60,7 +60,7 @@ async function after(tokens, clock, size) {
 
 export default async function* accounts() {
   for await (const { name, tokens, clock, pool } of eachStore()) {
-    const settings = { count: name === 'Redis' ? 3000 : 500, inFlight: name === 'Postgres' ? 16 : 64 };
+    const settings = { count: name === 'Redis' ? 20_000 : 1000, inFlight: name === 'Postgres' ? 16 : 64 };
     const work = `${name} hold, then spend, on one token`;
     if (pool) await pool.query(TABLES);
     const [against, rival] = pool

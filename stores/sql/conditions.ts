@@ -3,7 +3,7 @@
 import { PLAIN } from '../contract/format.js';
 import { DAY, PAST_EXPIRY, PAST_EXPIRY_OR_FOR_GOOD } from '../contract/lifecycle.js';
 import type { Spend } from '../contract/store.js';
-import { type Fragment, NOTHING, raw, sql } from './fragment.js';
+import { Fragment, NOTHING, raw, sql } from './fragment.js';
 
 export const IS_PLAIN = raw(`format = ${PLAIN}`);
 
@@ -29,13 +29,16 @@ export const isRemembered = (now: number): Fragment => sql`(forget_at IS NULL OR
 export const isRevocable = (now: number): Fragment => sql`${hasNotEnded(now)} AND ${isRemembered(now)}`;
 
 const EXPIRES_AT = raw('expires_at');
-const [BY_DEFAULT, A_DAY] = [raw(`CASE retention WHEN ${PAST_EXPIRY_OR_FOR_GOOD} THEN`), raw(`+ ${DAY}`)];
-const IF_GENERATED = raw(`WHEN ${PAST_EXPIRY} THEN`);
+const FORGET_AT = [
+  `CASE WHEN retention = ${PAST_EXPIRY_OR_FOR_GOOD} OR retention = ${PAST_EXPIRY} AND `,
+  ' IS NOT NULL THEN ',
+  ` + ${DAY} ELSE `,
+  ` + CASE retention WHEN ${PAST_EXPIRY} THEN ${DAY} ELSE retention END END`,
+];
 
 /** For a token that died at this time, or will. NULL is never. */
 export const forgetAt = (diedAt: Fragment, expiresAt = EXPIRES_AT): Fragment =>
-  sql`${BY_DEFAULT} ${expiresAt} ${A_DAY} ${IF_GENERATED} COALESCE(${expiresAt}, ${diedAt}) ${A_DAY}
-    ELSE ${diedAt} + retention END`;
+  new Fragment(FORGET_AT, [expiresAt, expiresAt, diedAt]);
 
 export const time = (value: number): Fragment => sql`CAST(${value} AS BIGINT)`;
 

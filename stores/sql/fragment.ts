@@ -17,7 +17,8 @@ export class Fragment {
   /** The text. Each value is added to `values`, and `mark` spells its placeholder from its position. */
   render(values: Value[], mark: (position: number) => string): string {
     let text = this.#strings[0] as string;
-    for (const [index, part] of this.#parts.entries()) {
+    for (let index = 0; index < this.#parts.length; index++) {
+      const part = this.#parts[index] as Value | Fragment;
       text +=
         (part instanceof Fragment ? part.render(values, mark) : mark(values.push(part))) + this.#strings[index + 1];
     }

@@ -34,6 +34,6 @@ export function sqliteSchemaStatements(tables: Tables): string[] {
 
 /** SQLite's spelling gives no `WITH`. */
 export const partsOf = (statement: Statement): readonly Fragment[] =>
-  [statement as Fragment | readonly Fragment[]].flat();
+  Array.isArray(statement) ? statement : [statement as Fragment];
 
 export const isMissingTable = (error: unknown): boolean => /no such table/.test((error as Error).message);
