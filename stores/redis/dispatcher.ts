@@ -118,11 +118,6 @@ export class Dispatcher {
       return;
     }
     this.#isPolling = false;
-    if (this.#due.size > 1 && this.#link.together) this.#link.together(this.#sendDue);
-    else this.#sendDue();
-  };
-
-  readonly #sendDue = (): void => {
     for (const route of this.#due) this.#send(route);
     this.#due.clear();
   };

@@ -20,8 +20,6 @@ export interface RedisClient {
 
 interface Stream {
   once(name: 'close', listener: () => void): unknown;
-  cork(): void;
-  uncork(): void;
 }
 
 /** The rest of a client. It is left out of `RedisClient` so that the types of any ioredis version fit that. */
@@ -119,16 +117,6 @@ export function ioredisLink(given: RedisClient, replication: Replication): Link 
       const waits = writes && replication.replicas > 0;
       const reply = waits ? replicated(client, [name, script, keys.length, ...keys, ...args], replication) : send();
       return stream && options.autoResendUnfulfilledCommands === false ? untilClosed(stream, reply) : reply;
-    },
-
-    together(send) {
-      const streams = (client.isCluster ? client.nodes('master') : [client]).map(({ stream }) => stream);
-      for (const stream of streams) stream?.cork();
-      try {
-        send();
-      } finally {
-        for (const stream of streams) stream?.uncork();
-      }
     },
 
     masters: async () => (client.isCluster ? client.nodes('master') : [client]).map((node) => node.call.bind(node)),

@@ -20,8 +20,6 @@ export interface Link {
   /** Runs a script by its SHA, or by its source if `load` is set. It settles, at the latest on a new connection. */
   evaluate(script: Script, load: boolean, keys: string[], args: (string | Buffer)[]): Promise<unknown>;
   masters(): Promise<Server[]>;
-  /** Lets the scripts that `send` sends to one node share a write to its socket. */
-  together?(send: () => void): void;
   /** What `diagnose()` says of the client's own options. */
   readonly warnings?: readonly string[];
 }

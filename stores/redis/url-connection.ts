@@ -144,7 +144,6 @@ export function connectTo(Client: typeof Redis, url: RedisUrl, timeout: number):
     obstacle: () => current.obstacle(),
     connection: () => current.connection(),
     nodeOf: (key) => current.nodeOf(key),
-    together: (send) => current.together?.(send),
 
     evaluate(script, load, keys, args) {
       if (cluster) return current.evaluate(script, load, keys, args);
