@@ -96,7 +96,7 @@ export class Call {
     for (const listener of this.#moreListeners ?? []) listener();
   }
 
-  /** A call with the same time and deadline, for a step whose fate is not this call's outcome. */
+  /** A child call for a side step. It shares the deadline, and sending it does not make this call's outcome 'unknown'. */
   aside(): Call {
     const aside = new Call(this.clock, this.timeout, this.now, this.prefix);
     aside.#deadline = this.#deadline;
