@@ -9,9 +9,9 @@
 
 import { randomBytes } from 'node:crypto';
 import { parseStored } from '../contract/format.js';
-import { ending } from '../contract/lifecycle.js';
-import type { Decision, Entry, Lapse, NamedSpend, Reading, Spend, TokenRecord } from '../contract/store.js';
-import { type HoldPages, sumOf, withHeld, withoutLapsed } from './holds.js';
+import { afterSpend, ending, FRESH } from '../contract/lifecycle.js';
+import type { Decision, Entry, Lapse, NamedSpend, Reading, Spend, Terms, TokenRecord } from '../contract/store.js';
+import { type HoldPages, hasBegun, sumOf, withHeld, withoutLapsed } from './holds.js';
 
 /** What `perActor(Infinity)` is stored as. */
 export const NO_LIMIT = Number.MAX_SAFE_INTEGER;
@@ -30,6 +30,9 @@ export function amountOn(receipt: string): number | undefined {
   const amount = Number(receipt.slice(receipt.indexOf(':') + 1));
   return receipt.includes(':') && Number.isSafeInteger(amount) ? amount : undefined;
 }
+
+/** Of one try, where a store keeps no receipts. It names no spend, so whichever receipt the actor brings is good. */
+export const ONE_TRY = ':1';
 
 /** What one actor has taken and not been refunded. */
 export interface Share {
@@ -73,13 +76,15 @@ export class Account {
   readonly now: number;
   readonly #stored: (name: string) => string | undefined;
   #changes: Map<string, string | null> | undefined;
+  /** A step asks for its named spend more than once. */
+  #parsed: [text: string, spend: NamedSpend] | undefined;
 
   constructor(record: TokenRecord, stored: (name: string) => string | undefined, now: number) {
     this.record = record;
     this.now = now;
     this.#stored = stored;
     const { terms } = record;
-    if (!terms?.holds) return;
+    if (!terms?.holds || !hasBegun(terms.holds, now)) return;
     const [holds, lapsedAt] = withoutLapsed(terms.holds, now, this.#pages);
     this.#setHolds(holds, Math.max(lapsedAt, terms.lapsedAt ?? 0));
   }
@@ -117,8 +122,10 @@ export class Account {
 
   named(spendKey: string): NamedSpend | undefined {
     const text = this.get(`#${spendKey}`);
-    const named = text === undefined ? undefined : parseStored<NamedSpend>(text);
-    return named && !hasLapsed(named, this.record, this.now) ? named : undefined;
+    if (text === undefined) return undefined;
+    if (this.#parsed?.[0] !== text) this.#parsed = [text, parseStored<NamedSpend>(text)];
+    const named = this.#parsed[1];
+    return hasLapsed(named, this.record, this.now) ? undefined : named;
   }
 
   /** Puts one spend or hold in another's place. The tries, the holds and the actor's share all follow from that. */
@@ -131,8 +138,7 @@ export class Account {
 
   /** Takes tries, or gives them back if the amount is below 0. */
   take(amount: number): void {
-    const tries = this.record.tries - amount;
-    this.record = { ...this.record, tries, consumedAt: tries === 0 ? this.now : null };
+    this.record = afterSpend(this.record, amount, this.now);
   }
 
   reading({ actor, spendKey }: Pick<Spend, 'actor' | 'spendKey'>): Reading {
@@ -148,7 +154,7 @@ export class Account {
   #count({ actor, amount, refunded, heldUntil }: NamedSpend, sign: 1 | -1): void {
     const tries = sign * (amount - refunded);
     const terms = this.record.terms ?? {};
-    this.record = { ...this.record, terms };
+    if (!this.record.terms) this.#setTerms(terms);
     if (heldUntil !== undefined) this.#setHolds(withHeld(terms.holds ?? [], heldUntil, tries, this.#pages));
     else if (tries !== 0) this.take(tries);
     if (actor === null) return;
@@ -161,8 +167,11 @@ export class Account {
   }
 
   #setHolds(holds: readonly Lapse[], lapsedAt = this.record.terms?.lapsedAt): void {
-    const terms = { ...this.record.terms, holds: holds.length > 0 ? holds : undefined, lapsedAt };
-    this.record = { ...this.record, terms };
+    this.#setTerms({ ...FRESH, ...this.record.terms, holds: holds.length > 0 ? holds : undefined, lapsedAt });
+  }
+
+  #setTerms(terms: Terms): void {
+    this.record = { ...FRESH, ...this.record, terms };
   }
 
   get #pages(): HoldPages {

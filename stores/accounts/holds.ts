@@ -21,6 +21,10 @@ export const sumOf = (lapses: readonly Lapse[]): number => lapses.reduce((sum, [
 export const isMidPage = (lapses: readonly Lapse[], now: number): boolean =>
   lapses.some(([time, , from = time]) => from <= now && now < time);
 
+/** Whether any hold may have lapsed. */
+export const hasBegun = ([first]: readonly Lapse[], now: number): boolean =>
+  first !== undefined && (first[2] ?? first[0]) <= now;
+
 /** Folds the run with the fewest tries, so that pages within pages stay shallow. */
 function folded(lapses: readonly Lapse[], pages: HoldPages): readonly Lapse[] {
   const sums = lapses.slice(FOLD - 1).map((_, start) => sumOf(lapses.slice(start, start + FOLD)));

@@ -10,13 +10,14 @@ import {
   refusal,
 } from '../contract/lifecycle.js';
 import type { Decision, Reading, Refund, Spend, Spending, Step, TokenRecord, Update } from '../contract/store.js';
-import { Account, amountOn, newReceipt } from './account.js';
+import { Account, amountOn, newReceipt, ONE_TRY } from './account.js';
 
 type Asker = Pick<Spend, 'actor' | 'spendKey'>;
 
 function namesFor({ actor, spendKey }: Asker): string[] {
   const names = actor === null ? [] : [`@${actor}`];
-  return spendKey === undefined ? names : [...names, `#${spendKey}`];
+  if (spendKey !== undefined) names.push(`#${spendKey}`);
+  return names;
 }
 
 function step<Result>(
@@ -63,7 +64,7 @@ function noteUnnamed(account: Account, { actor, amount }: Spend, mayRollBack: bo
 export function spendStep(spend: Spend, now: number, mayRollBack = false): Step<Spending> {
   return step<Spending>(namesFor(spend), now, (account) => {
     const reading = account.reading(spend);
-    if (refusal(reading, spend, now)) return account.answer({ ...reading, granted: false });
+    if (refusal(reading, spend, now)) return account.answer({ granted: false, ...reading });
 
     const { actor, amount, spendKey, note = reading.named?.note ?? '' } = spend;
     let receipt: string | undefined;
@@ -85,8 +86,8 @@ function refundShare(account: Account, actor: string, most: number | undefined, 
   const share = account.shareOf(actor);
   if (share.spent === 0) return 0;
   if (receipt !== undefined && receipt !== share.receipt) {
-    if (account.get(`!${receipt}`) !== share.receipt) return 0;
-    account.set(`!${receipt}`, null);
+    if (account.get(`!${receipt}`) === share.receipt) account.set(`!${receipt}`, null);
+    else if (share.receipt !== ONE_TRY) return 0;
   }
   const isKnown = amountOn(share.receipt) !== undefined;
   const amount = isKnown ? Math.min(most ?? Infinity, share.spent) : (most ?? 1);

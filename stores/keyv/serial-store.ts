@@ -5,7 +5,7 @@ import { revokeStep } from '../accounts/steps.js';
 import { Call } from '../contract/call.js';
 import { isDamage } from '../contract/format.js';
 import { forgetAt, hasHandle, isForgotten, prefixOf } from '../contract/lifecycle.js';
-import type { Entry, Step, Store, TokenRecord } from '../contract/store.js';
+import type { Step, Store, TokenRecord } from '../contract/store.js';
 import {
   type Indexes,
   indexedStore,
@@ -16,7 +16,16 @@ import {
 } from '../indexes/indexed-store.js';
 import { queuesOf } from '../scheduling/queues.js';
 import { type Change, Collection, type Lock } from './collection.js';
-import { fieldsOf, INDEXES, type IndexDocument, TOKENS, type TokenDocument } from './documents.js';
+import {
+  entriesIn,
+  entryIn,
+  fieldsOf,
+  INDEXES,
+  type IndexDocument,
+  TOKENS,
+  type TokenDocument,
+  withChanges,
+} from './documents.js';
 import type { StrictKeyv } from './strict-keyv.js';
 
 const PAGE = 200;
@@ -25,17 +34,13 @@ function keyvRecords(collection: Collection<TokenDocument>): Records {
   const change = <Result>(key: string, step: Step<Result>, call: Call) =>
     collection.update<Result | null>(key, call, (found) => {
       if (!found) return { result: null };
-      const entry = (wanted: string) => found.entries.find(([name]) => name === wanted)?.[1];
-      const { result, record, entries: changes } = step.decide(found.record, entry);
-      if (!record) return { result };
-      const entries = changes ? found.entries.filter(([name]) => !changes.has(name)) : found.entries;
-      for (const [name, value] of changes ?? []) if (value !== null) (entries as Entry[]).push([name, value]);
-      return { result, next: { record, entries } };
+      const { result, record, entries } = step.decide(found.record, (name) => entryIn(found, name));
+      return record ? { result, next: withChanges(found, record, entries) } : { result };
     });
 
   const entries: Records['entries'] = ({ key, handle }, _, call) =>
     collection.update(key, call, (found) => ({
-      result: { entries: found?.record.handle === handle ? found.entries : [] },
+      result: { entries: found?.record.handle === handle ? entriesIn(found) : [] },
     }));
 
   return {
@@ -45,7 +50,7 @@ function keyvRecords(collection: Collection<TokenDocument>): Records {
       collection.update(record.key, call, (found, isTaken) =>
         isTaken || (found && !isForgotten(found.record, call.now))
           ? { result: false }
-          : { result: true, next: { record, entries: [] } },
+          : { result: true, next: { record, entries: [], voters: [] } },
       ),
 
     revoke: ({ key, handle }, call) => change(key, revokeStep(handle, call.now), call),

@@ -16,6 +16,9 @@ const LATE = '0'.charCodeAt(0);
 
 export type Reply = string | string[] | null;
 
+/** Turns a reply into the result. It may throw. `previous` is the result of the call before it in the batch, if any. */
+export type Reader<Result> = (reply: Reply, previous: unknown) => Result;
+
 // Not an object literal. If a collection meets the first burst of calls, V8 makes that literal in the old heap from
 // then on, where each one keeps its whole call alive long after the answer. That costs a third of the speed.
 export class Request {
@@ -23,8 +26,7 @@ export class Request {
     readonly key: string,
     readonly args: string,
     readonly call: Call,
-    /** Turns the reply into the result. It may throw. */
-    readonly read: (reply: Reply) => unknown,
+    readonly read: Reader<unknown>,
     readonly resolve: (result: unknown) => void,
     readonly reject: (error: unknown) => void,
   ) {}
@@ -124,12 +126,19 @@ export class Batch {
 
     // After a reconnect this may be the answer to a resend, and a failure then says nothing of the first attempt.
     const wasSentOnce = link.connection() === connection;
+    let result: unknown;
     for (let index = 0; index < requests.length; index++) {
       const request = requests[index] as Request;
       const reply = replies[index] || null;
+      const previous = result;
+      result = undefined;
+      if (typeof reply === 'string' && reply[0] === '!') {
+        fail(request, failureIn(reply), wasSentOnce);
+        continue;
+      }
       try {
-        if (typeof reply === 'string' && reply[0] === '!') fail(request, failureIn(reply), wasSentOnce);
-        else request.resolve(request.read(reply));
+        result = request.read(reply, previous);
+        request.resolve(result);
       } catch (error) {
         request.reject(error);
       }

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { type Call, tooLate } from '../contract/call.js';
 import { setTimeout } from '../contract/timers.js';
 import { Gathering } from '../scheduling/gathering.js';
-import { Batch, type Reply, Request } from './batch.js';
+import { Batch, type Reader, Request } from './batch.js';
 import type { Link } from './link.js';
 import type { Script } from './scripts.js';
 
@@ -18,11 +18,10 @@ const RECONNECT_POLL = 5;
 interface Route {
   readonly name: string;
   /** Unsent batches, oldest first. */
-  readonly queue: Set<Batch>;
-  readonly open: Map<Script, Batch>;
-  /** Whether each lane awaits an answer. */
-  readonly lanes: boolean[];
-  waitsFor?: Node;
+  readonly queue: Batch[];
+  /** A bit for each lane that awaits an answer. */
+  lanes: number;
+  waitsFor: Node | undefined;
 }
 
 interface Node {
@@ -51,7 +50,7 @@ export class Dispatcher {
     this.#isByKey = link.isCluster;
   }
 
-  run<T>(script: Script, key: string, args: string, call: Call, read: (reply: Reply) => T): Promise<T> {
+  run<T>(script: Script, key: string, args: string, call: Call, read: Reader<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       this.#add(script, new Request(key, args, call, read, resolve as Request['resolve'], reject));
     });
@@ -64,11 +63,10 @@ export class Dispatcher {
     }
     request.call.hold();
     const route = this.#route(this.#isByKey ? request.key : '');
-    let batch = route.open.get(script);
+    let batch = route.queue.findLast((queued) => queued.script === script);
     if (!batch || batch.isFull) {
       batch = new Batch(script, (deserted) => this.#drop(route, deserted));
-      route.open.set(script, batch);
-      route.queue.add(batch);
+      route.queue.push(batch);
     }
     this.#schedule(route);
     batch.add(request);
@@ -79,7 +77,7 @@ export class Dispatcher {
   #route(name: string): Route {
     let route = this.#routes.get(name);
     if (!route) {
-      route = { name, queue: new Set(), open: new Map(), lanes: new Array(LANES).fill(false) };
+      route = { name, queue: [], lanes: 0, waitsFor: undefined };
       this.#routes.set(name, route);
     }
     return route;
@@ -101,40 +99,44 @@ export class Dispatcher {
   }
 
   readonly #flush = (): void => {
-    for (const route of this.#due) if (route.queue.size === 0) this.#due.delete(route);
+    for (const route of this.#due) if (route.queue.length === 0) this.#due.delete(route);
     const obstacle = this.#due.size > 0 && this.#link.obstacle();
     if (obstacle && 'isFinal' in obstacle && obstacle.isFinal) {
       for (const route of this.#due) {
-        for (const batch of route.queue) {
-          batch.refuse(obstacle);
-          this.#drop(route, batch);
-        }
+        for (const batch of route.queue.splice(0)) batch.refuse(obstacle);
+        this.#moveOn(route);
       }
     } else if (obstacle) {
       // The oldest batch is the next to reach its deadline.
-      for (const { queue } of this.#due) queue.values().next().value?.hold(obstacle);
+      for (const { queue } of this.#due) queue[0]?.hold(obstacle);
       this.#isPolling = true;
       setTimeout(this.#flush, RECONNECT_POLL);
       return;
     }
     this.#isPolling = false;
-    for (const route of this.#due) this.#send(route);
+    const release = this.#due.size > 1 ? this.#link.cork?.() : undefined;
+    try {
+      for (const route of this.#due) this.#send(route);
+    } finally {
+      release?.();
+    }
     this.#due.clear();
   };
 
   #send(route: Route): void {
     const node = this.#node(route);
     route.waitsFor?.waiting.delete(route);
-    for (const batch of route.queue) {
-      const lane = route.lanes.indexOf(false);
-      if (lane < 0) return;
+    while (route.queue.length > 0) {
+      let lane = 0;
+      while (route.lanes & (1 << lane)) lane++;
+      if (lane === LANES) return;
       if (node.unanswered >= NODE_LIMIT) {
         route.waitsFor = node;
         node.waiting.add(route);
         return;
       }
-      this.#dequeue(route, batch);
-      route.lanes[lane] = true;
+      const batch = route.queue.shift() as Batch;
+      route.lanes |= 1 << lane;
       node.unanswered += batch.size;
       // Just after the change to routes by key, one key can be in flight on both kinds. So their lanes are named apart.
       const name = this.#id + (route.name === '' ? lane : String.fromCharCode(97 + lane));
@@ -146,17 +148,15 @@ export class Dispatcher {
     }
   }
 
-  #dequeue(route: Route, batch: Batch): boolean {
-    if (route.open.get(batch.script) === batch) route.open.delete(batch.script);
-    return route.queue.delete(batch);
-  }
-
   #drop(route: Route, batch: Batch): void {
-    if (this.#dequeue(route, batch)) this.#moveOn(route);
+    const index = route.queue.indexOf(batch);
+    if (index < 0) return;
+    route.queue.splice(index, 1);
+    this.#moveOn(route);
   }
 
   #release(route: Route, lane: number, node: Node, { size }: Batch): void {
-    route.lanes[lane] = false;
+    route.lanes &= ~(1 << lane);
     node.unanswered -= size;
     this.#moveOn(route);
     for (const next of node.waiting) {
@@ -168,11 +168,11 @@ export class Dispatcher {
   }
 
   #moveOn(route: Route): void {
-    if (route.queue.size > 0) {
+    if (route.queue.length > 0) {
       this.#schedule(route);
       return;
     }
     route.waitsFor?.waiting.delete(route);
-    if (route.name !== '' && !route.lanes.includes(true)) this.#routes.delete(route.name);
+    if (route.name !== '' && route.lanes === 0) this.#routes.delete(route.name);
   }
 }

@@ -20,6 +20,8 @@ export interface RedisClient {
 
 interface Stream {
   once(name: 'close', listener: () => void): unknown;
+  cork(): void;
+  uncork(): void;
 }
 
 /** The rest of a client. It is left out of `RedisClient` so that the types of any ioredis version fit that. */
@@ -87,6 +89,7 @@ export function ioredisLink(given: RedisClient, replication: Replication): Link 
   const lastFailure = lastFailureOf(client);
   const { socketTimeout } = (client.isCluster ? client.options.redisOptions : client.options) ?? {};
   const advised = client.isCluster ? '{ redisOptions: { socketTimeout: 5000 } }' : '{ socketTimeout: 5000 }';
+  const masters = (): FullClient[] => (client.isCluster ? client.nodes('master') : [client]);
   return {
     isCluster: client.isCluster,
     keyPrefix,
@@ -119,6 +122,15 @@ export function ioredisLink(given: RedisClient, replication: Replication): Link 
       return stream && options.autoResendUnfulfilledCommands === false ? untilClosed(stream, reply) : reply;
     },
 
-    masters: async () => (client.isCluster ? client.nodes('master') : [client]).map((node) => node.call.bind(node)),
+    // node-redis does this by itself.
+    cork() {
+      const streams = masters().map(({ stream }) => stream);
+      for (const stream of streams) stream?.cork();
+      return () => {
+        for (const stream of streams) stream?.uncork();
+      };
+    },
+
+    masters: async () => masters().map((node) => node.call.bind(node)),
   };
 }

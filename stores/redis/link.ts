@@ -19,6 +19,8 @@ export interface Link {
   nodeOf(key: string): string | undefined;
   /** Runs a script by its SHA, or by its source if `load` is set. It settles, at the latest on a new connection. */
   evaluate(script: Script, load: boolean, keys: string[], args: (string | Buffer)[]): Promise<unknown>;
+  /** Holds back writes until the returned function is called, so that each node of a Cluster gets its commands in one. */
+  cork?(): (() => void) | undefined;
   masters(): Promise<Server[]>;
   /** What `diagnose()` says of the client's own options. */
   readonly warnings?: readonly string[];
@@ -86,12 +88,18 @@ export function expectConfirmed(confirmed: unknown, isSameConnection: boolean, w
 const SLOTS = 16384;
 const POLYNOMIAL = 0x1021;
 
+const CRC_OF_BYTE = Uint16Array.from({ length: 256 }, (_, byte) => {
+  let crc = byte << 8;
+  for (let bit = 0; bit < 8; bit++) crc = (crc << 1) ^ (crc & 0x8000 ? POLYNOMIAL : 0);
+  return crc;
+});
+
 /** A key's slot on a Cluster: the CRC-16 of what is between its first braces, or else of the whole key. */
 export function slotOf(key: string): number {
+  const text = (key.includes('{') && /^[^{]*\{([^}]+)\}/.exec(key)?.[1]) || key;
+  const bytes = Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString('latin1');
   let crc = 0;
-  for (const byte of Buffer.from(/^[^{]*\{([^}]+)\}/.exec(key)?.[1] ?? key)) {
-    crc ^= byte << 8;
-    for (let bit = 0; bit < 8; bit++) crc = ((crc << 1) ^ (crc & 0x8000 ? POLYNOMIAL : 0)) & 0xffff;
-  }
+  for (let at = 0; at < bytes.length; at++)
+    crc = ((crc << 8) & 0xffff) ^ (CRC_OF_BYTE[(crc >> 8) ^ bytes.charCodeAt(at)] as number);
   return crc % SLOTS;
 }

@@ -6,11 +6,14 @@
 // Lua never parses JSON: it would round numbers and turn [] into {}.
 
 import { expectSound, formatOf, packPayload, UnreadableRecord, unpackPayload, WITH_TERMS } from '../contract/format.js';
+import { FRESH } from '../contract/lifecycle.js';
 import type { Binding, TokenRecord } from '../contract/store.js';
 
 export const quoted = (text: string | null): string => (text === null ? '' : JSON.stringify(text));
 
 const time = (field: string | undefined): number | null => (field === '' ? null : Number(field));
+
+export const readTries = (field: string | undefined): number => (Number(field) === -1 ? Infinity : Number(field));
 
 /** The fields that a script can change. */
 export const writeLife = ({ tries, expiresAt, consumedAt, revokedAt }: TokenRecord): string =>
@@ -45,18 +48,17 @@ export function readRecord(key: string, reply: string): TokenRecord {
   const fields = reply.split('\t');
   const hasTerms = Number(fields[0]?.at(-1)) === WITH_TERMS;
   if (fields.length !== (hasTerms ? 15 : 13)) throw new UnreadableRecord();
-  const tries = Number(fields[2]);
   const record = {
     key,
     handle: fields[7] as string,
     createdAt: time(fields[8]) ?? Number.NaN,
     expiresAt: time(fields[3]),
     retention: Number(fields[6]),
-    tries: tries === -1 ? Infinity : tries,
+    tries: readTries(fields[2]),
     consumedAt: time(fields[4]),
     revokedAt: time(fields[5]),
     binding: fields[11] === '' ? null : readBinding(fields[9], fields[10], fields[11]),
     payload: fields[12] as string,
   };
-  return expectSound(hasTerms ? { ...record, ...unpackPayload(fields.slice(12).join('\t')) } : record);
+  return expectSound(hasTerms ? { ...FRESH, ...record, ...unpackPayload(fields.slice(12).join('\t')) } : record);
 }

@@ -2,8 +2,8 @@ import { newReceipt, plainReading } from '../accounts/account.js';
 import { type PlainOperations, plainFirst } from '../accounts/operations.js';
 import { type Backend, optimistic } from '../accounts/optimistic.js';
 import type { Call } from '../contract/call.js';
-import { isDamage } from '../contract/format.js';
-import { DAY, forgetAt, prefixOf } from '../contract/lifecycle.js';
+import { isDamage, UnreadableRecord } from '../contract/format.js';
+import { DAY, FRESH, forgetAt, prefixOf } from '../contract/lifecycle.js';
 import type { Entry, Reading, Spending, Store, TokenRecord } from '../contract/store.js';
 import {
   INDEX_PATTERN,
@@ -17,7 +17,7 @@ import type { Reply } from './batch.js';
 import { diagnoseRedis } from './diagnose.js';
 import { Dispatcher } from './dispatcher.js';
 import type { Link } from './link.js';
-import { quoted, readRecord, writeLife, writeRecord } from './record-text.js';
+import { quoted, readRecord, readTries, writeLife, writeRecord } from './record-text.js';
 import { SCRIPTS, type Script } from './scripts.js';
 
 /** A reply that carries a record. `granted` stands for "done" in any script. */
@@ -26,6 +26,14 @@ function readReply(key: string, reply: Reply, receipt?: string): Spending | null
   const used = reply[0] === '=';
   const granted = !used && reply[0] !== '-';
   return { granted, used, record: readRecord(key, reply), receipt };
+}
+
+/** In a run of grants on one token, a reply may be only + and the tries that are left. */
+function readSpending(key: string, reply: Reply, previous: unknown, receipt?: string): Spending | null {
+  if (typeof reply !== 'string' || reply[0] !== '+') return readReply(key, reply, receipt);
+  if (!previous) throw new UnreadableRecord();
+  const record = { ...FRESH, ...(previous as Spending).record, tries: readTries(reply) };
+  return { granted: true, used: false, record, receipt };
 }
 
 /** The script reads only a record's head, so one that it has removed may prove damaged here. It is gone all the same. */
@@ -62,8 +70,12 @@ function redisBackend(dispatcher: Dispatcher): Backend {
     load: (key, names, call) =>
       dispatcher.run(SCRIPTS.load, key, names.join('\0'), call, (reply) => {
         if (!reply) return null;
-        const [text = '', ...found] = reply as string[];
-        return { record: readRecord(key, text), entries: new Map(inPairs(found)) };
+        const entries = new Map<string, string>();
+        for (const [index, name] of names.entries()) {
+          const value = reply[index + 1];
+          if (typeof value === 'string') entries.set(name, value);
+        }
+        return { record: readRecord(key, reply[0] as string), entries };
       }),
     swap(before, after, entries, call) {
       const expected = `${before.handle}\t${before.terms?.revision ?? ''}\t${writeLife(before)}`;
@@ -89,10 +101,9 @@ function redisRecords(dispatcher: Dispatcher): Records {
       dispatcher.run(SCRIPTS.read, key, actor ?? '', call, (reply) => readReading(key, reply)),
     spend(key, { amount, handle, subject, resource, actor }, call) {
       const asked = `${call.now}\t${amount}\t${handle ?? ''}\t${quoted(subject)}\t${quoted(resource)}`;
-      if (actor === null) return run(SCRIPTS.spend, key, `${asked}\t\t`, call);
-      const receipt = newReceipt(amount);
-      return dispatcher.run(SCRIPTS.spend, key, `${asked}\t${receipt}\t${actor}`, call, (reply) =>
-        readReply(key, reply, receipt),
+      const receipt = actor === null ? undefined : newReceipt(amount);
+      return dispatcher.run(SCRIPTS.spend, key, `${asked}\t${receipt ?? ''}\t${actor ?? ''}`, call, (reply, previous) =>
+        readSpending(key, reply, previous, receipt),
       );
     },
     refund: (key, { amount, handle, receipt = '', actor }, call) =>

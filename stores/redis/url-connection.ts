@@ -144,6 +144,7 @@ export function connectTo(Client: typeof Redis, url: RedisUrl, timeout: number):
     obstacle: () => current.obstacle(),
     connection: () => current.connection(),
     nodeOf: (key) => current.nodeOf(key),
+    cork: () => current.cork?.(),
 
     evaluate(script, load, keys, args) {
       if (cluster) return current.evaluate(script, load, keys, args);

@@ -1,5 +1,6 @@
 // Checking, spending and holding tries, and running an action on them.
 
+import { FRESH } from '../../../stores/contract/lifecycle.js';
 import type { Spend } from '../../../stores/contract/store.js';
 import { expectCount, expectFunction, expectOptions, expectText } from '../../checks/arguments.js';
 import { partlyApplied } from '../../checks/errors.js';
@@ -46,7 +47,7 @@ export function readSpend(
   const spendKey = expectText(options.spendKey, 'spendKey');
   storeForKeys(settings);
   const text = note === undefined ? undefined : encodePayload(note, settings.models, MAX_NOTE_BYTES, 'note').text;
-  return { ...spend, spendKey, note: text };
+  return { ...FRESH, ...spend, spendKey, note: text };
 }
 
 export function readHold(settings: Settings, options: HoldOptions): Spend {
@@ -54,7 +55,7 @@ export function readHold(settings: Settings, options: HoldOptions): Spend {
   if (spend.spendKey === undefined || options.until === undefined) {
     throw new TypeError("hold() needs a name and an end, as in { spendKey: 'order-1', until: '15m' }.");
   }
-  return { ...spend, heldUntil: parseUntil(options.until)(settings.clock(), settings.zone) };
+  return { ...FRESH, ...spend, heldUntil: parseUntil(options.until)(settings.clock(), settings.zone) };
 }
 
 function notFound(settings: Settings, spend: Spend): Verdict<Token> {

@@ -15,6 +15,15 @@ local function digits(number)
   return string.format('%d', number)
 end
 
+-- Runs a command on the items, which come in pairs or alone. unpack() takes a few thousand at most.
+local function inParts(command, key, items, replies)
+  for first = 1, #items, 1000 do
+    local reply = call(command, key, unpack(items, first, math.min(first + 999, #items)))
+    for i = 1, replies and #reply or 0 do replies[#replies + 1] = reply[i] end
+  end
+  return replies
+end
+
 -- A call that fails does so before it writes, and fails alone. But where the batch belongs on another server, the
 -- whole script says so, as that is what clients act on. It is as safe to send again as after a lost reply.
 -- `replies` may hold those of calls that are done already.
@@ -28,7 +37,7 @@ local function each(handle, replies)
     if replies[i] then
       ok, reply = true, replies[i]
     elseif name ~= '0' then
-      ok, reply = pcall(handle, KEYS[i], arguments)
+      ok, reply = pcall(handle, KEYS[i], arguments, i)
     end
     if not ok then
       reply = '!' .. (type(reply) == 'table' and reply.err or tostring(reply))

@@ -1,14 +1,11 @@
 -- Arguments  the names of entries, separated by NULs
--- Replies    the record, and then the name and value of each entry that exists
+-- Replies    the record, and then the value of each entry, as far as they exist
 
-return each(function(key, names)
+return each(function(key, arguments)
   if not load(key) then return nil end
-  local reply = { record() }
-  if not r.isHash then return reply end
+  if not r.isHash then return { record() } end
 
-  for name in string.gmatch(names, '%Z+') do
-    local value = call('HGET', key, name)
-    if value then reply[#reply + 1], reply[#reply + 2] = name, value end
-  end
-  return reply
+  local names = {}
+  for name in string.gmatch(arguments, '%Z+') do names[#names + 1] = name end
+  return inParts('HMGET', key, names, { record() })
 end)

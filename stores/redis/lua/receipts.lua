@@ -5,15 +5,21 @@
 
 local stamp = ARGV[2]
 
--- If this call was applied before and only its reply was lost, this returns that reply.
-local function replay()
+-- The calls of this batch that the record in hand has a receipt for, if any.
+local function callsSeen()
   if r.receipts == '' then return nil end
   local lane, turn = match(stamp, '^(%w+,)(%d+)')
   local _, stop = find(r.receipts, lane, 1, true)
   if not stop then return nil end
   local seen, calls = match(r.receipts, '^(%d+),%d+(,[^;]*)', stop + 1)
   if seen + 0 > turn + 0 then error('late', 0) end
-  local tries = seen == turn and match(calls, name .. '=(%-?%d+)')
+  return seen == turn and calls
+end
+
+-- If this call was applied before and only its reply was lost, this returns that reply.
+local function replay(calls)
+  if calls == nil then calls = callsSeen() end
+  local tries = calls and match(calls, name .. '=(%-?%d+)')
   if not tries then return nil end
   local current = r.tries
   r.tries = tries

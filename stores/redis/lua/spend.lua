@@ -1,5 +1,6 @@
 -- Arguments  now, amount, then handle, subject, resource, receipt and actor (each '' for none)
--- Replies    the record as the spend left it; or the record that refused it, led by -, or by = if the actor has spent
+-- Replies    the record as the spend left it; or the record that refused it, led by -, or by = if the actor has spent.
+--            Just after a grant on the same token, only + and the tries that are left, if any are.
 
 -- Neighbours in a batch mostly have the same arguments.
 local parsed, nowText, now, amount, handle, subject, resource, receipt, actor
@@ -12,7 +13,7 @@ end
 
 -- A run of spends on one token reads it once. The first grant writes it, which shows that it can be written. The others
 -- leave their receipts here, for one more write at the end of the run.
-local inHand, unsaved, savedAt
+local inHand, seen, unsaved, savedAt, grantedAt
 
 local function endRun()
   if unsaved and #unsaved > 0 then
@@ -22,7 +23,7 @@ local function endRun()
   inHand, unsaved = nil, nil
 end
 
-local result = each(function(key, arguments)
+local result = each(function(key, arguments, i)
   if arguments ~= parsed then
     nowText, amount, handle, subject, resource, receipt, actor =
       match(arguments, '^(%d+)\t(%d+)\t(%w*)\t([^\t]*)\t([^\t]*)\t([^\t]*)\t(.*)$')
@@ -32,9 +33,10 @@ local result = each(function(key, arguments)
   if key ~= inHand then
     endRun()
     if not load(key) then return nil end
+    seen = callsSeen()
     inHand = key
   end
-  local earlier = replay()
+  local earlier = seen and replay(seen)
   if earlier then return earlier end
 
   local left = r.tries == UNLIMITED and NEVER or r.tries - amount
@@ -53,14 +55,16 @@ local result = each(function(key, arguments)
   if unsaved then
     unsaved[#unsaved + 1] = ',' .. name .. '=' .. r.tries
     if isFirstActor then save(timeToLive(now), '@' .. actor, receipt) end
-    return textWith('')
+    local isShort = grantedAt == i - 1 and left > 0
+    grantedAt = i
+    return isShort and '+' .. r.tries or textWith('')
   end
 
   addReceipt(now)
   -- If the write fails, the next call must not go by what is in hand.
   inHand = nil
   local reply = save(timeToLive(now), isFirstActor and '@' .. actor, receipt)
-  inHand, unsaved = key, {}
+  inHand, unsaved, grantedAt = key, {}, i
   return reply
 end, replies)
 

@@ -14,8 +14,20 @@ return each(function(key, arguments)
   addReceipt(tonumber(now))
   if not r.isHash and changesAt <= #arguments then makeHash(key) end
   save(ttl ~= '' and ttl)
-  for field, sign, value in string.gmatch(sub(arguments, changesAt), '%z(%Z+)%z(.)(%Z*)') do
-    if sign == '+' then call('HSET', key, field, value) else call('HDEL', key, field) end
+
+  -- A plain search, as a pattern is slow on long values.
+  local put, removed = {}, {}
+  while changesAt <= #arguments do
+    local signAt = find(arguments, '\0', changesAt + 1, true) + 1
+    local field = sub(arguments, changesAt + 1, signAt - 2)
+    changesAt = find(arguments, '\0', signAt, true) or #arguments + 1
+    if sub(arguments, signAt, signAt) == '-' then
+      removed[#removed + 1] = field
+    else
+      put[#put + 1], put[#put + 2] = field, sub(arguments, signAt + 1, changesAt - 1)
+    end
   end
+  inParts('HSET', key, put)
+  inParts('HDEL', key, removed)
   return '+'
 end)
