@@ -48,7 +48,7 @@ function failureIn(reply: string): Error {
 /** Calls of one kind that share a script call. See `lua/batch.lua` for what is sent. */
 export class Batch {
   readonly script: Script;
-  readonly #requests: Request[] = [];
+  readonly #requests: Request[] = Array.of();
   // ioredis may write a command long after it was handed over, and again after a reconnect. It reads a Buffer only
   // as it writes, so clearing a call's byte here disarms that call wherever the command is waiting.
   readonly #names = Buffer.from(NAMES);
@@ -93,14 +93,13 @@ export class Batch {
   /** Never rejects. Settles every call, or gives them back if a Cluster wants them sent key by key, or elsewhere. */
   async send(link: Link, lane: string, turn: number): Promise<readonly Request[] | undefined> {
     const requests = this.#requests;
-    const keys: string[] = [];
-    const args: (string | Buffer)[] = [this.#names, ''];
+    const keys = requests.map(({ key }) => key);
+    const args = Array.of<string | Buffer>(this.#names, '');
     const sentAt = monotonicTime();
     let deadline = 0;
-    for (const { key, args: own, call } of requests) {
+    for (const { args: own, call } of requests) {
       call.trySend(sentAt);
       deadline = Math.max(deadline, call.now + call.timeout);
-      keys.push(key);
       args.push(own);
     }
     args[1] = `${lane},${turn},${deadline + RECEIPT_MARGIN}`;

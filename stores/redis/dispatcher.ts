@@ -15,13 +15,14 @@ const ENOUGH_CALLS = 12;
 const RECONNECT_POLL = 5;
 
 /** The calls that may share a batch: all of them, or on a Cluster those for one key. */
-interface Route {
-  readonly name: string;
-  /** Unsent batches, oldest first. */
-  readonly queue: Batch[];
+class Route {
+  /** Unsent batches, oldest first. Not a literal, for the same reason as a Request is none. */
+  readonly queue: Batch[] = Array.of();
   /** A bit for each lane that awaits an answer. */
-  lanes: number;
+  lanes = 0;
   waitsFor: Node | undefined;
+
+  constructor(readonly name: string) {}
 }
 
 interface Node {
@@ -77,7 +78,7 @@ export class Dispatcher {
   #route(name: string): Route {
     let route = this.#routes.get(name);
     if (!route) {
-      route = { name, queue: [], lanes: 0, waitsFor: undefined };
+      route = new Route(name);
       this.#routes.set(name, route);
     }
     return route;
