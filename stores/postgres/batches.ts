@@ -2,6 +2,7 @@
 
 import { newReceipt } from '../accounts/account.js';
 import type { Call } from '../contract/call.js';
+import { FRESH } from '../contract/lifecycle.js';
 import type { Entry, Spend, Spending, TokenRecord } from '../contract/store.js';
 import { Batcher } from '../scheduling/batcher.js';
 import { allows, OPEN_TRIES, spending } from '../sql/conditions.js';
@@ -9,7 +10,7 @@ import { raw, sql } from '../sql/fragment.js';
 import { columnsOf, ID_MARK, type Row, storedActor, toRecord, toRow } from '../sql/rows.js';
 import type { Tables } from '../sql/schema.js';
 import type { CommonTables, Statement, Statements } from '../sql/statements.js';
-import type { Batches, Run } from '../sql/store.js';
+import { type Batches, likenessOf, type Run } from '../sql/store.js';
 import { asJson, SPELLING } from './spelling.js';
 import { isAboutData, isConflict, isLockTimeout } from './sqlstate.js';
 
@@ -35,7 +36,7 @@ interface Granted {
 
 function toSpending({ row, takenLater, receipt }: Granted): Spending {
   const last = toRecord(row);
-  const record = takenLater === 0 ? last : { ...last, tries: last.tries + takenLater, consumedAt: null };
+  const record = takenLater === 0 ? last : { ...FRESH, ...last, tries: last.tries + takenLater, consumedAt: null };
   return { granted: true, record, used: false, receipt };
 }
 
@@ -150,10 +151,9 @@ export function postgresBatches(tables: Tables, statements: Statements, run: Run
 
     async spend(key, spend, attempt, call) {
       if (attempt >= SHARED_ATTEMPTS) return undefined;
-      const { amount, actor, handle, subject, resource } = spend;
+      const { actor, handle } = spend;
       const asked = { key, spend };
-      const likeness =
-        subject === null && resource === null ? String(amount) : JSON.stringify([amount, subject, resource]);
+      const likeness = likenessOf(spend);
       let grant = attempt === 0 && actor === null ? await withOtherTokens(likeness, asked, call) : undefined;
       if (grant === undefined)
         grant = await onOneToken.add(`${actor === null} ${handle} ${key} ${likeness}`, asked, call);

@@ -8,7 +8,7 @@ import {
   unpackPayload,
   WITH_TERMS,
 } from '../contract/format.js';
-import { forgetAt, prefixOf } from '../contract/lifecycle.js';
+import { FRESH, forgetAt, prefixOf } from '../contract/lifecycle.js';
 import type { Entry, TokenRecord } from '../contract/store.js';
 import { type Fragment, raw, type Value } from './fragment.js';
 
@@ -74,7 +74,7 @@ export function toRecord(row: Row): TokenRecord {
     binding: scope === null ? null : { scope, purpose, subject, resource, rank: Number(row.rank), id },
     payload: row.payload,
   } as TokenRecord;
-  return expectSound(format === PLAIN ? record : { ...record, ...unpackPayload(record.payload) });
+  return expectSound(format === PLAIN ? record : { ...FRESH, ...record, ...unpackPayload(record.payload) });
 }
 
 /** Passes over damaged rows: each is an error for its own token alone. */

@@ -13,10 +13,14 @@ export type Run = (statement: Statement, call: Call) => Promise<Row[]>;
 
 /** Ways to share one statement among calls. Where one gives `undefined`, the call sends its own. */
 export interface Batches {
-  insert(record: TokenRecord, call: Call): Promise<boolean | undefined>;
+  insert?(record: TokenRecord, call: Call): Promise<boolean | undefined>;
   /** `null` if the spend was not granted. It need not have been refused: the store reads, and may try again. */
-  spend(key: string, spend: Spend, attempt: number, call: Call): Promise<Spending | null | undefined>;
+  spend(key: string, spend: Spend, attempt: number, call: Call): Promise<Spending | null | undefined> | undefined;
 }
+
+/** Spends with the same likeness can share a statement. */
+export const likenessOf = ({ amount, subject, resource }: Spend): string =>
+  subject === null && resource === null ? String(amount) : JSON.stringify([amount, subject, resource]);
 
 export interface Setting {
   /** Whether statements may be part of a transaction of the app's. */
@@ -139,7 +143,7 @@ export function sqlStore(statements: Statements, run: Run, setting: Setting): Om
     listAll: (query, from, call) => list(query, (from as Bookmark | undefined) ?? [-1], call),
 
     async create(record, call) {
-      const shared = await setting.batches?.insert(record, call);
+      const shared = await setting.batches?.insert?.(record, call);
       if (shared ?? (await count(statements.insert(record), call))) return true;
       if (await count(statements.isTaken(record.key, call.now), harmless(call))) return false;
       await clear([record.key], call);

@@ -1,14 +1,14 @@
 import type { Store } from '../contract/store.js';
 import { type Fragment, raw } from '../sql/fragment.js';
-import type { Row } from '../sql/rows.js';
+import { type Row, toRecord } from '../sql/rows.js';
 import { adviceOnHandleIndex, asScript, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
 import { isRead, type Statement, Statements } from '../sql/statements.js';
-import { type Run, sqlStore } from '../sql/store.js';
+import { type Batches, likenessOf, type Run, sqlStore } from '../sql/store.js';
 import { intercept, named, operationsOf } from '../wrapping/intercept.js';
 import { refuseCloudflare } from './cloudflare.js';
 import { Database, type SqliteDatabase } from './database.js';
 import { isMissingTable, partsOf, SPELLING, sqliteSchemaStatements } from './dialect.js';
-import { commitWithOthers } from './group-commit.js';
+import { type Change, commitWithOthers } from './group-commit.js';
 import { expectReadable } from './readable.js';
 
 export { SCHEMA_VERSION } from '../sql/schema.js';
@@ -75,16 +75,36 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
     }
   }
 
+  function changeBy(statement: () => Statement, spend?: Change['spend']): Change {
+    const together = (): Row[] => apply(statement());
+    // The lock comes before the check of the version: a transaction that has read cannot wait for another writer.
+    return { together, alone: () => withTables(() => database.atomically(together)), spend };
+  }
+
   const runner =
     (beganInTransaction: boolean): Run =>
     (statement, call) => {
-      const together = (): Row[] => apply(statement);
-      if (isRead(statement)) return database.whenFree('read', call, () => withTables(together));
-      // The lock comes before the check of the version: a transaction that has read cannot wait for another writer.
-      const alone = (): Row[] => withTables(() => database.atomically(together));
-      if (beganInTransaction) return database.whenFree('write', call, alone);
-      return commitWithOthers(handle, database, { together, alone }, call);
+      const change = changeBy(() => statement);
+      if (isRead(statement)) return database.whenFree('read', call, () => withTables(change.together));
+      if (beganInTransaction) return database.whenFree('write', call, change.alone);
+      return commitWithOthers(handle, database, change, call);
     };
+
+  /** Only at the first attempt: a shared statement goes by the latest of its calls' times. */
+  const sharedSpend: Batches['spend'] = (key, spend, attempt, call) => {
+    if (attempt > 0 || spend.actor !== null) return undefined;
+    const change = changeBy(() => statements.spend(key, spend, call.now), {
+      key,
+      handle: spend.handle,
+      likeness: tables.tokens + likenessOf(spend),
+      now: call.now,
+      onEach: (targets, now) => apply(statements.spendEach(targets, spend, now)),
+    });
+    return commitWithOthers(handle, database, change, call).then(([row]) =>
+      row ? { granted: true, record: toRecord(row), used: false } : null,
+    );
+  };
+
   // A call of several statements keeps to the side that it began on. Otherwise it could be granted inside a transaction
   // that began after it, and that is then rolled back.
   const statements = new Statements(tables, SPELLING);
@@ -99,7 +119,7 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
       return locked.then(() => joined.spend(key, spend, call));
     },
   };
-  const outside = sqlStore(statements, runner(false), { mayRollBack: false });
+  const outside = sqlStore(statements, runner(false), { mayRollBack: false, batches: { spend: sharedSpend } });
 
   return named('sqlite', {
     ...intercept(operationsOf(outside), (invoke) => invoke(database.mayBeInTransaction ? inside : outside)),
