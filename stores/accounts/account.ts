@@ -9,7 +9,7 @@
 
 import { randomBytes } from 'node:crypto';
 import { parseStored } from '../contract/format.js';
-import { afterSpend, ending, FRESH } from '../contract/lifecycle.js';
+import { consumedAtWith, ending, FRESH } from '../contract/lifecycle.js';
 import type { Decision, Entry, Lapse, NamedSpend, Reading, Spend, Terms, TokenRecord } from '../contract/store.js';
 import { type HoldPages, hasBegun, sumOf, withHeld, withoutLapsed } from './holds.js';
 
@@ -68,6 +68,14 @@ export function hasLapsed({ heldUntil }: NamedSpend, record: TokenRecord, now: n
 /** How a plain token reads to an actor, given the receipt that is kept with them. */
 export function plainReading(record: TokenRecord, noted: string | undefined): Reading {
   return noted === undefined ? { record, used: false } : { record, used: true, taken: amountOn(noted), noted };
+}
+
+/** Every spend makes one, and a spread takes ten times as long. */
+export function copyOf(record: TokenRecord, tries: number, consumedAt: number | null, terms?: Terms): TokenRecord {
+  const { key, handle, createdAt, expiresAt, retention, revokedAt, binding, payload } = record;
+  return terms
+    ? { key, handle, createdAt, expiresAt, retention, tries, consumedAt, revokedAt, binding, payload, terms }
+    : { key, handle, createdAt, expiresAt, retention, tries, consumedAt, revokedAt, binding, payload };
 }
 
 /** Changes are a draft until `save()`, and are dropped by `answer()`. */
@@ -138,7 +146,8 @@ export class Account {
 
   /** Takes tries, or gives them back if the amount is below 0. */
   take(amount: number): void {
-    this.record = afterSpend(this.record, amount, this.now);
+    const tries = this.record.tries - amount;
+    this.record = copyOf(this.record, tries, consumedAtWith(tries, this.now), this.record.terms);
   }
 
   reading({ actor, spendKey }: Pick<Spend, 'actor' | 'spendKey'>): Reading {
@@ -171,7 +180,7 @@ export class Account {
   }
 
   #setTerms(terms: Terms): void {
-    this.record = { ...FRESH, ...this.record, terms };
+    this.record = copyOf(this.record, this.record.tries, this.record.consumedAt, terms);
   }
 
   get #pages(): HoldPages {

@@ -99,10 +99,13 @@ export function refusal({ record, used, taken = 0, named }: Reading, spend: Spen
   return tries - heldAt(record, now) < amount ? 'held' : null;
 }
 
+/** A token is consumed from the moment that its last try goes. */
+export const consumedAtWith = (tries: number, now: number): number | null => (tries === 0 ? now : null);
+
 /** The record after a spend that `refusal()` allows. */
 export function afterSpend(record: TokenRecord, amount: number, now: number): TokenRecord {
   const tries = record.tries - amount;
-  return { ...FRESH, ...record, tries, consumedAt: tries === 0 ? now : null };
+  return { ...record, tries, consumedAt: consumedAtWith(tries, now) };
 }
 
 /**

@@ -1,8 +1,7 @@
 // Calls on a pool that share a statement, and so its planning and its commit.
 
-import { newReceipt } from '../accounts/account.js';
+import { copyOf, newReceipt } from '../accounts/account.js';
 import type { Call } from '../contract/call.js';
-import { FRESH } from '../contract/lifecycle.js';
 import type { Entry, Spend, Spending, TokenRecord } from '../contract/store.js';
 import { Batcher } from '../scheduling/batcher.js';
 import { allows, OPEN_TRIES, spending } from '../sql/conditions.js';
@@ -36,7 +35,7 @@ interface Granted {
 
 function toSpending({ row, takenLater, receipt }: Granted): Spending {
   const last = toRecord(row);
-  const record = takenLater === 0 ? last : { ...FRESH, ...last, tries: last.tries + takenLater, consumedAt: null };
+  const record = takenLater === 0 ? last : copyOf(last, last.tries + takenLater, null);
   return { granted: true, record, used: false, receipt };
 }
 

@@ -1,9 +1,9 @@
-import { newReceipt, plainReading } from '../accounts/account.js';
+import { copyOf, newReceipt, plainReading } from '../accounts/account.js';
 import { type PlainOperations, plainFirst } from '../accounts/operations.js';
 import { type Backend, optimistic } from '../accounts/optimistic.js';
 import type { Call } from '../contract/call.js';
 import { isDamage, UnreadableRecord } from '../contract/format.js';
-import { DAY, FRESH, forgetAt, prefixOf } from '../contract/lifecycle.js';
+import { DAY, forgetAt, prefixOf } from '../contract/lifecycle.js';
 import type { Entry, Reading, Spending, Store, TokenRecord } from '../contract/store.js';
 import {
   INDEX_PATTERN,
@@ -32,7 +32,7 @@ function readReply(key: string, reply: Reply, receipt?: string): Spending | null
 function readSpending(key: string, reply: Reply, previous: unknown, receipt?: string): Spending | null {
   if (typeof reply !== 'string' || reply[0] !== '+') return readReply(key, reply, receipt);
   if (!previous) throw new UnreadableRecord();
-  const record = { ...FRESH, ...(previous as Spending).record, tries: readTries(reply) };
+  const record = copyOf((previous as Spending).record, readTries(reply), null);
   return { granted: true, used: false, record, receipt };
 }
 

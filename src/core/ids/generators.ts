@@ -1,5 +1,5 @@
 import { randomFillSync, randomInt } from 'node:crypto';
-import { ulid } from 'ulid';
+import { encodeTime } from 'ulid';
 import { expectCount, expectOptions, flawIn } from '../../checks/arguments.js';
 import { asText, readTyped } from '../../checks/typed-text.js';
 import { ALPHABET, normalizer, withoutTail } from './mending.js';
@@ -13,24 +13,18 @@ export interface IdGenerator {
   readonly isTyped?: boolean;
 }
 
+const CODES = Buffer.from(ALPHABET);
 const pool = Buffer.alloc(4096);
 let drawn = pool.length;
 
-function randomByte(): number {
-  if (drawn === pool.length) {
-    randomFillSync(pool);
+function randomText(length: number): string {
+  if (drawn + length > pool.length) {
+    // 32 divides 256, so every character is as likely as any other.
+    pool.set(randomFillSync(pool).map((byte) => CODES[byte % 32] as number));
     drawn = 0;
   }
-  return pool[drawn++] as number;
-}
-
-// 32 divides 256, so every character is as likely as any other.
-const randomFraction = (): number => randomByte() / 256;
-
-function randomText(length: number): string {
-  let text = '';
-  while (text.length < length) text += ALPHABET[randomByte() % 32];
-  return text;
+  drawn += length;
+  return pool.toString('latin1', drawn - length, drawn);
 }
 
 const COUNTER_START = 36 ** 5;
@@ -63,10 +57,16 @@ function readFormat(options: IdFormat, usualLength: number, where: string): Requ
   return { prefix, length };
 }
 
+let [lastTime, lastTimeText] = [Number.NaN, ''];
+
+function newUlid(): string {
+  const now = Date.now();
+  if (now !== lastTime) [lastTime, lastTimeText] = [now, encodeTime(now)];
+  return lastTimeText + randomText(16);
+}
+
 /** The default ids: 48 bits of time, then 80 fresh random bits. */
-export const ulids: IdGenerator = Object.assign(() => ulid(undefined, randomFraction), {
-  normalize: normalizer('', 26),
-});
+export const ulids: IdGenerator = Object.assign(newUlid, { normalize: normalizer('', 26) });
 
 /**
  * Random ids that survive mail as ULIDs do, and tell nothing of when they were made. A character holds 5 bits.

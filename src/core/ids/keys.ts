@@ -52,9 +52,10 @@ export class Keys {
 
   /** Every key that these ids may be kept under. A new token goes under the first. */
   of(ids: readonly string[]): string[] {
-    const keys: string[] = [];
+    const keys = new Array<string>(this.#encoders.length * ids.length);
+    let count = 0;
     // Joined, since + would give a string in two pieces, which is slower to look up and larger to keep.
-    for (const encode of this.#encoders) for (const id of ids) keys.push([this.stem, encode(id)].join(''));
+    for (const encode of this.#encoders) for (const id of ids) keys[count++] = [this.stem, encode(id)].join('');
     return keys;
   }
 }

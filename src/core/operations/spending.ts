@@ -107,8 +107,9 @@ function payloadAfter({ reading, reason }: Sighting): unknown {
 }
 
 async function spendAtOnce(settings: Settings, locations: Location[], spend: Spend): Promise<Verdict<Token>> {
-  for (const { id, key } of locations) {
-    // Not through spendRecord(): this is the hottest path, and each async function on it costs.
+  // Not through spendRecord(), nor an iterator: this is the hottest path, and each object that outlasts an await costs.
+  for (let index = 0; index < locations.length; index++) {
+    const { id, key } = locations[index] as Location;
     const now = settings.clock();
     const sighting = judge(await sendSpend(settings, id, key, spend, now), spend, now);
     if (sighting) return toVerdict(settings, id, spend, sighting, payloadAfter(sighting));
