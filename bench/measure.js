@@ -86,6 +86,12 @@ export function compare(work, against, ours, theirs, costs = []) {
   return [{ work, against, ours: ours.rate, theirs: theirs.rate }, ...costs.map(cost)];
 }
 
+/** How the least that any code must do stands to the baseline, and we to it. */
+export const compareWithFloor = (work, against, ours, theirs, floor) => [
+  ...compare(`${work}: the floor`, against, floor, theirs),
+  ...compare(work, 'the floor', ours, floor),
+];
+
 export const creating = (call, check) => ({ prepare: (count) => new Array(count), call, check });
 
 export const creatingTokens = (tokens) =>

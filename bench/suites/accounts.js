@@ -1,7 +1,8 @@
 // Named spends and holds on one token, against what an app would write, and against themselves on a larger account.
 
 import { randomUUID } from 'node:crypto';
-import { compare, holding, isPayload, many, PAYLOAD, race, voting } from '../measure.js';
+import { leastHolding } from '../floors.js';
+import { compare, compareWithFloor, holding, isPayload, many, PAYLOAD, race, voting } from '../measure.js';
 import { eachStore } from '../stores.js';
 
 const TABLES = `CREATE TABLE coupons (id text PRIMARY KEY, tries int NOT NULL, payload text);
@@ -59,18 +60,20 @@ async function after(tokens, clock, size) {
 }
 
 export default async function* accounts() {
-  for await (const { name, tokens, clock, pool } of eachStore()) {
+  for await (const { name, tokens, clock, pool, redis } of eachStore()) {
     const settings = { count: name === 'Redis' ? 20_000 : 1000, inFlight: name === 'Postgres' ? 16 : 64 };
     const work = `${name} hold, then spend, on one token`;
     if (pool) await pool.query(TABLES);
     const [against, rival] = pool
       ? ['a transaction that locks the row', lockingTheRow(pool)]
       : ['our votes', voting(tokens)];
-    const { ours, theirs } = await race({ ours: holding(tokens), theirs: rival }, settings);
+    const floor = redis && { least: await leastHolding(redis) };
+    const { ours, theirs, least } = await race({ ours: holding(tokens), theirs: rival, ...floor }, settings);
     yield* compare(`${work}, ${settings.inFlight} in flight`, against, ours, theirs);
+    if (least) yield* compareWithFloor(`${work}, ${settings.inFlight} in flight`, against, ours, theirs, least);
 
     const sizes = { large: await after(tokens, clock, 10_000), small: await after(tokens, clock, 1000) };
     const { large, small } = await race(sizes, { ...settings, count: 500 });
-    yield* compare(`${work}, after 10,000 spends and lapsed holds`, 'after 1,000', large, small);
+    yield* compare(`${work}, after 10,000 spends and lapsed holds`, 'a tenth of that', large, small);
   }
 }

@@ -10,10 +10,12 @@ export default async function* postgres() {
   const pool = quietPool({ connectionString: server.url, max: 16 });
   await pool.query(TABLE);
   const bare = bareSql(async (text, values) => (await pool.query(text, values)).rows);
+  const prepared = bareSql(async (text, values) => (await pool.query({ name: text.slice(0, 6), text, values })).rows);
   const tokens = createTokens({ store: postgresStore(pool), timeout: '30s' });
 
   const races = [
     ['consume, one at a time', consuming(tokens), 'UPDATE RETURNING', bare.updates, 500, 1],
+    ['consume, one at a time', consuming(tokens), 'UPDATE RETURNING, prepared', prepared.updates, 500, 1],
     ['consume, 16 in flight', consuming(tokens), 'UPDATE RETURNING', bare.updates, 3000, 16],
     ['consume, 64 in flight', consuming(tokens), 'UPDATE RETURNING', bare.updates, 3000, 64],
     ['create, 64 in flight', creatingTokens(tokens), 'INSERT', bare.inserts, 3000, 64],

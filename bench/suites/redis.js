@@ -111,6 +111,7 @@ export default async function* redis() {
   const spends = await race(
     {
       ours: consuming(tokens),
+      again: consuming(createTokens({ store: redisStore(client) })),
       secret: consuming(createTokens({ store: redisStore(client), secret: SECRET })),
       several: consuming(tokens, 3),
       votes: voting(tokens),
@@ -127,6 +128,7 @@ export default async function* redis() {
   yield* compare(work, 'GETDEL', ours, spends.getdel, ['p99', 'node', 'server']);
   yield compare(work, 'a script of 32 GETDELs', ours, spends.scripted, ['server'])[1];
   yield* compare(work, 'GETDEL, auto-pipelined', ours, spends.pipelined);
+  yield* compare(work, 'itself', ours, spends.again);
   yield* compare(work, 'rate-limiter-flexible', ours, spends.limiter);
   yield* compare(work, 'better-auth', ours, spends.betterAuth);
   yield* compare(`${work}, with a secret`, 'GETDEL', spends.secret, spends.getdel);

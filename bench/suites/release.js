@@ -1,6 +1,8 @@
 // Tokens that use no newer feature, against the last release on the same connections.
 
+import { Keyv } from 'keyv';
 import { createTokens } from 'token-action';
+import { keyvStore } from 'token-action/stores/keyv';
 import { buildRelease, RELEASES } from '../../test/release/build.js';
 import { compare, consuming, creatingTokens, race, voting } from '../measure.js';
 import { eachStore } from '../stores.js';
@@ -10,7 +12,7 @@ export default async function* lastRelease() {
   const release = await buildRelease(commit);
   const earlier = await release.load(
     'token-action',
-    ...['redis', 'postgres', 'sqlite'].map((name) => `token-action/stores/${name}`),
+    ...['redis', 'postgres', 'sqlite', 'keyv'].map((name) => `token-action/stores/${name}`),
   );
 
   async function* rows(name, tokens, theirTokens, count) {
@@ -27,6 +29,10 @@ export default async function* lastRelease() {
   }
 
   yield* rows('Memory', createTokens({ store: 'memory' }), earlier.createTokens({ store: 'memory' }), 10_000);
+  const [keyv, theirKeyv] = [{ createTokens, keyvStore }, earlier].map((library) =>
+    library.createTokens({ store: library.keyvStore(new Keyv()), timeout: '30s' }),
+  );
+  yield* rows('Keyv', keyv, theirKeyv, 1000);
   for await (const { name, tokens, redis, pool, database } of eachStore()) {
     // Tables of their own, as that release makes them.
     const own = { table: 'earlier' };

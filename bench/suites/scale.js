@@ -1,19 +1,29 @@
-// The same work on a full Redis and on one a tenth as full. Each turn takes back what it added.
+// The same work on a full store and on one a tenth as full. Each turn takes back what it added.
 
 import { createTokens } from 'token-action';
 import { startRedis } from '../../test/support/redis-server.js';
-import { consuming, many, PAYLOAD, race } from '../measure.js';
+import { startCluster } from '../../test/support/redis-topologies.js';
+import { underLoad } from '../http.js';
+import { compare, consuming, many, PAYLOAD, race } from '../measure.js';
+import { eachStore } from '../stores.js';
+import { serve } from './fastify.js';
 
+/** Spends tokens from all over the store, and not only the newest, which would lie side by side in a SQL index. */
 async function among(tokens, size) {
-  await many(size, async () => void (await tokens.until('1h').with(PAYLOAD)));
-  const { prepare, ...rest } = consuming(tokens);
-  let ids = [];
+  const { prepare: create, ...rest } = consuming(tokens);
+  const ids = await create(size);
+  let drawn = [];
   return {
     ...rest,
     async prepare(count) {
-      await many(ids.length, (index) => tokens.destroy(ids[index]));
-      ids = await prepare(count);
-      return ids;
+      await many(drawn.length, async (index) => {
+        await tokens.destroy(ids[drawn[index]]);
+        ids[drawn[index]] = (await tokens.until('1h').with(PAYLOAD)).id;
+      });
+      const places = new Set();
+      while (places.size < count) places.add(Math.floor(Math.random() * size));
+      drawn = [...places];
+      return drawn.map((place) => ids[place]);
     },
   };
 }
@@ -32,32 +42,80 @@ function votingAfter(tokens, voters) {
   };
 }
 
-export default async function* scale() {
+function creatingMany(tokens) {
+  const made = [];
+  return {
+    async prepare(count) {
+      const earlier = made.splice(0).flat();
+      await many(earlier.length, (index) => earlier[index].delete());
+      return new Array(count / 1000);
+    },
+    call: () => tokens.until('1h').with(PAYLOAD).createMany(1000),
+    check: (batch) => made.push(batch) && batch.length === 1000,
+  };
+}
+
+async function sideBySide(work, [large, small], count, inFlight) {
+  const results = await race({ large, small }, { count, inFlight });
+  return compare(work, 'a tenth of that', results.large, results.small)[0];
+}
+
+const fill = async ([large, small], size) => [await among(large, size), await among(small, size / 10)];
+const tokensOn = (urls) => urls.map((store) => createTokens({ store, timeout: '30s' }));
+
+async function* onRedis() {
   const servers = [await startRedis(), await startRedis()];
-  const [large, small] = servers.map(({ url }) => createTokens({ store: url, timeout: '30s' }));
+  const both = tokensOn(servers.map(({ url }) => url));
+  const polls = [votingAfter(both[0], 100_000), votingAfter(both[1], 10_000)];
+  yield sideBySide('Redis votes after 100,000', polls, 10_000, 64);
 
-  const votes = await race(
-    { large: votingAfter(large, 100_000), small: votingAfter(small, 10_000) },
-    { count: 10_000, inFlight: 64 },
+  const spends = await fill(both, 1_000_000);
+  yield sideBySide('Redis consume among 1,000,000, 64 in flight', spends, 16_000, 64);
+  yield sideBySide('Redis consume among 1,000,000, one at a time', spends, 2000, 1);
+  const bulk = await race(
+    { large: creatingMany(both[0]), small: creatingMany(both[1]) },
+    { count: 16_000, inFlight: 1 },
   );
-  yield {
-    work: 'Redis vote after 100,000 voters',
-    against: 'after 10,000',
-    ours: votes.large.rate,
-    theirs: votes.small.rate,
-  };
+  const [large, small] = [bulk.large, bulk.small].map(({ rate }) => ({ rate: rate.map((calls) => calls * 1000) }));
+  yield* compare('Redis createMany among 1,000,000', 'a tenth of that', large, small);
 
-  const spends = await race(
-    { large: await among(large, 1_000_000), small: await among(small, 100_000) },
-    { count: 25_000, inFlight: 64 },
+  const apps = await Promise.all(
+    both.map((tokens) => serve({ consume: async (id) => (await tokens.consume(id))?.payload }, tokens)),
   );
-  yield {
-    work: 'Redis consume among 1,000,000',
-    against: 'among 100,000',
-    ours: spends.large.rate,
-    theirs: spends.small.rate,
-  };
-
-  await Promise.all([large.close(), small.close()]);
+  for (const [route, name] of Object.entries({ consume: 'route with consume', middleware: 'consumeToken' })) {
+    const loads = apps.map(({ port }, side) => underLoad(port, route, spends[side]));
+    yield sideBySide(`Fastify ${name} among 1,000,000`, loads, 8000, 64);
+  }
+  await Promise.all([...apps, ...both].map((one) => one.close()));
   await Promise.all(servers.map((server) => server.stop()));
+}
+
+async function* onCluster() {
+  const clusters = [await startCluster(), await startCluster()];
+  const both = tokensOn(clusters.map(({ servers }) => servers[0].url));
+  yield sideBySide('Cluster consume among 300,000, 64 in flight', await fill(both, 300_000), 6000, 64);
+  await Promise.all(both.map((tokens) => tokens.close()));
+  await Promise.all(clusters.map(({ stop }) => stop()));
+}
+
+async function* onSql() {
+  for await (const { name, tokens, beside, pool } of eachStore(['Postgres', 'SQLite'])) {
+    const both = [tokens, beside('small')];
+    const spends = await fill(both, 300_000);
+    yield sideBySide(`${name} consume among 300,000, 64 in flight`, spends, 2000, 64);
+    yield sideBySide(`${name} consume among 300,000, one at a time`, spends, 300, 1);
+    if (pool)
+      yield sideBySide(
+        'Postgres votes after 20,000',
+        [votingAfter(both[0], 20_000), votingAfter(both[1], 2000)],
+        1000,
+        64,
+      );
+  }
+}
+
+export default async function* scale() {
+  yield* onRedis();
+  yield* onCluster();
+  yield* onSql();
 }
