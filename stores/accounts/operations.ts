@@ -3,13 +3,18 @@
 
 import type { Call } from '../contract/call.js';
 import { isPlainUpdate } from '../contract/lifecycle.js';
-import type { ActorPage, Answer, EntryPage, Step, Store, TokenRecord } from '../contract/store.js';
+import type { ActorPage, Answer, EntryPage, Spend, Spending, Step, Store, TokenRecord } from '../contract/store.js';
 import { actorIn } from './account.js';
 import { extendStep, readStep, refundStep, spendStep, updateStep } from './steps.js';
 
 export type Accounts = Required<Pick<Store, 'change' | 'entries'>>;
-export type PlainOperations = Required<Pick<Store, 'read' | 'spend' | 'refund' | 'extend' | 'update'>>;
-export type TokenOperations = Accounts & PlainOperations & Required<Pick<Store, 'refundActor' | 'actors'>>;
+export type TokenOperations = Accounts &
+  Required<Pick<Store, 'read' | 'spend' | 'refund' | 'extend' | 'update' | 'refundActor' | 'actors'>>;
+
+/** They change no token that has terms: they hand a spend on to `withTerms`, and answer `null` to the rest. */
+export interface PlainOperations extends Pick<TokenOperations, 'read' | 'refund' | 'extend' | 'update'> {
+  spend(key: string, spend: Spend, call: Call, withTerms: Store['spend']): Answer<Spending | null>;
+}
 
 function actorsIn({ entries, cursor }: EntryPage): ActorPage {
   const shares = entries.map(actorIn).filter((found) => found !== null);
@@ -43,7 +48,6 @@ export function operationsOn({ change, entries }: Accounts, { mayRollBack = fals
 /** How many keys with terms a store remembers, to spare them the attempt that is sure to be refused. */
 const KNOWN_KEYS = 1000;
 
-/** `plain` must change no token that has terms: it refuses a spend, and answers `null` to the rest. */
 export function plainFirst(plain: PlainOperations, accounts: Accounts, mayRollBack = false): TokenOperations {
   const general = operationsOn(accounts, { mayRollBack });
   const withTerms = new Set<string>();
@@ -58,13 +62,14 @@ export function plainFirst(plain: PlainOperations, accounts: Accounts, mayRollBa
   const spend: Store['spend'] = (key, wanted, call) => {
     if (wanted.spendKey !== undefined) return general.spend(key, wanted, call);
     if (withTerms.size > 0 && withTerms.has(key)) return spendWithTerms(key, wanted, call);
-    return Promise.resolve(plain.spend(key, wanted, call)).then((spending) => {
-      if (!spending?.record.terms || spending.granted) return spending;
-      if (withTerms.size === KNOWN_KEYS) withTerms.clear();
-      // In a SQLite transaction the plain attempt has a use: it takes the lock before anything is read.
-      if (!mayRollBack) withTerms.add(key);
-      return spendWithTerms(key, wanted, call);
-    });
+    return plain.spend(key, wanted, call, foundTerms);
+  };
+
+  const foundTerms: Store['spend'] = (key, wanted, call) => {
+    if (withTerms.size === KNOWN_KEYS) withTerms.clear();
+    // In a SQLite transaction the plain attempt has a use: it takes the lock before anything is read.
+    if (!mayRollBack) withTerms.add(key);
+    return spendWithTerms(key, wanted, call);
   };
 
   const spendWithTerms: Store['spend'] = async (key, wanted, call) => {

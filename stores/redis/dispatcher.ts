@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { type Call, tooLate } from '../contract/call.js';
+import type { Answer } from '../contract/store.js';
 import { setTimeout } from '../contract/timers.js';
 import { Gathering } from '../scheduling/gathering.js';
 import { Batch, type Reader, Request } from './batch.js';
@@ -51,7 +52,7 @@ export class Dispatcher {
     this.#isByKey = link.isCluster;
   }
 
-  run<T>(script: Script, key: string, args: string, call: Call, read: Reader<T>): Promise<T> {
+  run<T>(script: Script, key: string, args: string, call: Call, read: Reader<Answer<T>>): Promise<T> {
     return new Promise((resolve, reject) => {
       this.#add(script, new Request(key, args, call, read, resolve as Request['resolve'], reject));
     });

@@ -11,9 +11,7 @@ import type { Binding, TokenRecord } from '../contract/store.js';
 
 export const quoted = (text: string | null): string => (text === null ? '' : JSON.stringify(text));
 
-const time = (field: string | undefined): number | null => (field === '' ? null : Number(field));
-
-export const readTries = (field: string | undefined): number => (Number(field) === -1 ? Infinity : Number(field));
+export const readTries = (stored: number | null): number => (stored === -1 ? Infinity : (stored ?? Number.NaN));
 
 /** The fields that a script can change. */
 export const writeLife = ({ tries, expiresAt, consumedAt, revokedAt }: TokenRecord): string =>
@@ -27,7 +25,8 @@ export function writeRecord(record: TokenRecord): string {
   return `${formatOf(record)}\t\t${writeLife(record)}\t${retention}\t${handle}\t${createdAt}\t${bound}\t${packPayload(record)}`;
 }
 
-function readBinding(subject = '', resource = '', place = ''): Binding {
+function readBinding(subject: string, resource: string, place: string): Binding | null {
+  if (place === '') return null;
   try {
     const [scope, purpose, rank, id] = JSON.parse(place);
     return {
@@ -43,22 +42,54 @@ function readBinding(subject = '', resource = '', place = ''): Binding {
   }
 }
 
+const [TAB, ZERO, NINE] = [9, 48, 57];
+
+/** Reads fields in turn. Every spend does, and `split()` with `Number()` is slower. */
+class Fields {
+  #at = 0;
+
+  constructor(readonly all: string) {}
+
+  text(): string {
+    const start = this.#at;
+    this.#at = this.all.indexOf('\t', start) + 1;
+    if (this.#at === 0) throw new UnreadableRecord();
+    return this.all.slice(start, this.#at - 1);
+  }
+
+  number(): number | null {
+    let end = this.#at;
+    let value = 0;
+    for (let code = this.all.charCodeAt(end); code !== TAB; code = this.all.charCodeAt(++end)) {
+      if (!(code >= ZERO && code <= NINE)) return Number(this.text());
+      value = value * 10 + (code - ZERO);
+    }
+    const isEmpty = end === this.#at;
+    this.#at = end + 1;
+    return isEmpty ? null : value;
+  }
+
+  rest(): string {
+    return this.all.slice(this.#at);
+  }
+}
+
 /** Reads a script's reply. The script has checked the format, and may have put a mark before it. */
 export function readRecord(key: string, reply: string): TokenRecord {
-  const fields = reply.split('\t');
-  const hasTerms = Number(fields[0]?.at(-1)) === WITH_TERMS;
-  if (fields.length !== (hasTerms ? 15 : 13)) throw new UnreadableRecord();
-  const record = {
-    key,
-    handle: fields[7] as string,
-    createdAt: time(fields[8]) ?? Number.NaN,
-    expiresAt: time(fields[3]),
-    retention: Number(fields[6]),
-    tries: readTries(fields[2]),
-    consumedAt: time(fields[4]),
-    revokedAt: time(fields[5]),
-    binding: fields[11] === '' ? null : readBinding(fields[9], fields[10], fields[11]),
-    payload: fields[12] as string,
-  };
-  return expectSound(hasTerms ? { ...FRESH, ...record, ...unpackPayload(fields.slice(12).join('\t')) } : record);
+  const fields = new Fields(reply);
+  const hasTerms = fields.text().endsWith(String(WITH_TERMS));
+  // The receipts are the scripts' alone.
+  fields.text();
+  const tries = readTries(fields.number());
+  const expiresAt = fields.number();
+  const consumedAt = fields.number();
+  const revokedAt = fields.number();
+  const retention = fields.number() ?? Number.NaN;
+  const handle = fields.text();
+  const createdAt = fields.number() ?? Number.NaN;
+  const binding = readBinding(fields.text(), fields.text(), fields.text());
+  const payload = fields.rest();
+  if (hasTerms ? payload.split('\t').length !== 3 : payload.includes('\t')) throw new UnreadableRecord();
+  const record = { key, handle, createdAt, expiresAt, retention, tries, consumedAt, revokedAt, binding, payload };
+  return expectSound(hasTerms ? { ...FRESH, ...record, ...unpackPayload(payload) } : record);
 }

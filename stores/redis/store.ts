@@ -4,7 +4,7 @@ import { type Backend, optimistic } from '../accounts/optimistic.js';
 import type { Call } from '../contract/call.js';
 import { isDamage, UnreadableRecord } from '../contract/format.js';
 import { DAY, forgetAt, prefixOf } from '../contract/lifecycle.js';
-import type { Entry, Reading, Spending, Store, TokenRecord } from '../contract/store.js';
+import type { Entry, Reading, Spend, Spending, Store, TokenRecord } from '../contract/store.js';
 import {
   INDEX_PATTERN,
   type Indexes,
@@ -28,11 +28,22 @@ function readReply(key: string, reply: Reply, receipt?: string): Spending | null
   return { granted, used, record: readRecord(key, reply), receipt };
 }
 
+let latest: { readonly spend: Spend; readonly now: number; readonly text: string } | undefined;
+
+/** The plain spends of one millisecond get the very same string, which a batch can tell at a glance and send once. */
+function writeSpend(spend: Spend, now: number, receipt: string | undefined): string {
+  if (latest?.spend === spend && latest.now === now) return latest.text;
+  const { amount, handle, subject, resource, actor } = spend;
+  const text = `${now}\t${amount}\t${handle ?? ''}\t${quoted(subject)}\t${quoted(resource)}\t${receipt ?? ''}\t${actor ?? ''}`;
+  if (actor === null) latest = { spend, now, text };
+  return text;
+}
+
 /** In a run of grants on one token, a reply may be only + and the tries that are left. */
 function readSpending(key: string, reply: Reply, previous: unknown, receipt?: string): Spending | null {
   if (typeof reply !== 'string' || reply[0] !== '+') return readReply(key, reply, receipt);
   if (!previous) throw new UnreadableRecord();
-  const record = copyOf((previous as Spending).record, readTries(reply), null);
+  const record = copyOf((previous as Spending).record, readTries(Number(reply)), null);
   return { granted: true, used: false, record, receipt };
 }
 
@@ -99,12 +110,12 @@ function redisRecords(dispatcher: Dispatcher): Records {
   const plain: PlainOperations = {
     read: (key, actor, call) =>
       dispatcher.run(SCRIPTS.read, key, actor ?? '', call, (reply) => readReading(key, reply)),
-    spend(key, { amount, handle, subject, resource, actor }, call) {
-      const asked = `${call.now}\t${amount}\t${handle ?? ''}\t${quoted(subject)}\t${quoted(resource)}`;
-      const receipt = actor === null ? undefined : newReceipt(amount);
-      return dispatcher.run(SCRIPTS.spend, key, `${asked}\t${receipt ?? ''}\t${actor ?? ''}`, call, (reply, previous) =>
-        readSpending(key, reply, previous, receipt),
-      );
+    spend(key, spend, call, withTerms) {
+      const receipt = spend.actor === null ? undefined : newReceipt(spend.amount);
+      return dispatcher.run(SCRIPTS.spend, key, writeSpend(spend, call.now, receipt), call, (reply, previous) => {
+        const spending = readSpending(key, reply, previous, receipt);
+        return spending?.record.terms && !spending.granted ? withTerms(key, spend, call) : spending;
+      });
     },
     refund: (key, { amount, handle, receipt = '', actor }, call) =>
       run(SCRIPTS.refund, key, `${call.now}\t${amount}\t${handle}\t${receipt}\t${actor ?? ''}`, call).then(recordOf),

@@ -73,7 +73,7 @@ function plainOperations(statements: Statements, run: Run, { mayRollBack, batche
     update: (record, update, call) => one(statements.update(record, update, call.now), call),
     extend: (record, expiresAt, call) => one(statements.extend(record, expiresAt, call.now), call),
 
-    async spend(key, spend, call) {
+    async spend(key, spend, call, withTerms) {
       let last: TokenRecord | undefined;
       for (let attempt = 0; attempt < SPEND_ATTEMPTS; attempt++) {
         const shared = batches && !last ? await batches.spend(key, spend, attempt, call) : undefined;
@@ -82,7 +82,8 @@ function plainOperations(statements: Statements, run: Run, { mayRollBack, batche
         const reading = await read(key, spend.actor, harmless(call));
         if (!reading) return null;
         const { record } = reading;
-        if (record.terms || refusal(reading, spend, call.now)) return { ...reading, granted: false };
+        if (record.terms) return withTerms(key, spend, call);
+        if (refusal(reading, spend, call.now)) return { ...reading, granted: false };
         last = record.retention === 0 && record.tries === spend.amount ? record : undefined;
       }
       throw new Error('The token kept changing while it was being spent.');
