@@ -112,12 +112,17 @@ export type Observer = <T>(operation: string, settings: CallSettings, run: () =>
 // process on Node 20 and 22. A stack trace names the async functions that await its caller, and costs nothing until then.
 const MARKER = 'actionOfTokenAction';
 
+const marked = <Run extends object>(run: Run): Run => Object.defineProperty(run, 'name', { value: MARKER });
+
+const untilDone = marked(async <T>(result: PromiseLike<T>): Promise<T> => await result);
+
 /** Runs the app's action, so that a `close()` inside it knows not to wait for it. */
-export const asAction = Object.defineProperty(
-  async <T>(action: () => T | PromiseLike<T>): Promise<T> => await action(),
-  'name',
-  { value: MARKER },
-);
+export const asAction = marked(<T>(action: () => T | PromiseLike<T>): T | Promise<T> => {
+  const result = action();
+  return typeof (result as PromiseLike<T> | null)?.then === 'function'
+    ? untilDone(result as PromiseLike<T>)
+    : (result as T);
+});
 
 function enclosingActions(): number {
   const limit = Error.stackTraceLimit;

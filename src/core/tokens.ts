@@ -395,7 +395,7 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
   }
 
   /** @internal Runs a tracked action, so that a `close()` inside it does not wait for it. */
-  within<Result>(action: () => Result | PromiseLike<Result>): Promise<Result> {
+  within<Result>(action: () => Result | PromiseLike<Result>): Result | Promise<Result> {
     return asAction(action);
   }
 

@@ -90,16 +90,22 @@ function holdForRefund(response: ServerResponse, open: OpenSpend): void {
     else if (!response.headersSent) response.writeHead(status);
   }
 
-  for (const name of ['write', 'end', 'flushHeaders', ...(isHttp2 ? ['writeHead'] : [])]) {
-    intercept(response, name, (call, [status]) => {
-      if (!isFlowing && !held) begin(name === 'writeHead' ? Number(status) : response.statusCode);
-      if (isFlowing) return call();
-      held?.push(call);
+  // Not by intercept(): this runs for every request, and a method that is named in the code is quicker to replace.
+  const holding =
+    (name: string, method: Method): Method =>
+    (...args) => {
+      if (!isFlowing && !held) begin(name === 'writeHead' ? Number(args[0]) : response.statusCode);
+      if (isFlowing) return method.apply(response, args);
+      held?.push(() => method.apply(response, args));
       if (name === 'end') attach(response, 'writableEnded', true);
       // Never `false`: compression middleware keeps `drain` listeners to itself, so the writer could not be woken.
       return name === 'write' ? true : response;
-    });
-  }
+    };
+  const methods = response as unknown as Record<'write' | 'end' | 'flushHeaders' | 'writeHead', Method>;
+  methods.write = holding('write', methods.write);
+  methods.end = holding('end', methods.end);
+  methods.flushHeaders = holding('flushHeaders', methods.flushHeaders);
+  if (isHttp2) methods.writeHead = holding('writeHead', methods.writeHead);
 }
 
 type HeaderPair = [name: string, value: OutgoingHttpHeader];

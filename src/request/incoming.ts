@@ -159,7 +159,8 @@ export function fromAny<Native>(native: Native): Incoming<Native> {
   );
 }
 
-/** Defined, not assigned: a framework may have a getter of that name. */
+/** Where the name is known already it is defined, not assigned: a framework may have a getter of that name. */
 export function attach(request: object, property: string, value: unknown): void {
-  Object.defineProperty(request, property, { value, configurable: true, enumerable: true, writable: true });
+  if (!(property in request)) (request as Record<string, unknown>)[property] = value;
+  else Object.defineProperty(request, property, { value, configurable: true, enumerable: true, writable: true });
 }

@@ -145,45 +145,43 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     if (values.missing === 'resource') return this.#refuseUnseen(request, tokens);
     if (values.missing) return this.#refuseSignedOut(request, tokens, id, values, spends);
 
+    const { options } = values;
+    const core = coreOf(tokens);
+    let done: (() => void) | undefined;
     try {
-      return await this.#ask(request, tokens, id, values.options, spends);
+      const mustCheck = !spends || openSpendsOf(request.native).length > 0;
+      const checked = mustCheck && (await this.#check(request, tokens, id, options, spends));
+      if (checked) return checked;
+      // From before the spend until it is settled, close() waits: a refund needs the store.
+      done = core.track?.();
+      // Spends before the handler runs: otherwise two requests could both pass on the last try.
+      const token = await tokens.consumeOrFail(id, this.#hasValues ? options : undefined);
+      const open = new OpenSpend(request.native, token, options, { core, done, wantsRefund: this.#wantsRefund });
+      return { kind: 'pass', property: this.settings.property, found: token, open };
     } catch (error) {
+      done?.();
       if (error instanceof TokenError) return this.#refuse(request, error);
-      const unusable = flawInNote(error, values.options);
+      const unusable = flawInNote(error, options);
       if (unusable) return this.#refuseValue(request, tokens, unusable);
       throw error;
     }
   }
 
-  async #ask(
+  /** Decides without a spend, unless one is wanted and the request has not made it already. */
+  async #check(
     request: Incoming<Req>,
     tokens: TokenSource,
     id: string,
     options: SpendOptions,
     spends: boolean,
-  ): Promise<Admission> {
+  ): Promise<Admission | null> {
     const { property } = this.settings;
     const earlier = openSpendsOf(request.native);
-    if (!spends || earlier.length > 0) {
-      const verdict = await tokens.check(id, options);
-      const own = earlier.find((open) => open.token.handle === verdict.token?.handle && covers(open, options));
-      if (own && SPENT.includes(verdict.reason)) return { kind: 'pass', property, found: own.token };
-      if (!verdict.ok) return this.#refuse(request, verdict);
-      if (!spends) return { kind: 'pass', property, found: verdict.token };
-    }
-
-    // From before the spend until it is settled, close() waits: a refund needs the store.
-    const core = coreOf(tokens);
-    const done = core.track?.();
-    try {
-      // Spends before the handler runs: otherwise two requests could both pass on the last try.
-      const token = await tokens.consumeOrFail(id, this.#hasValues ? options : undefined);
-      const open = new OpenSpend(request.native, token, options, { core, done, wantsRefund: this.#wantsRefund });
-      return { kind: 'pass', property, found: token, open };
-    } catch (error) {
-      done?.();
-      throw error;
-    }
+    const verdict = await tokens.check(id, options);
+    const own = earlier.find((open) => open.token.handle === verdict.token?.handle && covers(open, options));
+    if (own && SPENT.includes(verdict.reason)) return { kind: 'pass', property, found: own.token };
+    if (!verdict.ok) return this.#refuse(request, verdict);
+    return spends ? null : { kind: 'pass', property, found: verdict.token };
   }
 
   readonly #wantsRefund = (failure: Failure, request: object): Awaitable<boolean> => {
