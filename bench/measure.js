@@ -126,6 +126,26 @@ export function holding(tokens, id) {
   };
 }
 
+/** Spends tokens from all over a store of this size, and not only the newest, which lie side by side in a SQL index. */
+export async function among(tokens, size) {
+  const { prepare: create, ...rest } = consuming(tokens);
+  const ids = await create(size);
+  let drawn = [];
+  return {
+    ...rest,
+    async prepare(count) {
+      await many(drawn.length, async (index) => {
+        await tokens.destroy(ids[drawn[index]]);
+        ids[drawn[index]] = (await tokens.until('1h').with(PAYLOAD)).id;
+      });
+      const places = new Set();
+      while (places.size < count) places.add(Math.floor(Math.random() * size));
+      drawn = [...places];
+      return drawn.map((place) => ids[place]);
+    },
+  };
+}
+
 /** Spends one try of each of the tokens that it made beforehand. */
 export const consuming = (tokens, tries = 1) => ({
   prepare: (count) => many(count, async () => (await tokens.until('1h').tries(tries).with(PAYLOAD)).id),

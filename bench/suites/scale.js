@@ -4,29 +4,9 @@ import { createTokens } from 'token-action';
 import { startRedis } from '../../test/support/redis-server.js';
 import { startCluster } from '../../test/support/redis-topologies.js';
 import { underLoad } from '../http.js';
-import { compare, consuming, many, PAYLOAD, race } from '../measure.js';
+import { among, compare, many, PAYLOAD, race } from '../measure.js';
 import { eachStore } from '../stores.js';
 import { serve } from './fastify.js';
-
-/** Spends tokens from all over the store, and not only the newest, which would lie side by side in a SQL index. */
-async function among(tokens, size) {
-  const { prepare: create, ...rest } = consuming(tokens);
-  const ids = await create(size);
-  let drawn = [];
-  return {
-    ...rest,
-    async prepare(count) {
-      await many(drawn.length, async (index) => {
-        await tokens.destroy(ids[drawn[index]]);
-        ids[drawn[index]] = (await tokens.until('1h').with(PAYLOAD)).id;
-      });
-      const places = new Set();
-      while (places.size < count) places.add(Math.floor(Math.random() * size));
-      drawn = [...places];
-      return drawn.map((place) => ids[place]);
-    },
-  };
-}
 
 function votingAfter(tokens, voters) {
   let poll;

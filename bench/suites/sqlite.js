@@ -5,7 +5,7 @@ import { createTokens } from 'token-action';
 import { sqliteStore } from 'token-action/stores/sqlite';
 import { temporaryFolder } from '../../test/support/processes.js';
 import { bareSql, TABLE } from '../bare-sql.js';
-import { compare, consuming, race } from '../measure.js';
+import { among, compare, consuming, race } from '../measure.js';
 
 export default async function* sqlite() {
   const folder = temporaryFolder();
@@ -25,6 +25,17 @@ export default async function* sqlite() {
     const { ours, theirs } = await race({ ours: consuming(tokens), theirs: bare.updates }, { count, inFlight });
     yield* compare(`SQLite consume, ${how}`, 'UPDATE RETURNING', ours, theirs);
   }
+
+  const scattered = await race(
+    { ours: await among(tokens, 30_000), theirs: bare.updates },
+    { count: 2000, inFlight: 64 },
+  );
+  yield* compare(
+    'SQLite consume, 64 in flight, scattered among 30,000',
+    'UPDATE RETURNING',
+    scattered.ours,
+    scattered.theirs,
+  );
 
   database.close();
   rmSync(folder, { recursive: true });

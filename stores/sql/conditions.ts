@@ -29,8 +29,9 @@ export const isRemembered = (now: number): Fragment => sql`(forget_at IS NULL OR
 export const isRevocable = (now: number): Fragment => sql`${hasNotEnded(now)} AND ${isRemembered(now)}`;
 
 const EXPIRES_AT = raw('expires_at');
+const REMEMBERED_PAST = `retention = ${PAST_EXPIRY_OR_FOR_GOOD} OR retention = ${PAST_EXPIRY} AND `;
 const FORGET_AT = [
-  `CASE WHEN retention = ${PAST_EXPIRY_OR_FOR_GOOD} OR retention = ${PAST_EXPIRY} AND `,
+  `CASE WHEN ${REMEMBERED_PAST}`,
   ' IS NOT NULL THEN ',
   ` + ${DAY} ELSE `,
   ` + CASE retention WHEN ${PAST_EXPIRY} THEN ${DAY} ELSE retention END END`,
@@ -53,7 +54,13 @@ export const allows = ({ amount, handle, subject, resource }: Spend, now: number
   sql`${IS_PLAIN}${alsoEquals('handle', handle)}${alsoEquals('subject', subject)}${alsoEquals('resource', resource)}
     AND ${hasNotEnded(now)} AND ${isLast ? sql`tries = ${amount}` : sql`(tries IS NULL OR ${OPEN_TRIES} >= ${amount})`}`;
 
-/** What a spend sets. */
+/** What a spend sets, where the token is remembered for as long whether it is used or not. */
+export const taking = (amount: number | Fragment, now: number): Fragment =>
+  sql`tries = tries - ${amount}, consumed_at = CASE WHEN tries = ${amount} THEN ${time(now)} END`;
+
+export const OUTLASTS_USE = raw(`(${REMEMBERED_PAST}expires_at IS NOT NULL) IS TRUE`);
+
+/** What a spend sets on any token. */
 export const spending = (amount: number | Fragment, now: number): Fragment =>
-  sql`tries = tries - ${amount}, consumed_at = CASE WHEN tries = ${amount} THEN ${time(now)} END,
+  sql`${taking(amount, now)},
     forget_at = CASE WHEN tries = ${amount} THEN ${forgetAt(time(now))} ELSE forget_at END`;

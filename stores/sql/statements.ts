@@ -13,7 +13,9 @@ import {
   is,
   isRemembered,
   isRevocable,
+  OUTLASTS_USE,
   spending,
+  taking,
   time,
 } from './conditions.js';
 import { Fragment, join, NOTHING, raw, sql } from './fragment.js';
@@ -130,6 +132,12 @@ export class Statements {
     const free = sql`SELECT key FROM ${this.#tokens} WHERE ${this.#isAmong(targets)} ${lockIfFree}`;
     return sql`UPDATE ${this.#tokens} SET ${spending(spend.amount, now)}
       WHERE ${isIn('key', free)} AND ${allows({ ...spend, handle: null }, now)} RETURNING *`;
+  }
+
+  /** `spendEach`, on those tokens whose `forget_at` stays as it is. SQLite rewrites the index of any column that is set. */
+  spendEachInPlace(targets: readonly Target[], spend: Spend, now: number): Statement {
+    return sql`UPDATE ${this.#tokens} SET ${taking(spend.amount, now)}
+      WHERE ${this.#isAmong(targets)} AND ${OUTLASTS_USE} AND ${allows({ ...spend, handle: null }, now)} RETURNING *`;
   }
 
   refund(key: string, { amount, actor, handle, receipt }: Refund, now: number): Statement {

@@ -1,4 +1,4 @@
-import type { Store } from '../contract/store.js';
+import type { Spend, Store, Target } from '../contract/store.js';
 import { type Fragment, raw } from '../sql/fragment.js';
 import { type Row, toRecord } from '../sql/rows.js';
 import { adviceOnHandleIndex, asScript, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
@@ -90,6 +90,14 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
       return commitWithOthers(handle, database, change, call);
     };
 
+  function spendEach(targets: readonly Target[], spend: Spend, now: number): Row[] {
+    const rows = apply(statements.spendEachInPlace(targets, spend, now));
+    if (rows.length === targets.length) return rows;
+    const done = new Set(rows.map(({ key }) => key));
+    const others = targets.filter(({ key }) => !done.has(key));
+    return [...rows, ...apply(statements.spendEach(others, spend, now))];
+  }
+
   /** Only at the first attempt: a shared statement goes by the latest of its calls' times. */
   const sharedSpend: Batches['spend'] = (key, spend, attempt, call) => {
     if (attempt > 0 || spend.actor !== null) return undefined;
@@ -98,7 +106,7 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
       handle: spend.handle,
       likeness: tables.tokens + likenessOf(spend),
       now: call.now,
-      onEach: (targets, now) => apply(statements.spendEach(targets, spend, now)),
+      onEach: (targets, now) => spendEach(targets, spend, now),
     });
     return commitWithOthers(handle, database, change, call).then(([row]) =>
       row ? { granted: true, record: toRecord(row), used: false } : null,
