@@ -28,14 +28,14 @@ function readReply(key: string, reply: Reply, receipt?: string): Spending | null
   return { granted, used, record: readRecord(key, reply), receipt };
 }
 
-let latest: { readonly spend: Spend; readonly now: number; readonly text: string } | undefined;
+let [simpleAt, simpleText] = [Number.NaN, ''];
 
-/** The plain spends of one millisecond get the very same string, which a batch can tell at a glance and send once. */
-function writeSpend(spend: Spend, now: number, receipt: string | undefined): string {
-  if (latest?.spend === spend && latest.now === now) return latest.text;
-  const { amount, handle, subject, resource, actor } = spend;
-  const text = `${now}\t${amount}\t${handle ?? ''}\t${quoted(subject)}\t${quoted(resource)}\t${receipt ?? ''}\t${actor ?? ''}`;
-  if (actor === null) latest = { spend, now, text };
+/** The simplest spends of one millisecond get the very same string, which a batch can tell at a glance and send once. */
+function writeSpend({ amount, handle, subject, resource, actor }: Spend, now: number, receipt = ''): string {
+  const isSimple = amount === 1 && (handle ?? subject ?? resource ?? actor) === null;
+  if (isSimple && now === simpleAt) return simpleText;
+  const text = `${now}\t${amount}\t${handle ?? ''}\t${quoted(subject)}\t${quoted(resource)}\t${receipt}\t${actor ?? ''}`;
+  if (isSimple) [simpleAt, simpleText] = [now, text];
   return text;
 }
 
@@ -43,7 +43,7 @@ function writeSpend(spend: Spend, now: number, receipt: string | undefined): str
 function readSpending(key: string, reply: Reply, previous: unknown, receipt?: string): Spending | null {
   if (typeof reply !== 'string' || reply[0] !== '+') return readReply(key, reply, receipt);
   if (!previous) throw new UnreadableRecord();
-  const record = copyOf((previous as Spending).record, readTries(Number(reply)), null);
+  const record = copyOf((previous as Spending).record, readTries(Number(reply.slice(1))), null);
   return { granted: true, used: false, record, receipt };
 }
 

@@ -1,8 +1,10 @@
 import { Cluster } from 'ioredis';
 import { Cluster as Cluster5 } from 'ioredis5';
+import { createTokens } from 'token-action';
 import { redisStore } from 'token-action/stores/redis';
 import { testStore } from 'token-action/testing';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { slotOf } from '../../dist/stores/redis/link.js';
 import { forThisTest } from '../support/for-this-test.js';
 import { startLoad } from '../support/load.js';
 import { openApp } from '../support/load-app.js';
@@ -88,6 +90,20 @@ describe.each(Object.keys(CLIENTS))('%s', (name) => {
     for (const keys of await onEachNode(({ admin }) => admin.keys('*spread:*'))) expect(keys).not.toEqual([]);
   });
 
+  test('the spends of one tick share a write to each node', async () => {
+    const tokens = createTokens({ store, until: '1h', timeout: '30s' });
+    const made = await times(180, () => tokens.create());
+    await times(90, () => tokens.create().then(({ id }) => tokens.consumeOrFail(id)));
+    const streams = clients[0].nodes('master').map(({ stream }) => stream);
+    const writes = streams.flatMap((stream) => [vi.spyOn(stream, '_write'), vi.spyOn(stream, '_writev')]);
+    onTestFinished(() => writes.map((spy) => spy.mockRestore()));
+
+    await Promise.all(made.map(({ id }) => tokens.consumeOrFail(id)));
+
+    const count = writes.reduce((sum, spy) => sum + spy.mock.calls.length, 0);
+    expect(count).toBe(3);
+  });
+
   testMovingSlots(target, target.options.keyPrefix ?? '');
 
   /** Leaves the slots of the matching keys half moved, for the rest of the test. */
@@ -145,6 +161,11 @@ describe.each(Object.keys(CLIENTS))('%s', (name) => {
   test('the replicas option is refused, as a redirect would part a change from its WAIT', () => {
     expect(() => redisStore(clients[0], { replicas: 1 })).toThrow(/replicas.*Cluster/);
   });
+});
+
+test("a key's slot is the one that Redis gives it", async () => {
+  const keys = ['token-action:01J', '{app}:a', 'a{}{b}', 'a{b', 'é世界🎉:a', '{é}x', ''];
+  expect(keys.map(slotOf)).toEqual(await Promise.all(keys.map(cluster.slotOf)));
 });
 
 describe('Keyv', () => {

@@ -76,6 +76,8 @@ async function onSqlite(Database, note) {
 
   return {
     store: sqliteStore({ prepare, exec: (text) => handle.exec(text) }),
+    // Only outside a transaction do spends share a statement.
+    sharing: sqliteStore({ prepare, exec: (text) => handle.exec(text), inTransaction: false }),
     run: (text) => handle.exec(text),
     rows: (text) => handle.prepare(text).all(),
     close() {
@@ -179,6 +181,18 @@ describe.each([
         expect(await tokens.consume(id, { amount: 4, by: 'bob', resource: 'sale' })).toBeNull();
         await expect(tokens.as(id).create()).rejects.toMatchObject({ code: 'ERR_TOKEN_EXISTS' });
         expect([await tokens.extend(id, '2h'), await tokens.revoke(id), await tokens.destroy(id)]).not.toContain(false);
+      });
+
+      expect(indexes).toEqual(['KEY']);
+    });
+
+    test('spends that are made together go by their keys', async () => {
+      const indexes = await indexesFor(async (tokens) => {
+        const sharing = tokens.store(database.sharing ?? database.store);
+        const { id } = await tokens.about('sale');
+        const ids = [id, '1000500', '1300000', '1300001'];
+        const spent = await Promise.all(ids.map((one) => sharing.consume(one)));
+        expect(spent.map((token) => token?.tries)).toEqual([0, undefined, 2, 2]);
       });
 
       expect(indexes).toEqual(['KEY']);

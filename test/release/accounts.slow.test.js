@@ -108,6 +108,24 @@ describe.each(Object.keys(BACKENDS))('on %s', (name) => {
       expect((await one.as(id).about(resource)).tries).toBe(1);
     });
 
+    test("takes votes from both, and each refunds its own and the other's", async () => {
+      const [one, other] = turns();
+      const { id } = await one.tries(10);
+      const votes = [];
+      for (const [index, tokens] of [one, one, other, other, one].entries())
+        votes.push(await tokens.consumeOrFail(id, { by: `voter ${index}` }));
+
+      for (const tokens of [one, other])
+        expect((await tokens.check(id, { by: 'voter 1' })).reason).toBe('already_used');
+      expect([await votes[0].refund(), await votes[2].refund()]).toEqual([true, true]);
+      expect([await other.refund(id, { by: 'voter 1' }), await one.refund(id, { by: 'voter 3' })]).toEqual([
+        true,
+        true,
+      ]);
+      expect([await votes[1].refund(), await votes[3].refund()]).toEqual([false, false]);
+      expect([await all(one.actors(id)), (await other.find(id)).tries]).toEqual([['voter 4'], 9]);
+    });
+
     test('stays usable by both after named calls that change nothing', async () => {
       const { id } = await turns()[0].tries(2);
       await today.check(id, { spendKey: 'order-1', by: 'ann' });

@@ -133,3 +133,44 @@ test.each([Keyv5, Keyv6])(
     await expect(tokens.erase('ann')).rejects.toThrow('has no scan()');
   },
 );
+
+describe('a poll in a Keyv', () => {
+  async function setUp() {
+    const keyv = new Keyv5();
+    const tokens = tokensOn(keyvStore(keyv));
+    const { id } = await tokens.tries(10);
+    const votes = await times(3, (index) => tokens.consumeOrFail(id, { by: `voter ${index}` }));
+    const stored = async () => JSON.parse(await keyv.get(`token-action:${id}`));
+    return { tokens, id, votes, stored, tries: async () => (await tokens.find(id)).tries };
+  }
+
+  test('keeps only the names of its voters', async () => {
+    const { stored } = await setUp();
+    const { actors, voters, receipts } = await stored();
+    expect([actors, voters, receipts]).toEqual([['voter 0', 'voter 1', 'voter 2'], 3, undefined]);
+  });
+
+  test('refunds each the one try that they took, before and after it starts to keep receipts', async () => {
+    const { tokens, id, votes, tries } = await setUp();
+    await tokens.refund(id, { by: 'voter 0', amount: 5 });
+    await tokens.refund(id, { by: 'voter 1', amount: 5 });
+    expect([await votes[2].refund(), await tries()]).toEqual([true, 10]);
+  });
+
+  test('does not let a vote that was refunded by name take back a later one', async () => {
+    const { tokens, id, votes, tries } = await setUp();
+    for (const by of ['voter 0', 'voter 1', 'voter 2']) await tokens.refund(id, { by });
+    await tokens.consumeOrFail(id, { by: 'voter 0' });
+    expect([await votes[0].refund(), await tries()]).toEqual([false, 9]);
+  });
+
+  test.each([
+    ['a spend of several tries', (tokens, id) => tokens.consumeOrFail(id, { by: 'ann', amount: 3 })],
+    ['a named spend', (tokens, id) => tokens.consumeOrFail(id, { by: 'ann', amount: 3, spendKey: 'order-1' })],
+  ])('keeps its voters through %s', async (_, change) => {
+    const { tokens, id, votes, tries } = await setUp();
+    await change(tokens, id);
+    expect((await tokens.check(id, { by: 'voter 1' })).reason).toBe('already_used');
+    expect([await votes[0].refund(), await tokens.refund(id, { by: 'ann' }), await tries()]).toEqual([true, true, 8]);
+  });
+});

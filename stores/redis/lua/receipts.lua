@@ -21,10 +21,10 @@ local function replay(calls)
   if calls == nil then calls = callsSeen() end
   local tries = calls and match(calls, name .. '=(%-?%d+)')
   if not tries then return nil end
-  local current = r.tries
-  r.tries = tries
+  local current, consumed = r.tries, r.consumed
+  r.tries, r.consumed = tries, tries == '0' and consumed or ''
   local text = textWith('')
-  r.tries = current
+  r.tries, r.consumed = current, consumed
   return text
 end
 
