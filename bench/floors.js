@@ -4,7 +4,7 @@
 import { newKey } from './getdel.js';
 import { HOUR, isPayload, many, PAYLOAD } from './measure.js';
 
-/** Gives a function that makes one call. Up to `size` of those in one turn share a script, whose first arguments are common. */
+/** Gives a function that makes one call. Up to `size` of those in one turn share a script, and those with a name, one key. */
 async function scripted(client, source, size) {
   const nodes = client.isCluster ? client.nodes('master') : [client];
   const [sha] = await Promise.all(nodes.map((node) => node.script('LOAD', source)));
@@ -16,8 +16,9 @@ async function scripted(client, source, size) {
       armed.fill('0');
       for (const { reject } of calls) reject(new Error('Too late.'));
     }, 30_000);
-    const [keys, own] = [calls.map(({ key }) => key), calls.flatMap(({ name }) => name ?? [])];
-    client.evalsha(sha, keys.length, ...keys, armed, Date.now(), `receipt-${++turn}`, ...own).then((payloads) => {
+    const names = calls[0].name === undefined ? [] : calls.map(({ name }) => name);
+    const keys = names.length > 0 ? [calls[0].key] : calls.map(({ key }) => key);
+    client.evalsha(sha, keys.length, ...keys, armed, Date.now(), `receipt-${++turn}`, ...names).then((payloads) => {
       clearTimeout(deadline);
       for (const [index, { resolve }] of calls.entries()) resolve(JSON.parse(payloads[index]));
     });
@@ -41,7 +42,10 @@ async function scripted(client, source, size) {
 
 class Waiting {
   constructor(key, name, resolve, reject) {
-    Object.assign(this, { key, name, resolve, reject });
+    this.key = key;
+    this.name = name;
+    this.resolve = resolve;
+    this.reject = reject;
   }
 }
 
@@ -65,21 +69,26 @@ export async function leastSpend(client, size = client.isCluster ? 1 : 32) {
 }
 
 /** Orders are fields of the token's hash, and holds are scored by their end. Neither script knows of actors or notes. */
-const onOneToken = (perOrder) => `if ARGV[1] == '0' then return end
-  local token, holds, now, payloads = KEYS[1], KEYS[1] .. ':holds', ARGV[2], {}
-  redis.call('ZREMRANGEBYSCORE', holds, 0, now)
-  local held, tries, payload = redis.call('ZCARD', holds), unpack(redis.call('HMGET', token, 'tries', 'payload'))
-  tries = tries + 0
-  for i = 1, #KEYS do
-    local order = ARGV[3 + i]
-    ${perOrder}
+const ON_ONE_TOKEN = `if ARGV[1] == '0' then return end
+  local token, holds, now, orders = KEYS[1], KEYS[1] .. ':holds', ARGV[2], { unpack(ARGV, 4) }
+  local tries, payload = unpack(redis.call('HMGET', token, 'tries', 'payload'))
+  local payloads, written = {}, {}
+  redis.call('ZREMRANGEBYSCORE', holds, 0, now)`;
+const HOLD = `${ON_ONE_TOKEN}
+  local free, heldUntil = tries - redis.call('ZCARD', holds), string.format('%d', now + 900000)
+  for i, spent in ipairs(redis.call('HMGET', token, unpack(orders))) do
+    payloads[i] = #written / 2 < free and not spent and payload
+    if payloads[i] then written[#written + 1], written[#written + 2] = heldUntil, orders[i] end
   end
-  redis.call('HSET', token, 'tries', tries)
+  redis.call('ZADD', holds, unpack(written))
   return payloads`;
-const HOLD = onOneToken(`payloads[i] = held < tries and redis.call('HEXISTS', token, order) == 0 and payload
-    if payloads[i] then held = held + redis.call('ZADD', holds, string.format('%d', now + 900000), order) end`);
-const CONFIRM = onOneToken(`payloads[i] = redis.call('ZREM', holds, order) == 1 and payload
-    if payloads[i] then tries = tries - redis.call('HSET', token, order, now) end`);
+const CONFIRM = `${ON_ONE_TOKEN}
+  for i, heldUntil in ipairs(redis.call('ZMSCORE', holds, unpack(orders))) do
+    payloads[i] = heldUntil and payload
+    if heldUntil then written[#written + 1], written[#written + 2] = orders[i], now end
+  end
+  redis.call('HSET', token, 'tries', tries - redis.call('ZREM', holds, unpack(orders)), unpack(written))
+  return payloads`;
 
 export async function leastHolding(client) {
   const [hold, confirm] = [await scripted(client, HOLD, 32), await scripted(client, CONFIRM, 32)];

@@ -26,8 +26,11 @@ export function line({ work, against, ours, theirs, unit, ratio, low, high }) {
 
 /** The rows that help to choose a store, as `[work, against]`. The manual shows these, and a run prints them all. */
 const IN_MANUAL = [
+  ['Fastify route with consume', 'GETDEL'],
   ['Fastify route with consume', 'GETDEL, auto-pipelined'],
+  ['Fastify consumeToken', 'GETDEL'],
   ['Fastify consumeToken', 'GETDEL, auto-pipelined'],
+  ['Redis consume, 64 in flight', 'GETDEL'],
   ['Redis consume, 64 in flight', 'GETDEL, auto-pipelined'],
   ['Redis consume, one at a time', 'GETDEL'],
   ['Redis votes on one token, 64 in flight', 'a script of GET and SADD'],
@@ -36,11 +39,13 @@ const IN_MANUAL = [
   ['Redis memory per live token', 'a string key'],
   ['Three-node Cluster consume, 64 in flight', 'GETDEL'],
   ['Postgres consume, one at a time', 'UPDATE RETURNING'],
+  ['Postgres consume, one at a time', 'UPDATE RETURNING, prepared'],
   ['Postgres consume, 64 in flight', 'UPDATE RETURNING'],
   ['Postgres votes on one token, 64 in flight', 'UPDATE of one row'],
   ['Postgres hold, then spend, on one token, 16 in flight', 'a transaction that locks the row'],
   ['SQLite consume, one at a time', 'UPDATE RETURNING'],
   ['SQLite consume, 64 in flight', 'UPDATE RETURNING'],
+  ['SQLite consume, 64 in flight, scattered', 'UPDATE RETURNING'],
   ['Memory create and consume', 'Keyv set, get, delete'],
 ];
 

@@ -10,10 +10,7 @@ import { quietPool, startPostgres } from '../test/support/postgres-server.js';
 import { temporaryFolder } from '../test/support/processes.js';
 import { startRedis } from '../test/support/redis-server.js';
 
-/**
- * Gives `{ name, tokens, clock }` and the client for each store in turn. Add to `clock.ahead` to move the time on. On SQL,
- * `beside(table)` gives tokens in other tables.
- */
+/** Gives `{ name, tokens, clock }` and the client for each store in turn. Add to `clock.ahead` to move the time on. */
 export async function* eachStore(names = ['Redis', 'Postgres', 'SQLite']) {
   const wanted = (name) => names.includes(name) && (process.env.BENCH_STORE ?? name) === name;
   const clock = { ahead: 0 };
@@ -32,8 +29,7 @@ export async function* eachStore(names = ['Redis', 'Postgres', 'SQLite']) {
   if (wanted('Postgres')) {
     const server = await startPostgres({});
     const pool = quietPool({ connectionString: server.url, max: 16 });
-    const beside = (table) => on(postgresStore(pool, { table })).tokens;
-    yield { name: 'Postgres', pool, beside, ...on(postgresStore(pool)) };
+    yield { name: 'Postgres', pool, ...on(postgresStore(pool)) };
     await pool.end();
     await server.stop();
   }
@@ -41,8 +37,7 @@ export async function* eachStore(names = ['Redis', 'Postgres', 'SQLite']) {
     const folder = temporaryFolder();
     const database = new Database(join(folder, 'bench.db'));
     database.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL');
-    const beside = (table) => on(sqliteStore(database, { table })).tokens;
-    yield { name: 'SQLite', database, beside, ...on(sqliteStore(database)) };
+    yield { name: 'SQLite', database, ...on(sqliteStore(database)) };
     database.close();
     rmSync(folder, { recursive: true });
   }

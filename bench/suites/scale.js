@@ -79,8 +79,9 @@ async function* onCluster() {
 }
 
 async function* onSql() {
-  for await (const { name, tokens, beside, pool } of eachStore(['Postgres', 'SQLite'])) {
-    const both = [tokens, beside('small')];
+  const [stores, others] = [eachStore(['Postgres', 'SQLite']), eachStore(['Postgres', 'SQLite'])];
+  for await (const { name, tokens, pool } of stores) {
+    const both = [tokens, (await others.next()).value.tokens];
     const spends = await fill(both, 300_000);
     yield sideBySide(`${name} consume among 300,000, 64 in flight`, spends, 2000, 64);
     yield sideBySide(`${name} consume among 300,000, one at a time`, spends, 300, 1);
@@ -92,6 +93,7 @@ async function* onSql() {
         64,
       );
   }
+  await others.next();
 }
 
 export default async function* scale() {

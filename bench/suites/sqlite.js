@@ -30,12 +30,7 @@ export default async function* sqlite() {
     { ours: await among(tokens, 30_000), theirs: bare.updates },
     { count: 2000, inFlight: 64 },
   );
-  yield* compare(
-    'SQLite consume, 64 in flight, scattered among 30,000',
-    'UPDATE RETURNING',
-    scattered.ours,
-    scattered.theirs,
-  );
+  yield* compare('SQLite consume, 64 in flight, scattered', 'UPDATE RETURNING', scattered.ours, scattered.theirs);
 
   database.close();
   rmSync(folder, { recursive: true });

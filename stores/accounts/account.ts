@@ -31,7 +31,7 @@ export function amountOn(receipt: string): number | undefined {
   return receipt.includes(':') && Number.isSafeInteger(amount) ? amount : undefined;
 }
 
-/** Of one try, where a store keeps no receipts. It names no spend, so whichever receipt the actor brings is good. */
+/** Stands in for the receipt of one try, where a store has kept none. */
 export const ONE_TRY = ':1';
 
 /** What one actor has taken and not been refunded. */

@@ -87,7 +87,8 @@ function refundShare(account: Account, actor: string, most: number | undefined, 
   if (share.spent === 0) return 0;
   if (receipt !== undefined && receipt !== share.receipt) {
     if (account.get(`!${receipt}`) === share.receipt) account.set(`!${receipt}`, null);
-    else if (share.receipt !== ONE_TRY) return 0;
+    // A receipt that was not kept names no spend, so whichever the actor brings is good.
+    else if (share.receipt !== ONE_TRY && share.receipt !== '') return 0;
   }
   const isKnown = amountOn(share.receipt) !== undefined;
   const amount = isKnown ? Math.min(most ?? Infinity, share.spent) : (most ?? 1);

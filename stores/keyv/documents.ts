@@ -77,7 +77,8 @@ function plainDocument(record: TokenRecord, actors: unknown, receipts: unknown, 
   if (!Array.isArray(actors) || !Array.isArray(receipts ?? [])) throw new UnreadableRecord();
   if (receipts === undefined && voters === actors.length) return { record, entries: [], voters: actors };
   const noted = new Map<string, string>(receipts as Entry[] | undefined);
-  const unnoted = (index: number): string => (index < Number(voters) ? ONE_TRY : '');
+  // An earlier release that starts the receipts removes an actor, and writes the count back as it was.
+  const unnoted = (index: number): string => (!receipts && index < Number(voters) ? ONE_TRY : '');
   return { record, entries: actors.map((actor, index) => [`@${actor}`, noted.get(actor) ?? unnoted(index)]) };
 }
 

@@ -114,7 +114,9 @@ function redisRecords(dispatcher: Dispatcher): Records {
       const receipt = spend.actor === null ? undefined : newReceipt(spend.amount);
       return dispatcher.run(SCRIPTS.spend, key, writeSpend(spend, call.now, receipt), call, (reply, previous) => {
         const spending = readSpending(key, reply, previous, receipt);
-        return spending?.record.terms && !spending.granted ? withTerms(key, spend, call) : spending;
+        // A late call has been rejected already, so nobody would handle the failure of more work for it.
+        const goesOn = spending?.record.terms && !spending.granted && !call.abandoned;
+        return goesOn ? withTerms(key, spend, call) : spending;
       });
     },
     refund: (key, { amount, handle, receipt = '', actor }, call) =>

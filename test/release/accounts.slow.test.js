@@ -126,6 +126,23 @@ describe.each(Object.keys(BACKENDS))('on %s', (name) => {
       expect([await all(one.actors(id)), (await other.find(id)).tries]).toEqual([['voter 4'], 9]);
     });
 
+    test('loses no refund after the release has refunded an earlier voter by name', async () => {
+      const { id } = await turns()[0].tries(20);
+      await today.consumeOrFail(id, { by: 'ann' });
+      const bo = await today.consumeOrFail(id, { by: 'bo' });
+      await today.consumeOrFail(id, { by: 'cy' });
+      await release.consumeOrFail(id, { by: 'di', amount: 3 });
+      const ed = await release.consumeOrFail(id, { by: 'ed' });
+      for (const by of ['ann', 'cy']) await release.refund(id, { by });
+
+      expect([await today.refund(id, { by: 'di', amount: 3 }), await ed.refund(), await bo.refund()]).toEqual([
+        true,
+        true,
+        true,
+      ]);
+      expect((await today.find(id)).tries).toBe(20);
+    });
+
     test('stays usable by both after named calls that change nothing', async () => {
       const { id } = await turns()[0].tries(2);
       await today.check(id, { spendKey: 'order-1', by: 'ann' });

@@ -86,6 +86,25 @@ describe.each([
     expect(await spending).toMatchObject({ tries: 0 });
   });
 
+  test('a late answer that a token has terms starts no more work', async () => {
+    const { client, prefix, tokens } = setUp();
+    const { id } = await tokens.tries(5).perActor(2);
+    const { client: own, tokens: hasty } = setUp({ prefix, timeout: '100ms' });
+    await hasty
+      .store(redisStore(own))
+      .consume('loads-the-script')
+      .catch(() => {});
+    const unhandled = vi.fn();
+    process.on('unhandledRejection', unhandled);
+    onTestFinished(() => void process.off('unhandledRejection', unhandled));
+
+    await client.client('PAUSE', 400);
+    await expect(hasty.consume(id, { by: 'ann' })).rejects.toMatchObject({ code: 'ERR_TOKEN_STORE_TIMEOUT' });
+    await own.ping();
+
+    expect([(await tokens.find(id)).tries, unhandled.mock.calls]).toEqual([5, []]);
+  });
+
   test('a command that turns up after its lane has moved on does nothing', async () => {
     const { client, tokens } = setUp();
     const { id } = await tokens.tries(5);
