@@ -36,7 +36,7 @@ async function scripted(client, source, size) {
     new Promise((resolve, reject) => {
       const count = waiting.push(new Waiting(key, name, resolve, reject));
       if (count === 1) setImmediate(flush);
-      if (count === Math.max(size, 12)) flush();
+      if (size > 1 && count === size) flush();
     });
 }
 
