@@ -142,16 +142,23 @@ async function store(settings: Settings, template: Template, first: Name): Promi
   throw new TokenExistsError(`The generator gave ${DRAWS} ids in a row that are taken. Make its ids longer.`);
 }
 
-export async function createToken(settings: Settings, draft: Draft): Promise<Token> {
-  const name = draft.id ? nameOf(settings, draft.id(), true) : drawName(settings);
+export function createToken(settings: Settings, draft: Draft): Promise<Token> {
+  let name: Name;
+  try {
+    name = draft.id ? nameOf(settings, draft.id(), true) : drawName(settings);
+  } catch (error) {
+    return Promise.reject(error);
+  }
   const { payload } = draft;
   const work = (): Promise<Token | null> =>
     'unchecked' in payload || draft.replacing || settings.signposts.length > 0
       ? templateOf(settings, draft).then((template) => store(settings, template, name))
       : store(settings, templateWith(settings, draft, payload), name);
-  const token = await perform(settings, 'create', draft.replacing ? null : (name.keys[0] as string), work);
-  if (token) return token;
-  throw new TokenExistsError();
+  const made = perform(settings, 'create', draft.replacing ? null : (name.keys[0] as string), work);
+  // Only a chosen id can be taken, so the others are spared a promise.
+  return name.isChosen
+    ? made.then((token) => token ?? Promise.reject(new TokenExistsError()))
+    : (made as Promise<Token>);
 }
 
 export async function createManyTokens(
