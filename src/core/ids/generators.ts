@@ -61,7 +61,7 @@ let [lastTime, lastTimeText] = [Number.NaN, ''];
 
 function newUlid(): string {
   const now = Date.now();
-  if (now !== lastTime) [lastTime, lastTimeText] = [now, encodeTime(now)];
+  if (now !== lastTime) [lastTime, lastTimeText] = [now, encodeTime(now, 10)];
   return lastTimeText + randomText(16);
 }
 
