@@ -12,7 +12,7 @@ import { describeSpend } from '../description.js';
 import { announceRefusal, announceTries } from '../events.js';
 import { parseUntil } from '../expiry/until.js';
 import { asAction, perform } from '../in-flight.js';
-import { decodePayload } from '../payload/decode.js';
+import { payloadOf } from '../payload/decode.js';
 import { encodePayload } from '../payload/encode.js';
 import { ANY_SPEND, judge, type Sighting, sendSpend, spendRecord, storeForKeys } from '../store/record-calls.js';
 import { Token } from '../token.js';
@@ -100,7 +100,7 @@ async function loadThenSpend(settings: Settings, locations: Location[], spend: S
 
 function payloadAfter({ reading, reason }: Sighting): unknown {
   try {
-    return decodePayload(reading.record.payload);
+    return payloadOf(reading.record);
   } catch (error) {
     throw reason ? error : partlyApplied(error);
   }

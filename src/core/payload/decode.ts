@@ -1,3 +1,4 @@
+import type { TokenRecord } from '../../../stores/contract/store.js';
 import { TokenStoreError } from '../../checks/errors.js';
 import { type ModelKey, type ModelRegistry, type Ref, ref } from '../models.js';
 
@@ -94,6 +95,19 @@ export function decodePayload(text: string, resolve: Resolve = (target) => targe
       outcome: 'not_applied',
     });
   }
+}
+
+let lastRecord: TokenRecord | undefined;
+let lastPayload: unknown;
+
+/** A run of spends on one token parses its payload once. One with a tag is not shared, since a Buffer cannot be frozen. */
+export function payloadOf(record: TokenRecord): unknown {
+  const { handle, payload } = record;
+  if (handle !== lastRecord?.handle || payload !== lastRecord.payload || payload.includes('"$"')) {
+    lastPayload = decodePayload(payload);
+    lastRecord = record;
+  }
+  return lastPayload;
 }
 
 /** The payload with its models loaded, each one once, or `VANISHED`. Payloads that share `loads` share their models. */

@@ -2,8 +2,18 @@
 -- Replies    the record as the spend left it; or the record that refused it, led by -, or by = if the actor has spent.
 --            Just after a grant on the same token, only + and the tries that are left, if any are.
 
--- Neighbours in a batch mostly have the same arguments.
-local parsed, nowText, now, amount, handle, subject, resource, receipt, actor
+-- Neighbours in a batch mostly have the same arguments, or the same up to the receipt. That part is what they ask.
+local parsed, asked, nowText, now, amount, handle, subject, resource, receipt, actor
+-- The tries that the record in hand has for what is asked, as a number. It is nil until that is worked out.
+local open
+
+local function parse(arguments)
+  if not asked or sub(arguments, 1, #asked) ~= asked then
+    asked, nowText, amount, handle, subject, resource = match(arguments, '^((%d+)\t(%d+)\t(%w*)\t([^\t]*)\t([^\t]*)\t)')
+    now, amount, open = nowText + 0, amount + 0, nil
+  end
+  parsed, receipt, actor = arguments, match(arguments, '^([^\t]*)\t(.*)$', #asked + 1)
+end
 
 local function isBoundAsAsked()
   if subject == '' and resource == '' then return true end
@@ -24,25 +34,22 @@ local function endRun()
 end
 
 local result = each(function(key, arguments, i)
-  if arguments ~= parsed then
-    nowText, amount, handle, subject, resource, receipt, actor =
-      match(arguments, '^(%d+)\t(%d+)\t(%w*)\t([^\t]*)\t([^\t]*)\t([^\t]*)\t(.*)$')
-    parsed, now, amount = arguments, nowText + 0, amount + 0
-  end
-
+  if arguments ~= parsed then parse(arguments) end
   if key ~= inHand then
     endRun()
     if not load(key) then return nil end
     seen = callsSeen()
-    inHand = key
+    inHand, open = key, nil
   end
   local earlier = seen and replay(seen)
   if earlier then return earlier end
 
-  local left = r.tries == UNLIMITED and NEVER or r.tries - amount
-  if not (isPlain() and hasHandle(handle) and isBoundAsAsked() and not hasEnded(now) and left >= 0) then
-    return (notedFor(actor) and '=' or '-') .. textWith('')
+  if not open then
+    local isAllowed = isPlain() and hasHandle(handle) and isBoundAsAsked() and not hasEnded(now)
+    open = isAllowed and (r.tries == UNLIMITED and NEVER or r.tries + 0) or 0
   end
+  local left = open - amount
+  if left < 0 then return (notedFor(actor) and '=' or '-') .. textWith('') end
   if actor ~= '' and r.isHash and call('HSETNX', key, '@' .. actor, receipt) == 0 then return '=' .. textWith('') end
 
   local isFirstActor = actor ~= '' and not r.isHash
@@ -51,7 +58,7 @@ local result = each(function(key, arguments, i)
   elseif left < NEVER then
     r.tries = digits(left)
   end
-  savedAt = now
+  open, savedAt = left, now
   if unsaved then
     unsaved[#unsaved + 1] = ',' .. name .. '=' .. r.tries
     if isFirstActor then save(timeToLive(now), '@' .. actor, receipt) end
