@@ -32,6 +32,9 @@ export class Request {
   ) {}
 }
 
+/** No array literal either, for the same reason. `Array.of()` would do too, but is slow. */
+export const listOf = <Item>(...items: Item[]): Item[] => items;
+
 /** Errors by which Redis says that it did not start the script. */
 const REFUSED =
   /^(OOM|READONLY|LOADING|BUSY|NOPERM|NOAUTH|MASTERDOWN|MISCONF|NOREPLICAS|CLUSTERDOWN|TRYAGAIN|MOVED|ASK)\b/;
@@ -48,7 +51,7 @@ function failureIn(reply: string): Error {
 /** Calls of one kind that share a script call. See `lua/batch.lua` for what is sent. */
 export class Batch {
   readonly script: Script;
-  readonly #requests: Request[] = Array.of();
+  readonly #requests = listOf<Request>();
   // ioredis may write a command long after it was handed over, and again after a reconnect. It reads a Buffer only
   // as it writes, so clearing a call's byte here disarms that call wherever the command is waiting.
   readonly #names = Buffer.from(NAMES);
@@ -94,16 +97,15 @@ export class Batch {
   async send(link: Link, lane: string, turn: number): Promise<readonly Request[] | undefined> {
     const requests = this.#requests;
     const keys = requests.map(({ key }) => key);
-    const args = Array.of<string | Buffer>(this.#names, '');
     const sentAt = monotonicTime();
     let deadline = 0;
-    for (const { args: own, call } of requests) {
+    for (const { call } of requests) {
       call.trySend(sentAt);
       deadline = Math.max(deadline, call.now + call.timeout);
-      args.push(own);
     }
-    args[1] = `${lane},${turn},${deadline + RECEIPT_MARGIN}`;
-    while (args.length > 3 && args.at(-1) === args.at(-2)) args.pop();
+    const own = requests.map((request) => request.args);
+    while (own.length > 1 && own.at(-1) === own.at(-2)) own.pop();
+    const args = listOf<string | Buffer>(this.#names, `${lane},${turn},${deadline + RECEIPT_MARGIN}`, ...own);
 
     const connection = link.connection();
     let replies: Reply[];

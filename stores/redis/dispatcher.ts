@@ -3,7 +3,7 @@ import { type Call, tooLate } from '../contract/call.js';
 import type { Answer } from '../contract/store.js';
 import { setTimeout } from '../contract/timers.js';
 import { Gathering } from '../scheduling/gathering.js';
-import { Batch, type Reader, Request } from './batch.js';
+import { Batch, listOf, type Reader, Request } from './batch.js';
 import type { Link } from './link.js';
 import type { Script } from './scripts.js';
 
@@ -17,8 +17,8 @@ const RECONNECT_POLL = 5;
 
 /** The calls that may share a batch: all of them, or on a Cluster those for one key. */
 class Route {
-  /** Unsent batches, oldest first. Not a literal, for the same reason as a Request is none. */
-  readonly queue: Batch[] = Array.of();
+  /** Unsent batches, oldest first. */
+  readonly queue = listOf<Batch>();
   /** A bit for each lane that awaits an answer. */
   lanes = 0;
   waitsFor: Node | undefined;
@@ -44,7 +44,7 @@ export class Dispatcher {
   /** Also true once a single endpoint has shown that it enforces slots, as ElastiCache Serverless does. */
   #isByKey: boolean;
   #turn = 0;
-  readonly #gathering = new Gathering(() => this.#isPolling || this.#flush(), ENOUGH_CALLS);
+  readonly #gathering = new Gathering(() => this.#isPolling || this.#flush());
   #isPolling = false;
 
   constructor(link: Link) {
@@ -97,7 +97,8 @@ export class Dispatcher {
 
   #schedule(route: Route): void {
     this.#due.add(route);
-    this.#gathering.add();
+    // A Cluster's calls go to several nodes, so a dozen would hardly share a write.
+    this.#gathering.add(this.#link.isCluster ? Infinity : ENOUGH_CALLS);
   }
 
   readonly #flush = (): void => {

@@ -6,24 +6,24 @@ import { setImmediate } from '../contract/timers.js';
  */
 export class Gathering {
   readonly #flush: () => void;
-  readonly #enough: number;
   #callsThisTurn = 0;
   #waiting = 0;
   #isBusy = false;
 
-  /** Once `enough` calls wait, they too go at the end of the tick. */
-  constructor(flush: () => void, enough = Infinity) {
+  constructor(flush: () => void) {
     this.#flush = flush;
-    this.#enough = enough;
   }
 
-  /** Says that one more call waits. `flush` runs before the event loop next waits for anything. */
-  add(): void {
+  /**
+   * Says that one more call waits. `flush` runs before the event loop next waits for anything, or at the end of the tick
+   * once `enough` calls wait.
+   */
+  add(enough = Infinity): void {
     const isFirst = this.#callsThisTurn++ === 0;
     if (isFirst) setImmediate(this.#endTurn);
     // From within a promise job, nextTick runs once all of this tick's promise jobs have. Where a test runner has
     // faked it, the end of the turn stands in.
-    if (++this.#waiting === this.#enough || (isFirst && !this.#isBusy)) void Promise.resolve().then(this.#awaitTick);
+    if (++this.#waiting === enough || (isFirst && !this.#isBusy)) void Promise.resolve().then(this.#awaitTick);
   }
 
   readonly #awaitTick = (): void => process.nextTick(this.#run);
