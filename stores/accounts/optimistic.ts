@@ -73,7 +73,8 @@ async function runSteps(
   steps: readonly Step<unknown>[],
   call: Call,
 ): Promise<Settled[]> {
-  const names = new Set(steps.flatMap((step) => step.names));
+  const names = new Set<string>();
+  for (const step of steps) for (const name of step.names) names.add(name);
   if (steps.length > 1 && Math.random() < REST.chance) await sleep(REST.ms);
 
   for (let conflicts = 0; !call.abandoned; ) {

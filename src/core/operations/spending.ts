@@ -31,23 +31,19 @@ export function readSpend(
   if (options === undefined) return ANY_SPEND;
   if (typeof options === 'number') return { ...ANY_SPEND, amount: expectCount(options, 'amount') };
   expectOptions(options, ownOptions.length > 0 ? [...SPEND_OPTIONS, ...ownOptions] : SPEND_OPTIONS, where);
-  const spend = {
-    amount: options.amount === undefined ? 1 : expectCount(options.amount, 'amount'),
-    actor: partyIn(settings, options, 'by'),
-    handle: null,
-    subject: partyIn(settings, options, 'subject'),
-    resource: partyIn(settings, options, 'resource'),
-  };
+  const amount = options.amount === undefined ? 1 : expectCount(options.amount, 'amount');
+  const actor = partyIn(settings, options, 'by');
+  const [subject, resource] = [partyIn(settings, options, 'subject'), partyIn(settings, options, 'resource')];
   const { note } = options;
   if (!('spendKey' in options)) {
-    if (note === undefined) return spend;
+    if (note === undefined) return { amount, actor, handle: null, subject, resource };
     throw new TypeError("A note is kept under a spendKey. Add one, as in { spendKey: 'order-1', note }.");
   }
   // A key that is present but `undefined` throws: a retry must not be spent again for want of it.
   const spendKey = expectText(options.spendKey, 'spendKey');
   storeForKeys(settings);
   const text = note === undefined ? undefined : encodePayload(note, settings.models, MAX_NOTE_BYTES, 'note').text;
-  return { ...FRESH, ...spend, spendKey, note: text };
+  return { amount, actor, handle: null, subject, resource, spendKey, note: text };
 }
 
 export function readHold(settings: Settings, options: HoldOptions): Spend {
