@@ -1,6 +1,6 @@
 import { operationsOn } from '../accounts/operations.js';
 import { revokeStep } from '../accounts/steps.js';
-import { hasHandle, isForgotten, prefixOf } from '../contract/lifecycle.js';
+import { afterSpend, hasHandle, isForgotten, prefixOf, refusal } from '../contract/lifecycle.js';
 import type { Cursor, Entry, EntryPage, Step, Store, TokenRecord } from '../contract/store.js';
 import { named } from '../wrapping/intercept.js';
 import { MemoryTable } from './table.js';
@@ -50,10 +50,20 @@ export function memoryStore(): Store {
     return { entries: page, cursor: left.length > 0 ? left : undefined };
   }
 
+  const operations = operationsOn({ change, entries });
   const list: Store['list'] = (query, cursor) => table.find(query, cursor);
 
   return named('memory', {
-    ...operationsOn({ change, entries }),
+    ...operations,
+
+    /** The commonest spend reads and writes no entry, and is a tenth faster for not opening the token's account. */
+    spend(key, spend, call) {
+      const slot = spend.actor === null && spend.spendKey === undefined && table.get(key);
+      if (!slot || slot.record.terms) return operations.spend(key, spend, call);
+      const granted = !refusal({ record: slot.record, used: false }, spend, call.now);
+      if (granted) slot.record = afterSpend(slot.record, spend.amount, call.now);
+      return { granted, record: slot.record, used: false };
+    },
 
     create(record, { now, clock }) {
       const earlier = table.get(record.key);

@@ -72,9 +72,9 @@ function revive(json: unknown, resolve: Resolve): unknown {
   const fields = json as Record<string, unknown>;
   if (fields.$ !== undefined) return reviveTagged(fields.$, fields.v, resolve);
   let escaped = false;
-  for (const key of Object.keys(fields)) {
-    escaped ||= key.startsWith('$');
-    if (typeof fields[key] !== 'object') continue;
+  for (const key in fields) {
+    escaped ||= key[0] === '$';
+    if (typeof fields[key] !== 'object' || !Object.hasOwn(fields, key)) continue;
     fields[key] = revive(fields[key], resolve);
     if (fields[key] === VANISHED) return VANISHED;
   }
@@ -102,8 +102,8 @@ let lastPayload: unknown;
 
 /** A run of spends on one token parses its payload once. One with a tag is not shared, since a Buffer cannot be frozen. */
 export function payloadOf(record: TokenRecord): unknown {
-  const { handle, payload } = record;
-  if (handle !== lastRecord?.handle || payload !== lastRecord.payload || payload.includes('"$"')) {
+  const { key, payload } = record;
+  if (key !== lastRecord?.key || payload !== lastRecord.payload || payload.includes('"$"')) {
     lastPayload = decodePayload(payload);
     lastRecord = record;
   }
