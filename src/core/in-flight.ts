@@ -150,10 +150,10 @@ export class InFlight {
     };
   }
 
+  /** Gives a new promise: the call's own now counts as handled, so Node would not report a failure that nobody awaits. */
   watch<T>(call: Promise<T>): Promise<T> {
     this.#count++;
-    call.then(this.#leave, this.#leave);
-    return call;
+    return call.then(this.#succeed, this.#fail);
   }
 
   /** Waits up to `patience` for all work, and then runs `close`. Inside an action, that is put off until the action ends. */
@@ -179,9 +179,19 @@ export class InFlight {
     this.#waiters.delete(waiter);
   }
 
-  readonly #leave = (): void => {
+  #leave(): void {
     this.#count--;
     if (this.#waiters.size > 0) for (const waiter of this.#waiters) waiter();
+  }
+
+  readonly #succeed = <T>(result: T): T => {
+    this.#leave();
+    return result;
+  };
+
+  readonly #fail = (error: unknown): never => {
+    this.#leave();
+    throw error;
   };
 }
 

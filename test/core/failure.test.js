@@ -5,6 +5,7 @@ import { createTokens } from 'token-action';
 import { expect, test } from 'vitest';
 import { stoppedTokens } from '../support/clock.js';
 import { errorOf, watchedStore } from '../support/observe.js';
+import { runNode } from '../support/processes.js';
 
 async function triesAfter(action, options) {
   const { tokens } = stoppedTokens();
@@ -71,4 +72,19 @@ test('a short id is hidden in a store error without garbling it', async () => {
   const { store } = watchedStore(undefined, () => Promise.reject(new Error('connection refused for e')));
 
   await expect(createTokens({ store }).find('e')).rejects.toThrow('failed: connection refused for …');
+});
+
+test('a failure that nobody awaits is an unhandled rejection', async () => {
+  const { stdout } = await runNode(`
+    import { createTokens } from 'token-action';
+    import { memoryStore } from 'token-action/stores/memory';
+    const fail = () => Promise.reject(new Error('down'));
+    const tokens = createTokens({ store: { ...memoryStore(), create: fail, spend: fail }, until: '1h' });
+    process.on('unhandledRejection', ({ code }) => console.log(code));
+    tokens.create();
+    tokens.as('chosen').create();
+    tokens.consume('other');
+  `);
+
+  expect(stdout).toBe('ERR_TOKEN_STORE\n'.repeat(3));
 });
