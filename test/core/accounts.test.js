@@ -128,3 +128,14 @@ test.each([
 
   expect([error.name, error.message, calls]).toEqual(['TypeError', expect.stringContaining(`no ${operation}()`), []]);
 });
+
+test.each(['"', '\\', 'a\tb\n', '","amount":9,"x":"', 'Zoë 🎉'])('a named spend keeps %j as text', async (text) => {
+  const { tokens } = stoppedTokens();
+  const { id } = await tokens.tries(2);
+  const order = { spendKey: text, by: text, note: text };
+
+  await tokens.hold(id, { ...order, until: '5m' });
+  await tokens.consumeOrFail(id, order);
+
+  expect((await tokens.check(id, order)).spend).toMatchObject({ ...order, amount: 1, status: 'spent' });
+});

@@ -15,6 +15,25 @@ async function roundTrip(payload, options) {
 
 const nested = (levels) => Array.from({ length: levels }).reduce((inner) => [inner], 1);
 
+test('spends of one token never share its bytes', async () => {
+  const { tokens } = stoppedTokens();
+  const { id } = await tokens.tries(2).with({ key: Buffer.from([1]) });
+
+  (await tokens.consume(id)).payload.key.fill(0);
+
+  expect((await tokens.consume(id)).payload.key).toEqual(Buffer.from([1]));
+});
+
+test('a spend gives the payload as it is now, and not as the last spend found it', async () => {
+  const { tokens } = stoppedTokens();
+  const { id } = await tokens.tries(2).with({ party: 1 });
+  await tokens.consume(id);
+
+  await tokens.update(id, { payload: { party: 2 } });
+
+  expect((await tokens.consume(id)).payload).toEqual({ party: 2 });
+});
+
 test('any mix of the supported values comes back equal', async () => {
   const { value } = fc.letrec((tie) => ({
     value: fc.oneof(

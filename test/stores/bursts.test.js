@@ -4,6 +4,8 @@ import { randomUUID } from 'node:crypto';
 import fc from 'fast-check';
 import { Redis } from 'ioredis';
 import { createTokens } from 'token-action';
+import { Call } from 'token-action/stores';
+import { memoryStore } from 'token-action/stores/memory';
 import { redisStore } from 'token-action/stores/redis';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { sqliteDrivers } from '../support/backends.js';
@@ -103,6 +105,37 @@ test('on Redis, so is a burst whose reply is lost', async () => {
 
   await isAsOneByOne(onRedis(proxy.port), losing, 40);
   expect(proxy.lost()).toBe(40);
+});
+
+// The core keeps unlike spends of one tick apart. Those of different ticks still share a script.
+test('on Redis, each spend in a run on one token is judged by its own amount, conditions and time', async () => {
+  const spend = fc.record({
+    amount: fc.constantFrom(1, 1, 2, 10),
+    actor: fc.constantFrom(null, 'ann', 'bob', 'tab\there'),
+    handle: fc.constantFrom(null, null, 'other'),
+    subject: fc.constantFrom(null, null, 'host', 'other'),
+    resource: fc.constant(null),
+  });
+  const asked = fc.array(fc.tuple(spend, fc.constantFrom(NOW, NOW, NOW + HOUR)), { maxLength: 32, size: 'max' });
+
+  async function answers(store, spends, runAll) {
+    const prefix = `test-${randomUUID()}`;
+    const { id } = await createTokens({ store, prefix, clock: () => NOW })
+      .until('1h')
+      .tries(12)
+      .for('host');
+    const send =
+      ([wanted, now]) =>
+      () =>
+        store.spend(`${prefix}:${id}`, wanted, new Call(() => now, 20_000));
+    return (await runAll(spends.map(send))).map(({ granted, used, record }) => [granted, used, record.tries]);
+  }
+
+  const redis = onRedis();
+  const property = fc.asyncProperty(asked, async (spends) => {
+    expect(await answers(redis, spends, together)).toEqual(await answers(memoryStore(), spends, oneByOne));
+  });
+  await fc.assert(property, { seed: 7, numRuns: 100 });
 });
 
 test('on Redis, one step can read and write more entries than Lua can pass to a command', async () => {
