@@ -3,9 +3,11 @@ import { Redis } from 'ioredis';
 import { createTokens } from 'token-action';
 import { redisStore } from 'token-action/stores/redis';
 import { startRedis } from '../../test/support/redis-server.js';
+import { leastSpend } from '../floors.js';
 import { getdel, newKey, set } from '../getdel.js';
 import {
   compare,
+  compareWithFloor,
   consuming,
   cpuOfRedis,
   creating,
@@ -117,6 +119,7 @@ export default async function* redis() {
       votes: voting(tokens),
       scriptedVotes: await scriptedVotes(client),
       getdel: getdel(client),
+      least: await leastSpend(client),
       scripted: await scriptedGetdel(client),
       limiter: rateLimiter(client),
       pipelined: getdel(pipelining),
@@ -128,6 +131,7 @@ export default async function* redis() {
   yield* compare(work, 'GETDEL', ours, spends.getdel, ['p99', 'node', 'server']);
   yield compare(work, 'a script of 32 GETDELs', ours, spends.scripted, ['server'])[1];
   yield* compare(work, 'GETDEL, auto-pipelined', ours, spends.pipelined);
+  yield* compareWithFloor(work, 'GETDEL', ours, spends.getdel, spends.least);
   yield* compare(work, 'itself', ours, spends.again);
   yield* compare(work, 'rate-limiter-flexible', ours, spends.limiter);
   yield* compare(work, 'better-auth', ours, spends.betterAuth);

@@ -1,5 +1,5 @@
-// A store's operations on one token, made of steps. Memory and Keyv have no others. Redis and SQL have faster ones of
-// their own for plain tokens, and leave the rest to these.
+// A store's operations on one token, made of steps. Keyv has no others. Redis and SQL have faster ones of their own for
+// plain tokens, and memory has one for their spend. They leave the rest to these.
 
 import type { Call } from '../contract/call.js';
 import { isPlainUpdate } from '../contract/lifecycle.js';
