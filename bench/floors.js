@@ -4,6 +4,9 @@
 import { newKey } from './getdel.js';
 import { HOUR, isPayload, many, PAYLOAD } from './measure.js';
 
+/** As the `size` of calls that come one at a time, which are sent at once. */
+export const ALONE = 0;
+
 /** Gives a function that makes one call. Up to `size` of those in one turn share a script, and those with a name, one key. */
 async function scripted(client, source, size) {
   const nodes = client.isCluster ? client.nodes('master') : [client];
@@ -32,6 +35,7 @@ async function scripted(client, source, size) {
     for (const { stream } of nodes) stream.uncork();
   }
 
+  if (size === ALONE) return (key) => new Promise((resolve, reject) => send([{ key, resolve, reject }]));
   return (key, name) =>
     new Promise((resolve, reject) => {
       const count = waiting.push(new Waiting(key, name, resolve, reject));

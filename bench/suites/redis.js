@@ -3,7 +3,7 @@ import { Redis } from 'ioredis';
 import { createTokens } from 'token-action';
 import { redisStore } from 'token-action/stores/redis';
 import { startRedis } from '../../test/support/redis-server.js';
-import { leastSpend } from '../floors.js';
+import { ALONE, leastSpend } from '../floors.js';
 import { getdel, newKey, set } from '../getdel.js';
 import {
   compare,
@@ -161,10 +161,11 @@ export default async function* redis() {
   yield* compare('Redis createMany', 'pipelined SET', made, piped);
 
   const lone = await race(
-    { ours: consuming(tokens), getdel: getdel(client) },
+    { ours: consuming(tokens), getdel: getdel(client), least: await leastSpend(client, ALONE) },
     { ...settings, count: 8000, inFlight: 1 },
   );
   yield* compare('Redis consume, one at a time', 'GETDEL', lone.ours, lone.getdel, ['p99', 'node', 'server']);
+  yield* compareWithFloor('Redis consume, one at a time', 'GETDEL', lone.ours, lone.getdel, lone.least);
 
   const [token, string] = [await bytesEach(client, create), await bytesEach(client, () => set(client, newKey()))];
   yield {
