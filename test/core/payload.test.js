@@ -34,6 +34,18 @@ test('a spend gives the payload as it is now, and not as the last spend found it
   expect((await tokens.consume(id)).payload).toEqual({ party: 2 });
 });
 
+test('so it does on a store that changes its records in place', async () => {
+  const [store, record] = [memoryStore(), {}];
+  const spend = (...args) => {
+    const spending = store.spend(...args);
+    return { ...spending, record: Object.assign(record, spending.record) };
+  };
+  const { tokens } = stoppedTokens({ store: { ...store, spend } });
+  const made = [await tokens.with({ party: 1 }), await tokens.with({ party: 2 })];
+
+  for (const { id, payload } of made) expect((await tokens.consume(id)).payload).toEqual(payload);
+});
+
 test('any mix of the supported values comes back equal', async () => {
   const { value } = fc.letrec((tie) => ({
     value: fc.oneof(

@@ -97,15 +97,15 @@ export function decodePayload(text: string, resolve: Resolve = (target) => targe
   }
 }
 
-let lastRecord: TokenRecord | undefined;
+let [lastKey, lastText] = ['', ''];
 let lastPayload: unknown;
 
 /** A run of spends on one token parses its payload once. One with a tag is not shared, since a Buffer cannot be frozen. */
-export function payloadOf(record: TokenRecord): unknown {
-  const { key, payload } = record;
-  if (key !== lastRecord?.key || payload !== lastRecord.payload || payload.includes('"$"')) {
+export function payloadOf({ key, payload }: TokenRecord): unknown {
+  if (key !== lastKey || payload !== lastText || payload.includes('"$"')) {
     lastPayload = decodePayload(payload);
-    lastRecord = record;
+    lastKey = key;
+    lastText = payload;
   }
   return lastPayload;
 }
