@@ -17,7 +17,10 @@ function hidesSample(stored: unknown): boolean {
   return typeof stored !== 'string' || !stored.includes(SAMPLE);
 }
 
-/** Whether the Keyv's serializer hides what it is given, as soon as that can be told. One that fails is taken to. */
+/**
+ * Whether the Keyv's serializer hides its input, as encryption does. Returns a promise only if the serializer is async.
+ * A serializer that throws is assumed to encrypt.
+ */
 export function hasOpaqueSerializer(keyv: KeyvLike): boolean | Promise<boolean> {
   const { serialize, serialization } = keyv as Serializing;
   if (!serialize && !serialization) return false;

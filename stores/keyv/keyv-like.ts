@@ -7,7 +7,7 @@ export interface KeyvLike {
   delete(key: string): Promise<unknown>;
 }
 
-/** What finally holds a Keyv's data. Keyv 6 wraps a Map, or an adapter made for Keyv 5, in one of its own. */
+/** Returns the Map or adapter that stores a Keyv's data. Keyv 6 wraps a Map or a Keyv 5 adapter in another adapter. */
 export function backendOf(keyv: KeyvLike): object {
   const adapter = keyv.store as { store?: object };
   const isWrapper = /^Keyv(Memory|Bridge)Adapter$/.test(adapter.constructor?.name);

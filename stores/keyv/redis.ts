@@ -1,4 +1,4 @@
-// The adapters whose own client can run the Redis store.
+// Runs the Redis store on the client inside a `@keyv/redis` or `@keyv/valkey` adapter.
 
 import { ioredisLink, isIoredis, type RedisClient } from '../redis/ioredis-link.js';
 import { type Link, UNREPLICATED } from '../redis/link.js';
@@ -22,7 +22,7 @@ export function isKeyvRedis(backend: object): backend is KeyvRedis {
 
 export const isKeyvValkey = (backend: object): backend is KeyvValkey => isIoredis(Reflect.get(backend, 'redis'));
 
-/** `current` is asked at each use, as an adapter can be given another client. */
+/** Adds `prefix` to every key. Calls `current` on each use, because the app can replace an adapter's client. */
 function prefixed(current: () => Link, prefix: string): Link {
   return {
     ...current(),
@@ -70,13 +70,13 @@ export function keyvRedisLink(adapter: KeyvRedis, namespace: string | undefined)
       if (!adapter.client.isOpen && !connecting) void connect();
       const obstacle = current().obstacle();
       if (obstacle) return 'isFinal' in obstacle ? obstacle : (lastError ?? obstacle);
-      // A pool or a cluster is open from the moment that it starts to connect.
+      // A pool or a cluster reports `isOpen` as soon as it starts connecting, before it is usable.
       return connecting && !('isReady' in adapter.client) ? new Error('Redis is not connected.') : null;
     },
   };
 }
 
-/** The `#` keeps tokens out of the patterns by which the adapter lists and clears its namespace. */
+/** The `#` stops token keys from matching the patterns that the adapter uses to list and clear its namespace. */
 export function keyvValkeyLink({ redis }: KeyvValkey, namespace = 'keyv'): Link {
   const link = ioredisLink(redis, UNREPLICATED);
   return prefixed(() => link, `${namespace}#`);

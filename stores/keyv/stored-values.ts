@@ -16,14 +16,14 @@ interface Internals {
 }
 
 export function canList(keyv: KeyvLike): boolean {
-  // Keyv 6 wraps an adapter that cannot list in one that lists nothing.
+  // Check the backend, because Keyv 6 gives an adapter without an iterator a wrapper that yields nothing.
   const backend = backendOf(keyv) as Internals['store'];
   return Boolean((keyv as Internals).iterator) && (types.isMap(backend) || typeof backend.iterator === 'function');
 }
 
 /**
- * Lists the adapter itself. Keyv's own iterator hides expired values and deletes them as it goes, so that none can be
- * counted, and an adapter that pages by OFFSET skips as many others.
+ * Iterates over the adapter directly. Keyv's iterator hides expired values, so pruning could not count them. It also
+ * deletes them while iterating, which makes an adapter that pages by OFFSET skip other values.
  */
 export async function* storedValues(given: KeyvLike): AsyncGenerator<unknown> {
   const keyv = given as Internals;
@@ -34,7 +34,7 @@ export async function* storedValues(given: KeyvLike): AsyncGenerator<unknown> {
 
   for await (const [key, stored] of entries) {
     if (types.isMap(store) && useKeyPrefix && namespace && !String(key).startsWith(`${namespace}:`)) continue;
-    // A value that this Keyv cannot decode is another program's.
+    // A value that this Keyv cannot decode belongs to another program.
     yield (await decode.call(keyv, stored).catch(() => undefined))?.value;
   }
 }

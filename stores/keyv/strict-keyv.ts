@@ -9,7 +9,10 @@ interface Watched {
 
 const watched = new WeakMap<object, Watched>();
 
-/** Many adapters answer as if nothing were wrong, and only emit the error. Keyv listens there too, so this hides none. */
+/**
+ * Counts the adapter's `error` events, because many adapters emit an error and still resolve normally. Keyv already
+ * listens for these events, so this listener does not suppress any error.
+ */
 function watch(backend: { on?(name: 'error', listener: (error: unknown) => void): unknown }): Watched {
   const known = watched.get(backend);
   if (known) return known;
@@ -22,16 +25,16 @@ function watch(backend: { on?(name: 'error', listener: (error: unknown) => void)
   return state;
 }
 
-/** A Keyv on which a failing backend is an error. By itself Keyv turns that into "not found", or into a success. */
+/** Wraps a Keyv so that a backend failure throws. Keyv alone reports such a failure as "not found" or as success. */
 export class StrictKeyv {
   readonly #view: KeyvLike;
   readonly #backend: object;
   readonly #mark: string;
   readonly #watched: Watched;
 
-  /** `mark` goes before every key. */
+  /** `mark` is a prefix for every key. */
   constructor(keyv: KeyvLike, backend: object, mark = '') {
-    // A view that inherits from the app's Keyv, whose own error handling stays as it is.
+    // Override error handling on a derived object, so that the app's Keyv is unchanged.
     this.#view = Object.create(keyv, {
       throwOnErrors: { value: true },
       emit: {
@@ -56,7 +59,7 @@ export class StrictKeyv {
   async set(key: string, value: string, ttl: number): Promise<void> {
     if (!isMemcached(this.#backend)) return this.#set(key, value, ttl);
     const lifetime = memcachedTtl(ttl, this.#backend);
-    // When Memcached refuses a value as too large it drops the old one, which may be all of a subject's index.
+    // When Memcached rejects a value as too large, it also deletes the old value. Keep a copy to restore.
     const before = mayBeTooLarge(value) ? await this.get(key) : undefined;
     try {
       await this.#set(key, value, lifetime);
@@ -71,7 +74,7 @@ export class StrictKeyv {
     await this.#checked(() => this.#view.delete(this.#name(key)));
   }
 
-  /** Every value, expired or not, where the adapter can list them. */
+  /** Yields every value, including expired values, if the adapter can iterate. */
   async *values(): AsyncGenerator<unknown> {
     const values = storedValues(this.#view);
     for (;;) {
@@ -82,14 +85,14 @@ export class StrictKeyv {
   }
 
   async #set(key: string, value: string, ttl: number): Promise<void> {
-    // A time to live of 0 means none, and overrides the Keyv's default.
+    // A TTL of 0 means no expiry, and overrides the Keyv's default TTL.
     const stored = await this.#checked(() =>
       this.#view.set(this.#name(key), value, ttl === Infinity ? 0 : Math.max(ttl, 1)),
     );
     if (stored === false) throw new Error('Keyv did not store the record.');
   }
 
-  /** Keyv 5 does not add its namespace to a key that starts with it, so `ns:a` and `a` would be one key. */
+  /** Keyv 5 does not add its namespace to a key that already starts with it, so `ns:a` and `a` would collide. */
   #name(key: string): string {
     if (this.#mark) return this.#mark + key;
     const lead = `${this.#view.namespace}:`;

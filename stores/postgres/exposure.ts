@@ -1,19 +1,20 @@
-// Who else can reach the tables, and whether row-level security hides them from us. Hosts such as Supabase and Neon
-// serve a schema over HTTP, as roles that they grant every new table to, and advise row-level security against that.
+// Checks which other roles can access the tables, and whether row-level security hides rows from the store. Hosts such
+// as Supabase and Neon serve a schema over HTTP, grant every new table to the roles of that API, and recommend
+// row-level security as the protection.
 
 import type { Tables } from '../sql/schema.js';
 import type { Ask } from './placement.js';
 
 export const literal = (text: string): string => `E'${text.replace(/['\\]/g, '$&$&')}'`;
 
-/** The roles of a public API: `anon`, `anonymous`, `web_anon` and the like, and `authenticated`, for whoever signs up. */
+/** Matches the roles of a public API: names such as `anon`, `anonymous` and `web_anon`, and `authenticated`. */
 const IS_API_ROLE = "rolname ~ '(^|_)anon(ymous)?(_|$)|^authenticated$'";
 
 const namesOf = ({ tokens, actors, version }: Tables): string[] => [tokens, actors, version];
 
 /**
- * Takes back what default privileges gave to the API's roles, directly or through PUBLIC. It acts only until the
- * version is written, so running a migration again keeps a grant that was made since.
+ * Revokes what default privileges granted to the API's roles, directly or through PUBLIC. The statement does nothing
+ * once the schema version is written, so rerunning a migration keeps any later grant.
  */
 export function closingStatement(tables: Tables): string {
   const body = `
@@ -30,7 +31,7 @@ END `;
   return `DO ${quote}${body}${quote}`;
 }
 
-/** The policies of the table `c` that bind `role`. */
+/** SQL for the policies of the table `c` that apply to `role`. */
 const policiesFor = (role: string): string => `SELECT FROM pg_policy p WHERE polrelid = c.oid
   AND EXISTS (SELECT FROM unnest(polroles) AS named WHERE named = 0 OR pg_has_role(${role}, named, 'USAGE'))`;
 
@@ -50,7 +51,9 @@ const BARRED = `SELECT command FROM pg_class c,
   AND (NOT EXISTS (${OWN_POLICIES} AND polpermissive AND NOT ${ADMITS_NO_ROW})
     OR EXISTS (${OWN_POLICIES} AND NOT polpermissive AND ${ADMITS_NO_ROW}))`;
 
-/** The commands for which row-level security gives this role no row at all. A policy with a condition is trusted. */
+/**
+ * Lists the commands for which row-level security hides every row. Assumes that a conditional policy allows some rows.
+ */
 export async function barredCommands(ask: Ask, table: string): Promise<string[]> {
   return (await ask(BARRED, table)).map(({ command }) => String(command));
 }
@@ -60,8 +63,8 @@ export function adviceOnRowSecurity(tables: Tables, role: string): string {
     (table) => `CREATE POLICY ${policyFor(role)} ON ${table} TO ${role} USING (true);`,
   );
   return (
-    `Row-level security keeps the role ${role} from the rows of the token tables. Connect as their owner, or drop any ` +
-    `policy that refuses the role and, as the owner, run: ${policies.join(' ')}`
+    `Row-level security hides the rows of the token tables from the role ${role}. Connect as their owner, or drop any ` +
+    `policy that blocks the role and, as the owner, run: ${policies.join(' ')}`
   );
 }
 

@@ -10,7 +10,7 @@ import { schemaScript } from './tables.js';
 export { SCHEMA_VERSION } from '../sql/schema.js';
 export type { PostgresClient, PostgresOrm, PostgresPool, PostgresStoreOptions };
 
-/** The SQL that makes the tables, for an app that runs its own migrations. */
+/** Returns the SQL that creates the tables, for an app that runs its own migrations. */
 export function postgresSchema(options: PostgresStoreOptions = {}): string {
   return schemaScript(tablesOf(options));
 }
@@ -24,19 +24,19 @@ function sessionFor(database: PostgresPool | PostgresClient | PostgresOrm): Sess
   return orm && ormSession(database, orm);
 }
 
-/** Of the ORMs, only Drizzle shows its pool. */
+/** Drizzle is the only supported ORM that exposes its pool. */
 function warningsOnPool(database: object): string[] {
   const pool = Object(isPg(database) ? database : Object(database).$client);
   if (typeof pool.totalCount !== 'number' || !pool.options || pool.options.connectionTimeoutMillis) return [];
   return [
-    'The pg Pool has no connectionTimeoutMillis: attempts to reach a server that has vanished can fill it for minutes. ' +
-      'Give it { connectionTimeoutMillis: 5000 }.',
+    'The pg Pool has no connectionTimeoutMillis: attempts to reach an unreachable server can fill the pool for minutes. ' +
+      'Create the pool with { connectionTimeoutMillis: 5000 }.',
   ];
 }
 
 /**
- * Keeps tokens in Postgres 13 or later, exactly across processes. On an ORM's transaction, or a client that is inside
- * `BEGIN`, every change is part of that transaction. The connections stay yours to close.
+ * Stores tokens in Postgres 13 or later. Counts are exact across processes. Given an ORM's transaction, or a client
+ * inside `BEGIN`, every change joins that transaction. `tokens.close()` does not close the connections.
  *
  * @example
  * const tokens = createTokens({ store: postgresStore(pool) });

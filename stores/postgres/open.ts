@@ -23,13 +23,13 @@ function open(Pool: Driver, url: string, timeout: number): OpenedStore {
   const { config, schema, warnings } = readPostgresUrl(url);
   const pool = new Pool({
     ...config,
-    // With no limit, attempts to reach a silent server would fill the pool, and keep close() waiting. An attempt may
-    // outlast a short timeout, so that the next call finds a connection.
+    // Without a limit, attempts to reach an unresponsive server would fill the pool and block close(). The limit is at
+    // least 5 seconds, so that a slow attempt can still provide a connection for the next call.
     connectionTimeoutMillis: Math.max(timeout, 5000),
   });
-  // A standby answers lookups without complaint, so a process that only reads would never notice a failover.
+  // Reads still succeed on a standby, so without this limit a read-only process would never follow a failover.
   limitLifetime(pool, 60_000);
-  // The pool drops an idle connection that breaks. With no listener, that would end the process.
+  // The pool emits an error when an idle connection breaks. Without a listener, the process would crash.
   pool.on('error', () => {});
   const session = sessionOn(pool);
   const store = schema === undefined ? postgresStoreOn(session, {}) : storeInUrlSchema(session, schema);
@@ -39,8 +39,8 @@ function open(Pool: Driver, url: string, timeout: number): OpenedStore {
 declare const __webpack_layer__: unknown;
 
 async function bundled(): Promise<unknown> {
-  // pg is optional, so a bundler must not complain when the app lacks it. Next.js, Vite and esbuild (inside a try) do
-  // not. Plain webpack would, but there __webpack_layer__ is null, so it drops this branch and never sees the import.
+  // pg is optional, so bundling must succeed without it. Next.js, Vite and esbuild (inside a try) tolerate the missing
+  // import. Plain webpack does not, but sets __webpack_layer__ to null and so drops this branch.
   if (typeof __webpack_layer__ !== 'object') {
     try {
       return await import(/* turbopackOptional: true */ 'pg');
@@ -51,7 +51,7 @@ async function bundled(): Promise<unknown> {
   return undefined;
 }
 
-/** The `Pool` class of the app's own pg. */
+/** Loads the `Pool` class from the app's installed pg. */
 async function loadPgPool(): Promise<Driver> {
   const Pool = await loadDriver({ name: 'pg', member: 'Pool', bundled });
   if (Pool) return Pool as Driver;

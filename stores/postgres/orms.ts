@@ -1,4 +1,4 @@
-// What differs among Drizzle, Prisma, Kysely, Knex and postgres.js. None is imported: each is known by its methods.
+// Adapters for Drizzle, Prisma, Kysely, Knex and postgres.js. Each library is detected by its methods, never imported.
 
 import type { Row } from '../sql/rows.js';
 import { type Orm, TransactionEnded, watchTransaction } from './orm-session.js';
@@ -6,7 +6,7 @@ import { type Orm, TransactionEnded, watchTransaction } from './orm-session.js';
 /** The database object or the transaction of Drizzle, Prisma, Kysely, Knex or postgres.js. */
 export type PostgresOrm = DrizzleDatabase | PrismaDatabase | KyselyDatabase | KnexDatabase | PostgresJs;
 
-/** Gives `undefined` for an object of no library that is known here. */
+/** Returns the adapter for `handle`, or `undefined` if the library is not supported. */
 export function ormOf(handle: PostgresOrm): Orm | undefined {
   const has = (method: string): boolean => typeof Object(handle)[method] === 'function';
   if (has('$queryRawUnsafe')) return prisma(handle as PrismaDatabase);
@@ -18,7 +18,7 @@ export function ormOf(handle: PostgresOrm): Orm | undefined {
 }
 
 const notPostgres = (library: string): TypeError =>
-  new TypeError(`postgresStore() was given ${library} on another database than Postgres.`);
+  new TypeError(`postgresStore() was given ${library} on a database other than Postgres.`);
 
 /** A Drizzle database on Postgres, or its transaction. */
 export interface DrizzleDatabase {
@@ -41,10 +41,10 @@ function drizzle(db: DrizzleDatabase): Orm {
     isTransaction,
     async query(sql, params) {
       const wrapper = { getSQL: () => ({ toQuery: () => ({ sql, params }) }) };
-      // then() sends at once, where await alone would let the app's COMMIT get in first.
+      // Calling then() sends the query immediately. With await alone, the app's COMMIT could be sent first.
       return db.execute(wrapper as never).then((result) => (result as { rows?: Row[] }).rows ?? (result as Row[]));
     },
-    // Drizzle's own error lists the values, and has the driver's as its cause.
+    // Drizzle's error includes the query's values, such as token ids. Use its cause, which is the driver's error.
     translate: (error) => translatePostgresJs('params' in error && error.cause instanceof Error ? error.cause : error),
     whileOpen: isTransaction ? watchTransaction(db, session?.client) : undefined,
   };
@@ -106,7 +106,7 @@ const ENDED = /^Transaction is already (commit|roll)/;
 function kysely(db: KyselyDatabase): Orm {
   const adapter = (db as KyselyInternals).getExecutor?.().adapter;
   if (/^(Sqlite|Mysql|Mssql)/.test(adapter?.constructor.name ?? '')) throw notPostgres('Kysely');
-  // A plugin may change the rows, as the one that parses JSON would the payload.
+  // Bypass plugins, which can change rows. For example, the JSON plugin would parse the payload.
   const plain = db.withoutPlugins();
 
   return {
@@ -141,13 +141,14 @@ function knex(db: KnexDatabase): Orm {
   return {
     shared: db.client.config,
     isTransaction: db.isTransaction === true,
-    // Options go to the driver untouched. Knex would take a ? in a table's name for a placeholder, and log the values.
+    // Options reach the driver unchanged. Otherwise Knex would treat a ? in a table name as a placeholder, and log
+    // values.
     query: async (text, values) => ((await db.raw(text).options({ text, values })) as { rows: Row[] }).rows,
     translate: translateKnex,
   };
 }
 
-/** The `sql` of postgres.js, or the one that `sql.begin()` or `sql.reserve()` gives. */
+/** The `sql` object of postgres.js, including the `sql` from `sql.begin()` or `sql.reserve()`. */
 export interface PostgresJs {
   unsafe(text: string, values?: never[]): PromiseLike<unknown>;
   json(value: never): unknown;
@@ -161,7 +162,7 @@ function translatePostgresJs(error: NodeJS.ErrnoException): Error {
 
 function postgresJs(sql: PostgresJs): Orm {
   return {
-    // Each pool makes this function anew, and hands the same one to its transactions.
+    // `sql.json` identifies the pool: each pool creates its own function and shares it with its transactions.
     shared: sql.json,
     isTransaction: !('reserve' in sql),
     query: async (text, values) => (await sql.unsafe(text, values as never[])) as Row[],

@@ -1,4 +1,4 @@
-// What a role needs to keep tokens, and the statements that give it that.
+// Explains permission errors, with the GRANT statements that fix them.
 
 import type { Row } from '../sql/rows.js';
 import type { Tables } from '../sql/schema.js';
@@ -7,7 +7,7 @@ import { adviceOnRowSecurity } from './exposure.js';
 import type { Ask } from './placement.js';
 import { codeOf } from './sqlstate.js';
 
-/** A role and the schema of its tables, quoted. */
+/** The quoted names of a role and of the tables' schema. */
 export interface RoleAndSchema {
   readonly role: string;
   readonly schema: string;
@@ -21,26 +21,26 @@ const grantsOf = ({ tokens, actors, version }: Tables, { role, schema }: RoleAnd
   `GRANT USAGE ON SCHEMA ${schema} TO ${role}; GRANT SELECT, INSERT, UPDATE, DELETE ON ${tokens}, ${actors} TO ${role}; ` +
   `GRANT SELECT ON ${version} TO ${role};`;
 
-/** What the catalogue says when the tables are not where a store looks for them. */
+/** What the system catalog shows when the tables are not where the store expects them. */
 export interface Whereabouts {
-  /** The schema that they should be made in, quoted, if it does not exist. */
+  /** The quoted name of the target schema, if that schema does not exist. */
   readonly missing?: string | undefined;
-  /** For a store with no `schema` option, the schemas off the search path that have such tables. */
+  /** For a store with no `schema` option: the schemas outside the search path that contain token tables. */
   readonly elsewhere?: readonly string[];
 }
 
 export const adviceOnSchemaOption = (schemas: readonly string[]): string =>
-  `This store has no schema option, and the token tables are in ${schemas.join(', ')}. To use them, give every store ` +
-  `the option, also one for a transaction: postgresStore(tx, { schema: ${JSON.stringify(schemas[0])} }).`;
+  `This store has no schema option, and the token tables are in ${schemas.join(', ')}. To use them, pass the option to ` +
+  `every store, including a store on a transaction: postgresStore(tx, { schema: ${JSON.stringify(schemas[0])} }).`;
 
-/** For a failure to make the tables. */
+/** Adds advice to an error from creating the tables. */
 export function explainSetUp(
   error: unknown,
   { role, schema }: RoleAndSchema,
   { missing, elsewhere = [] }: Whereabouts = {},
 ): unknown {
   if (codeOf(error) === '25006') return withAdvice(error, READ_ONLY);
-  // With no right to any schema on the search path, Postgres says that none has been selected.
+  // If the role cannot use any schema on the search path, Postgres reports 3F000, "no schema has been selected".
   if (!isDenied(error) && codeOf(error) !== '3F000') return error;
   if (missing) {
     return withAdvice(
@@ -51,15 +51,15 @@ export function explainSetUp(
   const hint = elsewhere.length > 0 ? `${adviceOnSchemaOption(elsewhere)} Otherwise: ` : '';
   return withAdvice(
     error,
-    `${hint}The role can neither find the token tables nor make them. As the schema's owner, run: GRANT USAGE, CREATE ON ` +
+    `${hint}The role can neither find the token tables nor create them. As the schema's owner, run: GRANT USAGE, CREATE ON ` +
       `SCHEMA ${schema} TO ${role}; Or grant USAGE alone, and run the SQL of postgresSchema() as a migration.`,
   );
 }
 
-/** For a failure of any other statement. */
+/** Adds advice to an error from any statement other than creating the tables. */
 export function explainUse(error: unknown, tables: Tables, identity: RoleAndSchema): unknown {
   if (codeOf(error) === '25006') return withAdvice(error, READ_ONLY);
-  // A row that a policy refuses has the same code as a missing right. Not every driver names the routine.
+  // A policy violation has the same code as a missing privilege. Some drivers omit `routine`, so check the text too.
   const { routine, message } = Object(error);
   if (isDenied(error) && (routine === 'ExecWithCheckOptions' || /row-level security/.test(message))) {
     return withAdvice(error, adviceOnRowSecurity(tables, identity.role));
@@ -67,7 +67,7 @@ export function explainUse(error: unknown, tables: Tables, identity: RoleAndSche
   return isDenied(error) ? withAdvice(error, `As the tables' owner, run: ${grantsOf(tables, identity)}`) : error;
 }
 
-// Given several rights at once, has_table_privilege() is content with any one of them.
+// Check each privilege separately: given a list, has_table_privilege() is true if the role has any one of them.
 const RIGHTS = `SELECT bool_and(has_table_privilege(name, privilege)) AS may_write,
   current_setting('transaction_read_only') = 'on' AND NOT pg_is_in_recovery() AS read_only
   FROM unnest(ARRAY[$1::text, $2::text]) AS name, unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) AS privilege`;
@@ -77,9 +77,9 @@ export async function warningsOnRights(ask: Ask, tables: Tables, identity: RoleA
   const warnings: string[] = [];
   if (!row.may_write) {
     warnings.push(
-      `The role ${identity.role} may not change tokens. As their owner, run: ${grantsOf(tables, identity)}`,
+      `The role ${identity.role} may not change tokens. As the tables' owner, run: ${grantsOf(tables, identity)}`,
     );
   }
-  if (row.read_only) warnings.push(`This connection is read-only, and cannot take a spend. ${READ_ONLY}`);
+  if (row.read_only) warnings.push(`This connection is read-only, and cannot accept writes. ${READ_ONLY}`);
   return warnings;
 }

@@ -3,23 +3,23 @@ import { isUrl, Parameters } from '../urls/syntax.js';
 import { adviceOnTls } from '../wrapping/advice.js';
 
 export interface PostgresUrl {
-  /** For a `pg` Pool. */
+  /** The options for a `pg` Pool. */
   readonly config: object;
   readonly schema: string | undefined;
   readonly warnings: readonly string[];
 }
 
-// What libpq, Prisma or JDBC would follow, and pg passes over.
+// Parameters that libpq, Prisma or JDBC would apply, but pg ignores. FOLLOWED lists the exceptions.
 const PLACE = /schema|search_?path|^(dbname|database|hostaddr|service|socket|table|target_session_attrs)$/i;
 const SAFETY = /ssl|tls|^(channel_?binding|gssencmode|require_auth|requirepeer)$/i;
 const FOLLOWED =
   /^(ssl(mode|rootcert|cert|key|negotiation)?=.*|target_session_attrs=(any|read-write|primary)|gssencmode=(disable|prefer))$/s;
 
-/** `pg` reads `system` as a file's name, and lets any TLS parameter in a URL override its `ssl` option. */
+/** `pg` treats `system` as a file name, and lets any TLS parameter in the URL override its `ssl` option. */
 function takeSystemRoots(parameters: Parameters): object {
   if (/^(disable|no-verify)$/.test(parameters.take('sslmode') ?? '')) {
     throw new Error(
-      "The store's URL has sslrootcert=system, and an sslmode that checks nothing. Leave one of them out.",
+      "The store's URL has sslrootcert=system, and an sslmode that checks nothing. Remove one of the two.",
     );
   }
   parameters.take('ssl');
@@ -34,7 +34,7 @@ export function readPostgresUrl(url: string): PostgresUrl {
   const parameters = new Parameters(url);
   const schema = parameters.take('schema');
   const hasTls = parameters.get('sslmode') !== 'disable' && parameters.get('ssl', 'sslmode', 'sslrootcert');
-  // Without TLS there is no channel to bind, so the parameter is left to be warned of.
+  // Channel binding needs TLS. Without TLS, leave the parameter in place so that it produces a warning.
   const binding = hasTls || parameters.get('channel_binding') !== 'require' ? parameters.take('channel_binding') : null;
   const roots = parameters.get('sslrootcert') === 'system' ? takeSystemRoots(parameters) : {};
 
@@ -42,18 +42,22 @@ export function readPostgresUrl(url: string): PostgresUrl {
     config: { connectionString: parameters.url, enableChannelBinding: binding && binding !== 'disable', ...roots },
     schema,
     warnings: [
-      ...parameters.unheeded(PLACE, FOLLOWED, 'Write the place of the tokens as postgres://host/database?schema=name.'),
+      ...parameters.unheeded(
+        PLACE,
+        FOLLOWED,
+        'Name the database and schema as in postgres://host/database?schema=name.',
+      ),
       ...parameters.unheeded(SAFETY, FOLLOWED, 'TLS is set by sslmode, sslrootcert, sslcert and sslkey.'),
     ],
   };
 }
 
-/** What to change in the URL, for a failure to connect that it can mend. */
+/** Returns advice for a connection error that a change to the URL can fix. */
 export function adviceOnConnecting(error: unknown): string | undefined {
   const { code, message = '', syscall } = error as NodeJS.ErrnoException;
   if (syscall === 'open') return "The store's URL names this file as a certificate or a key.";
   if (code === '28000' && /no encryption|SSL off/.test(message)) {
-    return 'If the server takes only TLS, add sslmode=verify-full to the URL.';
+    return 'If the server requires TLS, add sslmode=verify-full to the URL.';
   }
   return adviceOnTls(error);
 }

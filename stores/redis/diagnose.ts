@@ -1,10 +1,10 @@
 import type { Link, Server } from './link.js';
 
-/** By an ACL, or by a provider that has taken the command away. Any other failure is an outage. */
+/** Whether an ACL denied the command, or the provider has disabled it. Any other error is an outage. */
 const isRefusal = ({ message }: Error): boolean => /^(NOPERM|ERR)\b/.test(message);
 
 const UNSEEN =
-  'Redis does not let this user run INFO, so its settings were not checked. See that it has appendonly yes, ' +
+  'Redis does not let this user run INFO, so its settings were not checked. Make sure that Redis has appendonly yes, ' +
   'appendfsync always and maxmemory-policy noeviction, or allow +info.';
 
 async function warningsOf(server: Server): Promise<string[]> {
@@ -19,7 +19,7 @@ async function warningsOf(server: Server): Promise<string[]> {
   if (field('maxmemory') !== '0' && field('maxmemory_policy') !== 'noeviction') {
     warnings.push(
       `Redis evicts keys when it is full (${field('maxmemory_policy')}): a token can vanish, and revokeAll can miss ` +
-        'one whose index is gone. Set maxmemory-policy noeviction.',
+        'a token whose index was evicted. Set maxmemory-policy noeviction.',
     );
   }
   if (field('aof_enabled') !== '1') {
@@ -28,21 +28,21 @@ async function warningsOf(server: Server): Promise<string[]> {
     );
   } else if (fsync === 'null') {
     warnings.push(
-      'Redis does not show its appendfsync setting. Unless it is always, a power cut can revive a spent token.',
+      'Redis does not show its appendfsync setting. Unless appendfsync is always, a power cut can revive a spent token.',
     );
   } else if (!fsync.includes('always')) {
     warnings.push(
-      'Redis acknowledges a spend before it is on disk: a power cut can revive it. Set appendfsync always.',
+      'Redis acknowledges a spend before it is on disk: a power cut can revive a spent token. Set appendfsync always.',
     );
   }
   if ((await setting('lazyfree-lazy-expire')).includes('"no"')) {
     warnings.push(
-      'Redis frees an expired key in one step, so a token with very many actors stalls it as it expires. ' +
+      'Redis frees an expired key in one step, so Redis stalls when a token with very many actors expires. ' +
         'Set lazyfree-lazy-expire yes.',
     );
   }
   if (field('role') !== 'master')
-    warnings.push('This Redis is a replica, and cannot take a spend. Connect to the master.');
+    warnings.push('This Redis is a replica, and cannot accept writes. Connect to the master.');
   if (Number(field('connected_slaves')) > 0) {
     warnings.push('Redis replicates in the background: a failover can revive a spent token. See the replicas option.');
   }

@@ -7,15 +7,15 @@ import { linkedStore } from './store.js';
 export type { NodeRedisClient, RedisClient };
 
 export interface RedisStoreOptions {
-  /** A change is acknowledged only once this many replicas have it. Not on a Cluster. Default 0. */
+  /** A change is acknowledged only after this many replicas have received it. Not supported on a Cluster. Default 0. */
   replicas?: number | undefined;
-  /** How many milliseconds to wait for them. The connection serves nothing else meanwhile. Default 1000. */
+  /** How long to wait for the replicas, in milliseconds. The connection is blocked during the wait. Default 1000. */
   replicaTimeout?: number | undefined;
 }
 
 /**
- * Keeps tokens in Redis 6.2 or later, exactly across processes, through a client of ioredis or node-redis. The client
- * stays yours to close.
+ * Stores tokens in Redis 6.2 or later, through an ioredis or node-redis client. Counts are exact across processes.
+ * `tokens.close()` does not close the client.
  *
  * @example
  * const tokens = createTokens({ store: redisStore(new Redis({ socketTimeout: 5000 })) });
@@ -23,13 +23,13 @@ export interface RedisStoreOptions {
 export function redisStore(client: RedisClient | NodeRedisClient, options: RedisStoreOptions = {}): Store {
   if (!isIoredis(client) && !isNodeRedis(client)) {
     throw new TypeError(
-      'redisStore() takes an ioredis client, as in redisStore(new Redis()), or one of node-redis, as in ' +
+      'redisStore() takes an ioredis client, as in redisStore(new Redis()), or a node-redis client, as in ' +
         "redisStore(await createClient().connect()). A URL goes in createTokens({ store: 'redis://…' }).",
     );
   }
   if (Object(Reflect.get(client, 'options')).legacyMode) {
     throw new TypeError(
-      'redisStore() cannot read the replies of a client in legacyMode. Give it one without that option.',
+      'redisStore() cannot read the replies of a client in legacyMode. Pass a client without that option.',
     );
   }
   const { replicas = 0, replicaTimeout = 1000, ...unknown } = options;
@@ -44,13 +44,13 @@ export function redisStore(client: RedisClient | NodeRedisClient, options: Redis
   const link = isIoredis(client) ? ioredisLink(client, replication) : nodeRedisLink(client, replication);
   if (replicas > 0 && link.isCluster) {
     throw new TypeError(
-      'replicas does not work on a Cluster: after a redirect, another node would vouch for the change. Leave it out, ' +
-        'or use one master with Sentinel.',
+      'replicas does not work on a Cluster: after a redirect, the wrong node would confirm the change. Remove ' +
+        'the option, or use one master with Sentinel.',
     );
   }
   if (replicas > 0 && !isIoredis(client) && (nodeRedisKind(client) !== 'client' || !('socketEpoch' in client))) {
     throw new TypeError(
-      'replicas needs a client that keeps to one connection. Use createClient() of node-redis 5 or later, or ioredis.',
+      'replicas needs a client with a single connection. Use createClient() of node-redis 5 or later, or ioredis.',
     );
   }
   return named('redis', linkedStore(link));

@@ -1,40 +1,44 @@
-// What the Redis store needs of a client library, and what the links to ioredis and node-redis share.
+// The `Link` interface hides the differences between ioredis and node-redis. This file also has their shared code.
 
 import { errorMonitor } from 'node:events';
 import { adviceOnTls } from '../wrapping/advice.js';
 import type { Script } from './scripts.js';
 
-/** Sends a plain command to one server. */
+/** Sends a raw command to one server. */
 export type Server = (...command: string[]) => Promise<unknown>;
 
 export interface Link {
   readonly isCluster: boolean;
-  /** What the client puts before every key of a script, and not before a SCAN pattern. */
+  /** The prefix that the client adds to every key of a script. The client does not add it to a SCAN pattern. */
   readonly keyPrefix: string;
-  /** `null` if a command would be written now. Else why not; and it starts to connect, where that is left to it. */
+  /**
+   * Returns `null` if a command can be sent now, or else the reason. Starts connecting if the client connects lazily.
+   */
   obstacle(): Error | null;
-  /** Changes whenever the client may have sent a command again. */
+  /** Returns a value that changes whenever the client may have resent a command. */
   connection(): unknown;
-  /** Names the node that a Cluster sends this key to, as far as the client knows. */
+  /** Returns the Cluster node for this key, according to the client's slot map. */
   nodeOf(key: string): string | undefined;
-  /** Runs a script by its SHA, or by its source if `load` is set. It settles, at the latest on a new connection. */
+  /**
+   * Runs a script by SHA, or by source if `load` is set. The promise settles at the latest when the client reconnects.
+   */
   evaluate(script: Script, load: boolean, keys: string[], args: (string | Buffer)[]): Promise<unknown>;
-  /** Holds back writes until the returned function is called, so that each node of a Cluster gets its commands in one. */
+  /** Buffers commands until the returned function is called, so that each Cluster node gets a single socket write. */
   cork?(): (() => void) | undefined;
   masters(): Promise<Server[]>;
-  /** What `diagnose()` says of the client's own options. */
+  /** Warnings about the client's options, for `diagnose()`. */
   readonly warnings?: readonly string[];
 }
 
-/** A Cluster's node says that another one has the key, and has run nothing. */
+/** Whether a Cluster node replied that another node owns the key. The command did not run. */
 export const isRedirect = ({ message }: Error): boolean => /^(MOVED|ASK) /.test(message);
 
-/** From a link that has just found its server to be part of a Cluster: nothing ran, and the calls can be sent again. */
+/** Thrown when a link discovers that its server belongs to a Cluster. Nothing ran, so the calls can be resent. */
 export class Rerouted extends Error {}
 
 export const noSocketTimeout = (options: string): string =>
-  `The Redis client has no socketTimeout: if its server vanishes, every call fails until TCP gives up, which can take ` +
-  `a quarter of an hour. Give it ${options}.`;
+  `The Redis client has no socketTimeout: if the server disappears, every call fails until TCP gives up, which can take ` +
+  `a quarter of an hour. Create the client with ${options}.`;
 
 /** A client of ioredis or node-redis. */
 export interface EmittingClient {
@@ -44,15 +48,15 @@ export interface EmittingClient {
 export const isAuthFailure = ({ message }: Error): boolean =>
   /^(WRONGPASS|NOAUTH|ERR invalid (password|username))/.test(message);
 
-/** Marks a failure that no wait will mend, so that calls end with it at once. */
+/** Marks an error that waiting cannot fix, so that calls fail immediately instead of at their deadline. */
 export const final = (error: Error): Error =>
   Object.assign(new Error(error.message), { code: (error as NodeJS.ErrnoException).code, isFinal: true });
 
 const watched = new WeakMap<EmittingClient, () => Error | undefined>();
 
 /**
- * Gives why a client last failed to connect, until it is ready again. The client's own handling of errors stays as
- * it is: a monitor does not count as a listener.
+ * Returns a function that reports the client's last connection error, until the client is ready again. An
+ * `errorMonitor` does not count as an `error` listener, so the app's error handling is unaffected.
  */
 export function lastFailureOf(client: EmittingClient): () => Error | undefined {
   const known = watched.get(client);
@@ -71,13 +75,13 @@ export function lastFailureOf(client: EmittingClient): () => Error | undefined {
 
 export interface Replication {
   readonly replicas: number;
-  /** How long `WAIT` may hold the connection, in milliseconds. */
+  /** How long `WAIT` may block the connection, in milliseconds. */
   readonly replicaTimeout: number;
 }
 
 export const UNREPLICATED: Replication = { replicas: 0, replicaTimeout: 0 };
 
-/** Judges the answer to `WAIT`, which vouches only for what its own connection wrote. */
+/** Throws unless enough replicas confirmed. `WAIT` covers only the earlier writes of the same connection. */
 export function expectConfirmed(confirmed: unknown, isSameConnection: boolean, wanted: Replication): void {
   const { replicas, replicaTimeout } = wanted;
   if (!isSameConnection) throw new Error('The connection broke before the replicas had confirmed the change.');
@@ -94,7 +98,7 @@ const CRC_OF_BYTE = Uint16Array.from({ length: 256 }, (_, byte) => {
   return crc;
 });
 
-/** A key's slot on a Cluster: the CRC-16 of what is between its first braces, or else of the whole key. */
+/** A key's Cluster slot: the CRC-16 of the text between the first braces, or of the whole key if there is none. */
 export function slotOf(key: string): number {
   const text = (key.includes('{') && /^[^{]*\{([^}]+)\}/.exec(key)?.[1]) || key;
   const bytes = Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString('latin1');

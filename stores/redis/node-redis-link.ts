@@ -21,13 +21,15 @@ interface ClientOptions {
   readonly socket?: { readonly socketTimeout?: number };
 }
 
-/** The rest of a client. It is left out of `NodeRedisClient` so that the types of any node-redis version fit that. */
+/**
+ * The other members that the link uses. `NodeRedisClient` omits them so that every node-redis version fits its type.
+ */
 interface FullClient extends EmittingClient {
   readonly isOpen: boolean;
   readonly isReady?: boolean;
   readonly socketEpoch?: number;
   readonly options?: ClientOptions;
-  /** Of a cluster. A pool and a sentinel do not show theirs. */
+  /** The options of a cluster. A pool and a sentinel do not expose their options. */
   readonly _options?: { readonly defaults?: ClientOptions };
   /** The `keyPrefix` option of node-redis 6. */
   readonly _keyPrefix?: string | Buffer;
@@ -51,10 +53,10 @@ export function nodeRedisKind(client: NodeRedisClient): 'client' | 'pool' | 'clu
   return 'totalClients' in client ? 'pool' : 'client';
 }
 
-/** Overrides the app's own settings: replies come as strings, and the signal withdraws only commands not yet written. */
+/** Overrides the app's command options: replies are strings, and the signal aborts only commands not yet written. */
 const plain = (abortSignal: AbortSignal): object => ({ typeMapping: {}, abortSignal, rejectInFlight: false });
 
-/** Here `socketTimeout` also closes an idle connection, and by default the client does not come back from it. */
+/** In node-redis, `socketTimeout` also closes an idle connection, and by default the client does not reconnect. */
 const ADVISED = '{ pingInterval: 1000, socket: { socketTimeout: 5000, reconnectStrategy: () => 250 } }';
 
 function warningsOn({ options, _options }: FullClient, kind: string): string[] {
@@ -69,14 +71,15 @@ export function nodeRedisLink(given: NodeRedisClient, replication: Replication):
   const keyPrefix = String(client._keyPrefix ?? '');
   const lastFailure = lastFailureOf(client);
   const guard = strandingGuard(client);
-  // A sentinel's first argument says whether a replica may answer.
+  // The first argument of a sentinel's `sendCommand()` says whether a replica may run the command.
   const lead = kind === 'sentinel' ? [false] : [];
 
   const sendTo = (node: FullClient, command: readonly unknown[]): Promise<unknown> =>
     guard((signal) => node.sendCommand(...lead, command, plain(signal)));
 
   function run(load: boolean, script: string, keys: string[], args: (string | Buffer)[]): Promise<unknown> {
-    // A sentinel of node-redis 5 takes options only with a raw command, or else for all of the app's commands.
+    // A node-redis 5 sentinel accepts per-command options only on a raw command. Other options would affect the app
+    // too.
     if (kind === 'sentinel') {
       const whole = keys.map((key) => keyPrefix + key);
       return sendTo(client, [load ? 'EVAL' : 'EVALSHA', script, String(keys.length), ...whole, ...args]);
@@ -101,14 +104,14 @@ export function nodeRedisLink(given: NodeRedisClient, replication: Replication):
     warnings: warningsOn(client, kind),
 
     obstacle() {
-      // A cluster of node-redis 5 is open before it knows its nodes.
+      // A node-redis 5 cluster reports `isOpen` before it has discovered its nodes.
       const { isOpen, isReady = isOpen && client.masters?.length !== 0 } = client;
       if (isReady) return null;
-      // Connecting here would make the app's own connect() throw, or undo its close().
+      // Never connect here: the app's own connect() would then throw, or the app's close() would be undone.
       return lastFailure() ?? new Error(`Redis is not connected${isOpen ? '' : ': call connect() on the client'}.`);
     },
 
-    // A client fails a command whose connection breaks. A sentinel sends it again, with no sign of it.
+    // A sentinel silently resends a command when the connection breaks. Other clients reject the command instead.
     connection: () => (kind === 'sentinel' ? {} : null),
 
     nodeOf: (key) => client.slots?.[slotOf(keyPrefix + key)]?.master.address,

@@ -1,15 +1,15 @@
-// node-redis writes its commands a turn after it was given them, and does so even if the socket has closed meanwhile.
-// Such a command is stranded: it takes the first reply of the next connection, and so on down the queue. The client
-// then hangs in its handshake, or gives each caller another's answer.
+// Works around a node-redis bug. The client writes a command one event loop turn after receiving it, even if the socket
+// has closed in between. Such a stranded command takes the first reply of the next connection, which shifts every later
+// reply. The client then hangs in its handshake, or returns each reply to the wrong caller.
 
 import { errorMonitor, setMaxListeners } from 'node:events';
 import { nextTurn } from '../contract/timers.js';
 import type { EmittingClient } from './link.js';
 
-/** Runs `send`, which gives one command to the client under this signal. */
+/** Calls `send`, which must issue one command with the given signal. Calls `send` again if the command was aborted. */
 export type Resender = (send: (abortSignal: AbortSignal) => Promise<unknown>) => Promise<unknown>;
 
-/** Said only of a command that was never written. */
+/** node-redis uses this message only for a command that was never written, so resending is safe. */
 const WITHDRAWN = 'The command was aborted';
 
 function newController(): AbortController {
@@ -42,7 +42,7 @@ function guardOn(client: EmittingClient): Resender {
 
 const guards = new WeakMap<EmittingClient, Resender>();
 
-/** Takes unwritten commands back when a socket fails, and sends them again a turn later, after the write to the dead socket. */
+/** Aborts unwritten commands when a socket fails, and resends them a turn later, after the write to the dead socket. */
 export function strandingGuard(client: EmittingClient): Resender {
   const guard = guards.get(client) ?? guardOn(client);
   guards.set(client, guard);

@@ -7,7 +7,7 @@ import { connectTo } from './url-connection.js';
 
 const bundled = (): Promise<unknown> => import('ioredis').catch((error: unknown) => error);
 
-/** The `Redis` class of ioredis. */
+/** Loads the `Redis` class of ioredis. */
 async function loadIoredis(): Promise<typeof Redis> {
   const Client = await loadDriver({ name: 'ioredis', member: 'Redis', bundled });
   if (Client) return Client as typeof Redis;

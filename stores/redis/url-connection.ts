@@ -1,4 +1,5 @@
-// The connections behind a URL. It may lead to one server or to a node of a sharded Cluster, and only the server can say which.
+// Manages the connections for a Redis URL. The URL may point to a single server or to a node of a sharded Cluster, and
+// only the server's replies show which.
 
 import type { Cluster, Redis } from 'ioredis';
 import { adviceOnTls, withAdvice } from '../wrapping/advice.js';
@@ -6,10 +7,10 @@ import { ioredisLink } from './ioredis-link.js';
 import { final, isAuthFailure, isRedirect, type Link, Rerouted, UNREPLICATED } from './link.js';
 import { IN_DATABASE_0, type RedisUrl } from './url.js';
 
-/** A host that vanishes closes no connection, and TCP takes a quarter of an hour to give up on it. */
+/** The socket timeout. A host that disappears does not close its connections, and TCP takes 15 minutes to give up. */
 const MAX_SILENCE = 5000;
 
-/** Short, so that the first call after an outage finds the connection back within its deadline. */
+/** The delay is short so that the first call after an outage is reconnected within its deadline. */
 const retryDelay = (attempt: number): number => Math.min(attempt * 20, 250);
 
 const ignore = (): void => {};
@@ -22,7 +23,7 @@ function adviceOn(error: Error): string | undefined {
   return adviceOnTls(error);
 }
 
-/** Gives why the client must not be used, from a failure until a connection has been set up without one. */
+/** Returns a function that reports the last connection error, until a connection is set up with no errors. */
 function watch(client: Redis): () => Error | undefined {
   let failure: Error | undefined;
   let isSound = true;
@@ -30,12 +31,12 @@ function watch(client: Redis): () => Error | undefined {
     isSound = true;
   });
   client.on('error', (error) => {
-    // An attempt's first error is the cause of the others.
+    // Keep only the first error of a connection attempt, because it causes the later errors.
     if (!isSound) return;
     isSound = false;
     const advice = adviceOn(error);
     failure = advice ? final(withAdvice(error, advice)) : error;
-    // ioredis would carry on in database 0.
+    // After a failed SELECT, ioredis would continue in database 0.
     if (isOfSelect(error)) client.disconnect(true);
   });
   client.on('ready', () => {
@@ -44,7 +45,7 @@ function watch(client: Redis): () => Error | undefined {
   return () => failure;
 }
 
-/** ioredis asks INFO whether Redis is still loading. Where that is refused, it would print so at every connection. */
+/** ioredis runs INFO to see whether Redis is still loading, and logs a warning on every connect if INFO is denied. */
 function pardonRefusedInfo(client: Redis): void {
   const info = client.info.bind(client);
   const pardon = (error: Error) => (/^(NOPERM|ERR unknown command)/.test(error.message) ? '' : Promise.reject(error));
@@ -56,7 +57,7 @@ function pardonRefusedInfo(client: Redis): void {
   });
 }
 
-/** ioredis listens for a socket's first error only. TLS can raise a second, which would stop the process. */
+/** ioredis handles only a socket's first error. TLS can emit a second error, which would crash the process. */
 function ignoreLaterErrors(client: Redis): void {
   client.stream?.off('error', ignore).on('error', ignore);
 }
@@ -73,10 +74,10 @@ function connectToServer(Client: typeof Redis, { url, tls }: RedisUrl, timeout: 
     connectTimeout: Math.max(timeout, 10_000),
     disconnectTimeout: 100,
     socketTimeout: MAX_SILENCE,
-    // After a failover the same name leads to the new master.
+    // After a failover the host name resolves to the new master, so reconnect.
     reconnectOnError: ({ message }) => message.startsWith('READONLY'),
   });
-  // A host may accept the connection and then wake the server, so the handshake gets as long as a call waits.
+  // A serverless host may accept the connection before waking Redis, so allow the handshake the call's whole timeout.
   const { socketTimeout } = client.options;
   client.on('connecting', () => Object.assign(client.options, { socketTimeout: Math.max(timeout, MAX_SILENCE) }));
   client.on('ready', () => Object.assign(client.options, { socketTimeout }));
@@ -91,17 +92,14 @@ function connectToCluster(Client: typeof Redis, { options }: Redis): [Cluster, L
     redisOptions: { ...options, socketTimeout: MAX_SILENCE, lazyConnect: true } as object,
     clusterRetryStrategy: retryDelay,
     slotsRefreshTimeout: MAX_SILENCE,
-    // Keeps the host's name, which may lead elsewhere later. The socket looks it up at each connection.
+    // Keep the host name instead of an address, which may change. The socket resolves the name on each connect.
     dnsLookup: (host, done) => done(null, host),
   });
-  // The Cluster's own error says only that no node answered.
+  // Remember the node's error, because the Cluster's error says only that no node responded.
   let failure: Error | undefined;
   cluster.on('+node', prepare).on('error', ignore);
   cluster.on('node error', (error) => {
-    failure = withAdvice(
-      error,
-      adviceOn(error) ?? 'The URL leads to a Cluster, and each of its nodes must be in reach.',
-    );
+    failure = withAdvice(error, adviceOn(error) ?? 'The URL leads to a Cluster, and every node must be reachable.');
   });
   const link = ioredisLink(cluster, UNREPLICATED);
   function obstacle(): Error | null {
@@ -113,15 +111,15 @@ function connectToCluster(Client: typeof Redis, { options }: Redis): [Cluster, L
 
 type SlotRange = [first: number, last: number, master: [host: string, port: number]];
 
-/** A proxy that hides its shards names one master. A server that is no Cluster refuses the command. */
+/** A proxy that hides its shards reports a single master. A server that is not a Cluster rejects the command. */
 async function isSharded(client: Redis): Promise<boolean> {
   const ranges = (await client.call('CLUSTER', 'SLOTS').catch(() => [])) as SlotRange[];
   return new Set(ranges.map(([, , [host, port]]) => `${host}:${port}`)).size > 1;
 }
 
 /**
- * Starts on the one server, and changes to a Cluster client at its first redirect. So a single server pays nothing for
- * this, and neither does an endpoint that enforces slots but serves them all.
+ * Starts with a single-server client, and switches to a Cluster client at the first redirect. Cluster support therefore
+ * costs nothing on a single server, or on an endpoint that enforces slots but serves all of them.
  */
 export function connectTo(Client: typeof Redis, url: RedisUrl, timeout: number): { link: Link; close(): void } {
   const [server, direct] = connectToServer(Client, url, timeout);
@@ -132,7 +130,7 @@ export function connectTo(Client: typeof Redis, url: RedisUrl, timeout: number):
   function changeToCluster(): void {
     if (cluster || isClosed) return;
     [cluster, current] = connectToCluster(Client, server);
-    // QUIT is answered after the commands that are on their way.
+    // Unlike disconnect(), QUIT lets the commands in flight finish.
     server.quit().catch(ignore);
   }
 
@@ -152,14 +150,14 @@ export function connectTo(Client: typeof Redis, url: RedisUrl, timeout: number):
       return direct.evaluate(script, load, keys, args).catch((error: Error) => {
         if (!isRedirect(error)) throw error;
         changeToCluster();
-        // After a reconnect this may be the answer to a resend, and the first attempt may have run.
+        // After a reconnect, the redirect may be the reply to a resend, and the first attempt may have run.
         throw direct.connection() === connection && !isClosed ? new Rerouted() : error;
       });
     },
 
     async masters() {
       if (!cluster && (await isSharded(server))) changeToCluster();
-      // It waits in the client's queue until the nodes are known.
+      // The ping waits in the client's queue until the nodes are discovered.
       await cluster?.ping();
       return current.masters();
     },
@@ -167,7 +165,7 @@ export function connectTo(Client: typeof Redis, url: RedisUrl, timeout: number):
 
   function close(): void {
     isClosed = true;
-    // From here on a client may keep a first error to itself.
+    // After disconnect() a client may not emit the socket's first error, so add the listener now.
     for (const client of [server, ...(cluster?.nodes() ?? [])]) ignoreLaterErrors(client);
     server.disconnect();
     cluster?.disconnect();

@@ -3,7 +3,7 @@ import { trusting } from '../urls/certificates.js';
 import { Parameters } from '../urls/syntax.js';
 
 export interface RedisUrl {
-  /** What ioredis is left to read. */
+  /** The URL for ioredis, without the parameters that are handled here. */
   readonly url: string;
   readonly tls: object | undefined;
   readonly warnings: readonly string[];
@@ -14,35 +14,37 @@ export const IN_DATABASE_0 =
 
 const NO = /^(false|0|no)$/i;
 
-/** Each parameter has the name that Postgres gives it, and that of redis-py, which providers also print. */
+/** Accepts both the Postgres name and the redis-py name of each parameter, because providers print either. */
 function takeTls(parameters: Parameters, host: string): object {
   const ca = parameters.take('sslrootcert', 'ssl_ca_certs');
   const cert = parameters.take('sslcert', 'ssl_certfile');
   const key = parameters.take('sslkey', 'ssl_keyfile');
   const checking = parameters.take('sslmode', 'ssl_cert_reqs') ?? 'verify-full';
   if (/^(disable|allow)$/.test(checking)) {
-    throw new Error(`The store's URL asks for TLS by its scheme, and has sslmode=${checking}. Leave one of them out.`);
+    throw new Error(
+      `The store's URL asks for TLS by its scheme, and has sslmode=${checking}. Use redis://, or remove sslmode.`,
+    );
   }
   return {
     ...trusting({ ca, cert, key }),
-    // Node sends no name unless it is given one, and a provider's proxy finds the database by it.
+    // Node sends SNI only if `servername` is set, and a provider's proxy needs SNI to find the database.
     ...(!isIP(host) && { servername: host }),
     ...(/^(no-verify|(CERT_)?none)$/i.test(checking) && { rejectUnauthorized: false }),
   };
 }
 
 function warningsOnDatabase(inPath: string, inQuery: string | undefined): string[] {
-  // As ioredis reads it, which takes anything else for 0.
+  // Parse the number the way ioredis does. ioredis silently uses database 0 for anything that is not a number.
   const [chosen, other] = [inPath || inQuery || '0', inQuery].map((text) => Number.parseInt(text ?? '', 10));
   if (Number.isNaN(chosen)) throw new Error(`A Redis database is a number, as in redis://host/1. ${IN_DATABASE_0}`);
   if (inQuery === undefined || other === chosen) return [];
-  return [`The parameter db in the store's URL has no effect, as its path names database ${chosen}.`];
+  return [`The parameter db in the store's URL has no effect, because the path names database ${chosen}.`];
 }
 
 export function readRedisUrl(given: string): RedisUrl {
   const parameters = new Parameters(given.replace(/^\w+/, 'redis'));
   const { hostname, pathname } = new URL(parameters.base);
-  // To ioredis any tls parameter means TLS, and some name a provider's certificates.
+  // ioredis turns on TLS for any value of `tls`, even "false". Some values name a provider's certificate profile.
   const profile = parameters.take('tls');
   const hasTls = /^(rediss|valkeys):/i.test(given) || (profile !== undefined && !NO.test(profile));
   const tls = hasTls ? { profile, ...takeTls(parameters, hostname.replace(/^\[|\]$/g, '') || 'localhost') } : undefined;
@@ -59,7 +61,7 @@ export function readRedisUrl(given: string): RedisUrl {
       : parameters.unheeded(
           /ssl|tls/i,
           /^ssl(=false|mode=disable)$/i,
-          'Nothing is encrypted unless it starts with rediss://.',
+          'Nothing is encrypted unless the URL starts with rediss://.',
         )),
   ];
   return { url: parameters.url, tls, warnings };

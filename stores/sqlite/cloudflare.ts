@@ -4,7 +4,7 @@ export const isD1Session = (handle: unknown): boolean => has(handle, 'getBookmar
 
 export const isDurableStorage = (handle: unknown): boolean => has(handle, 'transactionSync');
 
-/** Names the right store for a database of Cloudflare's. D1 has `prepare()` and `exec()`, as a SQLite driver has. */
+/** Throws an error that names the right store for a Cloudflare database. D1 looks like a SQLite driver otherwise. */
 export function refuseCloudflare(handle: unknown): void {
   if (has(handle, 'withSession') || isD1Session(handle)) {
     throw new TypeError("This is a D1 database. Use d1Store(env.DB) from 'token-action/stores/d1'.");

@@ -10,7 +10,7 @@ import { readSqliteUrl, type SqliteUrl } from './url.js';
 
 type Driver = new (path: string) => SqliteDatabase & { close(): unknown };
 
-// SQLite's own wait blocks the event loop, so it is short. The store then tries again until the deadline.
+// SQLite's busy timeout blocks the event loop, so keep it short. The store retries asynchronously until the deadline.
 const SETTINGS = 'PRAGMA busy_timeout = 25; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL';
 const READ_ONLY = 'PRAGMA busy_timeout = 25; PRAGMA query_only = ON';
 const OPEN_ATTEMPTS = 100;
@@ -20,7 +20,8 @@ function expectPlace({ path, mode }: SqliteUrl): void {
   if (existsSync(path) && statSync(path).isDirectory()) {
     throw new Error(`${path} is a folder. Name a file, as in sqlite:${join(path, 'tokens.db')}.`);
   }
-  if (mode !== 'rwc' && !existsSync(path)) throw new Error(`${path} does not exist, and mode=${mode} makes no file.`);
+  if (mode !== 'rwc' && !existsSync(path))
+    throw new Error(`${path} does not exist, and mode=${mode} does not create a file.`);
 }
 
 async function open(Database: Driver, url: string): Promise<OpenedStore> {
@@ -28,7 +29,7 @@ async function open(Database: Driver, url: string): Promise<OpenedStore> {
   expectPlace(place);
   const database = new Database(place.path);
 
-  // Of several processes that turn WAL on at once, all but one are refused with no wait.
+  // If several processes enable WAL at once, all but one get SQLITE_BUSY immediately, despite the busy timeout.
   for (let attempt = 1; ; attempt++) {
     try {
       database.exec(place.mode === 'ro' ? READ_ONLY : SETTINGS);
@@ -43,14 +44,14 @@ async function open(Database: Driver, url: string): Promise<OpenedStore> {
   }
 
   async function close(): Promise<void> {
-    // Changes that were asked for in this turn of the event loop are committed at its end, maybe after the first wait.
+    // Pending changes commit at the end of this event loop turn, possibly after the first wait, so wait twice.
     await nextTurn().then(nextTurn);
     database.close();
   }
   return { store: withWarnings(sqliteStore(database), place.warnings), close };
 }
 
-/** The database class of Node's own SQLite, else of better-sqlite3 or libsql. No bundle can hold those: they are native. */
+/** Loads the database class of node:sqlite, better-sqlite3 or libsql. The last two are native and cannot be bundled. */
 async function loadSqlite(): Promise<Driver> {
   const Database =
     Object(process.getBuiltinModule('node:sqlite')).DatabaseSync ??
@@ -58,7 +59,7 @@ async function loadSqlite(): Promise<Driver> {
     (await loadDriver({ name: 'libsql' }));
   if (Database) return Database;
   throw missingDriver(
-    'This version of Node has no SQLite of its own, and needs a native driver, which has to be shipped beside a bundle',
+    'This version of Node has no built-in SQLite, and needs a native driver, which must be installed outside any bundle',
     'libsql',
     ["import Database from 'libsql';", 'const tokens = createTokens({ store: sqliteStore(new Database(path)) });'],
   );

@@ -9,27 +9,26 @@ const isPromise = (value: unknown): value is Promise<unknown> => typeof Object(v
 function faultIn(answer: unknown): string | undefined {
   if (isPromise(answer)) {
     answer.catch(() => {});
-    return "answers with promises, as libsql/promise does. Import Database from 'libsql' instead";
+    return "returns promises, as libsql/promise does. Import Database from 'libsql' instead";
   }
-  if (!Array.isArray(answer))
-    return 'answers through callbacks, as sqlite3 does. Use node:sqlite, better-sqlite3 or libsql';
-  if (Array.isArray(answer[0])) return 'gives rows as arrays. Open it without returnArrays';
+  if (!Array.isArray(answer)) return 'uses callbacks, as sqlite3 does. Use node:sqlite, better-sqlite3 or libsql';
+  if (Array.isArray(answer[0])) return 'returns rows as arrays. Open the database without returnArrays';
   return Number(answer[0]?.one_row) === 1
     ? undefined
-    : 'changes the names or the values of columns. Give the store a plain one';
+    : 'changes the names or the values of columns. Pass an unmodified database';
 }
 
-/** Refuses a database whose answers the store would misread. The statement reads no table, and so takes no lock. */
+/** Throws if the store would misread this database's results. The test query reads no table, so it takes no lock. */
 export function expectReadable(handle: Handle): void {
   if (readable.has(handle)) return;
   let answer: unknown;
   try {
     const statement = handle.prepare('SELECT 1 AS one_row') as { all(): unknown; finalize?(): unknown };
     answer = isPromise(statement) ? statement : statement.all();
-    // sqlite3 cannot be closed while a statement is left.
+    // sqlite3 cannot close a database that has an unfinalized statement.
     statement.finalize?.();
   } catch {
-    // A database that is closed or locked is an outage, which a call reports. It is asked again then.
+    // A closed or locked database is an outage, which the next store call reports. That call repeats this check.
     return;
   }
   const fault = faultIn(answer);

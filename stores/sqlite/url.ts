@@ -3,7 +3,7 @@ import { Parameters } from '../urls/syntax.js';
 
 export interface SqliteUrl {
   readonly path: string;
-  /** As in SQLite's own URIs: read, write, and create if missing. */
+  /** As in SQLite's URIs: read-only, read-write, or read-write and create if missing. */
   readonly mode: 'ro' | 'rw' | 'rwc';
   readonly warnings: readonly string[];
 }
@@ -23,11 +23,11 @@ export function readSqliteUrl(url: string, platform: string = process.platform):
   const [, location = '', query = ''] = PARTS.exec(whole) ?? [];
   const path = pathIn(location, platform);
 
-  // Earlier releases took the whole URL for the file's name. If such a file exists, it has the app's tokens.
+  // Earlier releases used the whole URL as the file name. If that file exists, it contains the app's tokens.
   if ((query || location.startsWith('file:')) && existsSync(whole)) {
     const warning =
       `The tokens are in a file whose name is the whole of the store's URL, so that file is used. To change that, ` +
-      `stop the app, and rename it to ${path} together with its -wal file, unless another database has that name.`;
+      `stop the app, and rename the file to ${path} together with its -wal file, unless another database has that name.`;
     return { path: `${/^[/\\]/.test(whole) ? '' : './'}${whole}`, mode: 'rwc', warnings: [warning] };
   }
 
@@ -35,7 +35,7 @@ export function readSqliteUrl(url: string, platform: string = process.platform):
   const mode = parameters.take('mode') ?? 'rwc';
   const warnings = parameters.unheeded(/./, /^cache=private$/, 'A SQLite URL takes only mode.');
   if (mode === 'memory') return { path: ':memory:', mode: 'rwc', warnings };
-  if (path === '') throw new Error("The store's URL names no file. Write one as in sqlite:tokens.db.");
+  if (path === '') throw new Error("The store's URL names no file. Add a path, as in sqlite:tokens.db.");
   if (mode === 'ro' || mode === 'rw' || mode === 'rwc') return { path, mode, warnings };
   throw new Error("The mode in the store's URL must be rwc, rw, ro or memory.");
 }

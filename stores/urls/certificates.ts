@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import tls from 'node:tls';
 import { withAdvice } from '../wrapping/advice.js';
 
-/** Where Debian and Alpine, Red Hat, SUSE, and macOS keep their roots. */
+/** The system's root certificates on Debian and Alpine, Red Hat, SUSE, and macOS, in that order. */
 const BUNDLES = [
   '/etc/ssl/certs/ca-certificates.crt',
   '/etc/pki/tls/certs/ca-bundle.crt',
@@ -10,7 +10,7 @@ const BUNDLES = [
   '/etc/ssl/cert.pem',
 ];
 
-/** The files that a URL names. `ca` may be `'system'`. */
+/** The paths of the PEM files named in a URL. `ca` may also be `'system'`. */
 export interface CertificateFiles {
   readonly ca: string | undefined;
   readonly cert: string | undefined;
@@ -28,11 +28,11 @@ function readPem(path: string, what: string): string {
   throw new Error(`${path}, which the store's URL names as ${what}, is not in PEM format.`);
 }
 
-/** Naming any root turns Node's own off, so they are named too: a small image may have no others. */
+/** Passing `ca` disables Node's built-in roots, so include those too: a small image may have no system roots. */
 function systemRoots(): string[] {
   const { SSL_CERT_FILE, NODE_EXTRA_CA_CERTS } = process.env;
   const files = [SSL_CERT_FILE || BUNDLES.find((path) => existsSync(path)), NODE_EXTRA_CA_CERTS];
-  // From Node 22.15, which also reads the stores of Windows and macOS.
+  // Added in Node 22.15. This call also reads the certificate stores of Windows and macOS.
   const { getCACertificates } = tls as { getCACertificates?(kind: 'system'): string[] };
   return [
     ...tls.rootCertificates,
@@ -41,7 +41,7 @@ function systemRoots(): string[] {
   ];
 }
 
-/** Options for `tls.connect()`. The context is made once, as reading every root takes tens of milliseconds. */
+/** Options for `tls.connect()`. The context is built once, because parsing the roots takes tens of milliseconds. */
 export function trusting({ ca, cert, key }: CertificateFiles): tls.ConnectionOptions {
   if (!ca && !cert && !key) return {};
   const secureContext = tls.createSecureContext({

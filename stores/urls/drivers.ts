@@ -1,20 +1,20 @@
-// Finds the driver for a URL, which may be in the app's bundle, in node_modules beside it, or nowhere. Each store's
-// open.ts names its own, so that a driver is loaded only when its kind of URL is used.
+// Loads the database driver for a URL, from the app's bundle or from node_modules. Each store's open.ts asks for its
+// driver separately, so a driver is loaded only when a URL needs it.
 
 import type { OpenedStore } from '../contract/store.js';
 
-/** Opens a URL with a driver that has been loaded. Connecting may take `timeout` milliseconds, as a call may. */
+/** Opens a URL with an already loaded driver. `timeout` is the limit of a store call, in milliseconds. */
 export type Opener = (url: string, timeout: number) => OpenedStore | Promise<OpenedStore>;
 
 export interface DriverSource {
   readonly name: string;
-  /** The export that is wanted. With none it is the module itself. */
+  /** The name of the export to use. If omitted, the module itself is used. */
   readonly member?: string;
-  /** Imports the driver by a name that a bundler can read, and gives what went wrong in place of throwing it. */
+  /** Imports the driver by a literal name, so that bundlers can follow it. Returns any error instead of throwing. */
   readonly bundled?: () => Promise<unknown>;
 }
 
-/** What esbuild's ES module output throws when a CommonJS package in it requires a module of Node's. */
+/** The error from esbuild's ES module output when a bundled CommonJS package requires a Node built-in. */
 const LACKS_REQUIRE = /^Dynamic require of ".*" is not supported/;
 
 function pick(loaded: unknown, member: string | undefined): unknown {
@@ -24,7 +24,7 @@ function pick(loaded: unknown, member: string | undefined): unknown {
     .find((found) => typeof found === 'function');
 }
 
-/** A driver from node_modules, which no bundler follows, or `undefined` if it is not there. */
+/** Imports a driver from node_modules, hidden from bundlers. Returns `undefined` if the driver is not installed. */
 async function installed(name: string): Promise<unknown> {
   try {
     return await import(/* webpackIgnore: true */ /* @vite-ignore */ name);
@@ -37,7 +37,9 @@ async function installed(name: string): Promise<unknown> {
   }
 }
 
-/** A bundle runs a module once: after a failure, it would hand out the half that had loaded. */
+/**
+ * Caches each import, because after a failed import a bundle returns the half-loaded module instead of failing again.
+ */
 const imported = new Map<string, Promise<unknown>>();
 
 export async function loadDriver({ name, member, bundled }: DriverSource): Promise<unknown> {
@@ -46,12 +48,12 @@ export async function loadDriver({ name, member, bundled }: DriverSource): Promi
   const driver = pick(loaded, member) ?? pick(await installed(name), member);
   if (driver || !LACKS_REQUIRE.test(Object(loaded).message)) return driver;
   throw new Error(
-    `${name} is in this bundle, and needs a require() that ES modules lack. Put this in esbuild's banner.js: ` +
+    `${name} is in this bundle, and needs require(), which ES modules do not have. Add this to esbuild's banner.js: ` +
       "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);",
   );
 }
 
-/** On one line, since only the first line of a store's error is passed on. */
+/** The message is a single line, because a `TokenStoreError` keeps only the first line of its cause. */
 export function missingDriver(problem: string, name: string, lines: readonly [string, string]): Error {
   return new Error(
     `${problem}. If a bundler has left it out, import it yourself: ${lines.join(' ')} ` +

@@ -1,23 +1,23 @@
-// Reading a store's URL, so that no password shows in an error and no parameter is passed over in silence.
+// Parses store URLs. Errors never include the password, and ignored parameters can be reported as warnings.
 
-/** `pg` also takes a user with no host, as in `postgres://app@/app?host=/run/postgresql`. */
+/** `pg` also accepts a user with no host, as in `postgres://app@/app?host=/run/postgresql`. */
 export const isUrl = (url: string): boolean => URL.canParse(url) || URL.canParse(url.replace('@/', '@host/'));
 
 /**
- * Whether a raw `/`, `?` or `#` has cut the user and password short. A driver would take the pieces for a host, a port
- * and a database, and name them in its error.
+ * Whether the user or password contains an unescaped `/`, `?` or `#`. A driver would parse the pieces of the password
+ * as a host, a port and a database, and print them in its error.
  */
 export function hasRawPassword(url: string): boolean {
   const [, rest = ''] = /^(?!sqlite:)\w+:\/\/[^/?#]*(.*)/is.exec(url) ?? [];
   if (!rest.includes('@')) return false;
   if (!isUrl(url) || /#.*@|\?(.*&)?[^=]*@/s.test(rest)) return true;
-  // The name of a Postgres database may hold an @, and so may a parameter's value.
+  // An @ is legal in the name of a Postgres database and in the value of a parameter.
   return (/^postgres/i.test(url) ? /^[^?]*@[^?]*[/:]/ : /^[^?]*@/).test(rest);
 }
 
-/** The query of a store's URL. Only the parameters that are taken change, so a driver reads the rest as it would have. */
+/** The query of a store's URL. `take()` removes a parameter. All other parameters reach the driver unchanged. */
 export class Parameters {
-  /** The URL up to its query. */
+  /** The URL without the query. */
   readonly base: string;
   #pairs: { readonly text: string; readonly name: string; readonly value: string }[];
 
@@ -29,12 +29,12 @@ export class Parameters {
       .flatMap((text) => Array.from(new URLSearchParams(text), ([name, value]) => ({ text, name, value })));
   }
 
-  /** The URL without the parameters that were taken. */
+  /** The URL without the parameters that `take()` has removed. */
   get url(): string {
     return this.#pairs.length > 0 ? `${this.base}?${this.#pairs.map(({ text }) => text).join('&')}` : this.base;
   }
 
-  /** The last value under any of these names. An empty one counts as none. */
+  /** The last value under any of these names, or `undefined` if that value is empty. */
   get(...names: string[]): string | undefined {
     return this.#pairs.findLast(({ name }) => names.includes(name))?.value || undefined;
   }
@@ -45,7 +45,10 @@ export class Parameters {
     return value;
   }
 
-  /** A warning for each parameter whose name `matters`, unless its `name=value` is `followed`. No value is shown. */
+  /**
+   * Returns a warning for each parameter whose name matches `matters` and whose `name=value` does not match `followed`.
+   * Warnings omit the value, which may be a secret.
+   */
   unheeded(matters: RegExp, followed: RegExp, advice: string): string[] {
     const names = this.#pairs
       .filter(({ name, value }) => matters.test(name) && !followed.test(`${name}=${value}`))

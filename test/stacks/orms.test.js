@@ -112,7 +112,7 @@ test('an ORM on another database is refused at once', () => {
     Knex: app.knex({ client: 'mysql' }),
   };
   for (const [name, db] of Object.entries(others)) {
-    expect(() => app.postgresStore(db)).toThrow(`given ${name} on another database than Postgres`);
+    expect(() => app.postgresStore(db)).toThrow(`given ${name} on a database other than Postgres`);
   }
 });
 

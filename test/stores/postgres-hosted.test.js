@@ -71,7 +71,10 @@ describe("the roles of a host's public API", () => {
 
 describe('row-level security', () => {
   const secure = (tables) => admin(tables.map((table) => `ALTER TABLE ${table} ENABLE ROW LEVEL SECURITY`).join(';'));
-  const HIDDEN = { outcome: 'not_applied', message: expect.stringContaining('Row-level security keeps the role app') };
+  const HIDDEN = {
+    outcome: 'not_applied',
+    message: expect.stringContaining('hides the rows of the token tables from the role app'),
+  };
 
   test.each([[['token_action']], [TABLES]])('on %j is an error that says how to mend it', async (tables) => {
     const { id } = await tokensOn(server.url).for('ann');

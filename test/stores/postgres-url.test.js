@@ -92,12 +92,12 @@ describe('TLS', () => {
       vi.stubEnv('SSL_CERT_FILE', files.ca.cert);
       onTestFinished(() => vi.unstubAllEnvs());
       expect(await isEncrypted(secure(query))).toBe(true);
-      expect(await failure(`${server.url}?${query}`)).toMatch(/by a name that is on/);
+      expect(await failure(`${server.url}?${query}`)).toMatch(/host name that is on/);
     },
   );
 
   test('sslrootcert=system with no check is refused', async () => {
-    expect(await failure(secure('sslmode=disable&sslrootcert=system'))).toMatch(/Leave one of them out/);
+    expect(await failure(secure('sslmode=disable&sslrootcert=system'))).toMatch(/Remove one of the two/);
   });
 
   test('a server that takes only TLS is said to, and a password works there with channel binding', async () => {

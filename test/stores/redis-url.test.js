@@ -135,7 +135,7 @@ describe('TLS', () => {
   test('a certificate is checked, and the error says how to name its CA', async () => {
     expect(await failure(secure())).toMatch(/self.signed certificate.*\?sslrootcert=/);
     expect(await failure(secure(`sslrootcert=${files.otherCa.cert}`))).toMatch(/\?sslrootcert=/);
-    expect(await failure(secure(`sslrootcert=${files.ca.cert}`, '127.0.0.1'))).toMatch(/by a name that is on/);
+    expect(await failure(secure(`sslrootcert=${files.ca.cert}`, '127.0.0.1'))).toMatch(/host name that is on/);
     expect(await works(secure(`ssl_ca_certs=${files.ca.cert}`))).toBe(true);
   });
 

@@ -27,13 +27,13 @@ test('a file that has the parameters in its name goes on being used, with a warn
   earlier.close();
 
   expect(await tokensOn(`${url}?mode=rwc`).find(id)).not.toBeNull();
-  expect(warnings).toEqual([expect.stringContaining(`rename it to ${path}`)]);
+  expect(warnings).toEqual([expect.stringContaining(`rename the file to ${path}`)]);
 });
 
 test('mode=rw and mode=ro make no file, and mode=ro changes none', async () => {
   const { url, path } = emptySqlite(Libsql);
   for (const mode of ['rw', 'ro'])
-    await expect(tokensOn(`${url}?mode=${mode}`).find('any')).rejects.toThrow('makes no file');
+    await expect(tokensOn(`${url}?mode=${mode}`).find('any')).rejects.toThrow('does not create a file');
   expect(filesBeside(path)).toEqual([]);
 
   const { id } = await tokensOn(url).create();

@@ -58,6 +58,6 @@ test('an object whose query() does not answer as pg does is told what the store 
   const bare = { query: async (text, values) => (await pool.query(text, values)).rows };
   await expect(tokensOn(postgresStore(bare)).create()).rejects.toMatchObject({
     outcome: 'not_applied',
-    message: expect.stringMatching(/does not answer with \{ rows \}.*pg Pool/),
+    message: expect.stringMatching(/does not return \{ rows \}.*pg Pool/),
   });
 });
