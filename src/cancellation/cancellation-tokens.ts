@@ -18,6 +18,7 @@ import {
   type Cancellation,
   type CancellationDescription,
   type CancellationEvents,
+  type FoundParty,
   inCoreTerms,
   linkFor,
   type Parties,
@@ -37,7 +38,7 @@ const MESSAGES = {
 };
 
 /** A purpose of the core, in the words of cancellation. */
-export class CancellationTokens<C = Party, T = Party> {
+export class CancellationTokens<C = FoundParty, T = FoundParty> {
   static {
     brand(CancellationTokens, 'CancellationTokens');
   }

@@ -1,7 +1,8 @@
 import { expectAtMost, expectBoolean, expectOptions, expectTokens } from '../checks/arguments.js';
 import { HOW_TO_MAKE_A_SECRET } from '../checks/secrets.js';
-import { type Party, randomIds, type Secret, type Tokens, type When } from '../index.js';
+import { randomIds, type Secret, type Tokens, type When } from '../index.js';
 import { CancellationTokens } from './cancellation-tokens.js';
+import type { FoundParty } from './parties.js';
 
 export type { CancellationsOf, CancellationTokens } from './cancellation-tokens.js';
 export type { Cancellation, CancellationDescription, CancellationEvents, Parties, PartyMatch } from './parties.js';
@@ -27,7 +28,7 @@ export interface CancellationOptions {
  * const plain = await cancellations.create(booking, user);
  * const { cancellable, tokenable } = await cancellations.consumeOrFail(plain);
  */
-export function createCancellationTokens<Cancellable = Party, Tokenable = Party>(
+export function createCancellationTokens<Cancellable = FoundParty, Tokenable = FoundParty>(
   tokens: Pick<Tokens, 'purpose'>,
   options: CancellationOptions = {},
 ): CancellationTokens<Cancellable, Tokenable> {

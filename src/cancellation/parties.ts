@@ -2,20 +2,23 @@ import { expectOptions } from '../checks/arguments.js';
 import type { Builder, Match, Party, Ref, Token, TokenDescription, TokenEvents, Tokens } from '../index.js';
 import { TokenError } from '../index.js';
 
-export interface Parties<Cancellable = Party, Tokenable = Party> {
+/** A party as a link returns it. A number comes back as a string. */
+export type FoundParty = string | Ref | object;
+
+export interface Parties<Cancellable = FoundParty, Tokenable = FoundParty> {
   /** What may be cancelled. */
   readonly cancellable: Cancellable;
   /** Who may cancel it. */
   readonly tokenable: Tokenable;
 }
 
-export type Cancellation<C = Party, T = Party> = Token<Parties<C, T>> & Parties<C, T>;
-export type CancellationDescription<C = Party, T = Party> = TokenDescription<Parties<C, T>> & Parties<C, T>;
+export type Cancellation<C = FoundParty, T = FoundParty> = Token<Parties<C, T>> & Parties<C, T>;
+export type CancellationDescription<C = FoundParty, T = FoundParty> = TokenDescription<Parties<C, T>> & Parties<C, T>;
 
 type Carrying<Event, P> = Omit<Event, 'token'> & P & { readonly token: Token<P> & P };
 
 /** The core's events, each with both parties. In `created` they are as they were given: a ref is not loaded. */
-export type CancellationEvents<C = Party, T = Party> = {
+export type CancellationEvents<C = FoundParty, T = FoundParty> = {
   created: Carrying<TokenEvents['created'], Parties<C | Ref, T | Ref>>;
   revoked: Parties<C, T> & { readonly token: CancellationDescription<C, T>; readonly reason: 'revoked' };
   rejected: Omit<TokenEvents['rejected'], 'token'> & Partial<Parties<C, T> & { readonly token: Cancellation<C, T> }>;
@@ -67,7 +70,7 @@ export function linkFor(links: Tokens, cancellable: Party, tokenable: Party): Bu
   // A model stays as it was given, for the 'created' event. The payload stores only its ref.
   const checked = (party: Party, what: string): Party => {
     const referred = links.refer(party, what);
-    return typeof party === 'string' ? referred : party;
+    return typeof party === 'object' ? party : referred;
   };
   const parties = {
     cancellable: checked(cancellable, 'The cancellable'),

@@ -28,6 +28,15 @@ export function expectText(value: unknown, what: string, limit?: number): string
   return value;
 }
 
+/** Like `expectText`, but also accepts a safe integer or a bigint, and returns its decimal digits. */
+export function expectName(value: unknown, what: string): string {
+  if (typeof value === 'number' && !Number.isSafeInteger(value)) {
+    // Above 2 ** 53 a number has already lost digits, and could name someone else.
+    throw new TypeError(`${what} is a number that is not a safe integer. Pass a string or a bigint instead.`);
+  }
+  return expectText(typeof value === 'number' || typeof value === 'bigint' ? String(value) : value, what);
+}
+
 export function expectCount(value: unknown, what: string): number {
   if (typeof value !== 'number') throw new TypeError(`${what} must be a number, and is ${kindOf(value)}.`);
   if (Number.isSafeInteger(value) && value > 0) return value;

@@ -1,4 +1,4 @@
-import { expectFunction, expectOptions, expectText, kindOf } from '../checks/arguments.js';
+import { expectFunction, expectName, expectOptions, expectText, kindOf } from '../checks/arguments.js';
 import { brand } from '../checks/copies.js';
 
 export type ModelKey = string | number | bigint;
@@ -61,8 +61,11 @@ export interface Model<Value = unknown> {
 
 export type Models = Readonly<Record<string, Model>>;
 
-/** A subject, resource or actor: a string, a `ref` or a registered model. */
-export type Party = string | Ref | object;
+/** A subject, resource or actor: a string, a whole number, a `ref` or a registered model. `42` means `'42'`. */
+export type Party = string | number | bigint | Ref | object;
+
+const isNameOrNumber = (party: unknown): boolean =>
+  typeof party === 'string' || typeof party === 'number' || typeof party === 'bigint';
 
 export class ModelRegistry {
   readonly #models: ReadonlyMap<string, Model>;
@@ -97,15 +100,16 @@ export class ModelRegistry {
 
   /** A party as a ref wherever it names a registered model, else as the ref or string that it is. */
   refer(party: unknown, what: string): Ref | string {
-    if (typeof party !== 'string') return this.#expectRef(party, what);
-    const colon = expectText(party, what).indexOf(':');
-    const type = party.slice(0, colon);
-    return colon > 0 && colon < party.length - 1 && this.has(type) ? ref(type, party.slice(colon + 1)) : party;
+    if (!isNameOrNumber(party)) return this.#expectRef(party, what);
+    const name = expectName(party, what);
+    const colon = name.indexOf(':');
+    const type = name.slice(0, colon);
+    return colon > 0 && colon < name.length - 1 && this.has(type) ? ref(type, name.slice(colon + 1)) : name;
   }
 
   /** A party as it is stored and compared. */
   nameOf(party: unknown, what: string): string {
-    return expectText(typeof party === 'string' ? party : String(this.#expectRef(party, what)), what);
+    return expectName(isNameOrNumber(party) ? party : String(this.#expectRef(party, what)), what);
   }
 
   /** `null` if the model is gone. A ref of a type that is not registered stands for itself. */
@@ -118,7 +122,7 @@ export class ModelRegistry {
     const found = typeof party === 'object' && party !== null ? this.refOf(party) : null;
     if (found) return found;
     throw new TypeError(
-      `${what} must be a string such as 'user:1', a ref('user', 1) or a registered model, and is ${kindOf(party)}.`,
+      `${what} must be a string such as 'user:1', a whole number, a ref('user', 1) or a registered model, and is ${kindOf(party)}.`,
     );
   }
 }

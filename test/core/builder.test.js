@@ -72,7 +72,7 @@ test.each([
   ['an id with a NUL', (tokens) => tokens.as('a\0b'), /NUL/],
   ['an id function that gives a number', (tokens) => tokens.forever().as(() => 7), /must be a string/],
   ['no subject', (tokens) => tokens.for(undefined), /subject must be a string .* is undefined/],
-  ['a bare key as subject', (tokens) => tokens.for(1), /'user:1'/],
+  ['a boolean as subject', (tokens) => tokens.for(true), /'user:1'/],
   ['an unregistered object', (tokens) => tokens.about({ id: 1 }), /registered model/],
   ['half a surrogate pair', (tokens) => tokens.about('\ud800'), /lone surrogate/],
   ['replacing nobody', (tokens) => tokens.forever().replacing(), /Add for\(\) or about\(\)/],

@@ -1,7 +1,7 @@
 // The guards for which the app's own code finds the user: in its session, or by a token in a column of its own.
 
 import { createHash } from 'node:crypto';
-import { expectAtMost, expectBoolean, expectFunction, expectOptions, expectText } from '../../checks/arguments.js';
+import { expectAtMost, expectBoolean, expectFunction, expectName, expectOptions } from '../../checks/arguments.js';
 import { randomIds } from '../../index.js';
 import type { CredentialOptions } from '../../request/credentials.js';
 import { type Abilities, readAbilities } from '../abilities.js';
@@ -14,7 +14,7 @@ export interface UserOptions<User> {
   /** None by default. */
   abilities?: Abilities | ((user: User) => Abilities | undefined | PromiseLike<Abilities | undefined>) | undefined;
   /** Names the user as a token's subject would, such as `'user:1'`, so that a handler can treat both alike. */
-  subject?: ((user: User) => string) | undefined;
+  subject?: ((user: User) => string | number | bigint) | undefined;
 }
 
 export interface UserIdentity<Kind extends 'table' | 'session', User> extends Identity {
@@ -74,7 +74,7 @@ function userIdentifier<Kind extends 'table' | 'session', User>(
     if (envelope) throw new TypeError(`${guard}Guard() needs one user or null, and got ${envelope}.`);
     return {
       guard,
-      ...(subject && { subject: expectText(subject(user), 'The subject') }),
+      ...(subject && { subject: expectName(subject(user), 'The subject') }),
       user,
       ...withAbilities(typeof abilities === 'function' ? readAbilities(await abilities(user)) : fixed),
     };
