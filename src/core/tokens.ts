@@ -7,7 +7,7 @@ import type { SpendDescription, TokenDescription } from './description.js';
 import { toMilliseconds } from './expiry/duration.js';
 import { parseUntil, type When } from './expiry/until.js';
 import type { Hashing } from './ids/keys.js';
-import { asAction, type Observer, perform } from './in-flight.js';
+import { type Observer, perform } from './in-flight.js';
 import type { Models, Party, Ref } from './models.js';
 import { locateRow, readQuery } from './operations/locating.js';
 import * as managing from './operations/managing.js';
@@ -17,6 +17,7 @@ import { erasePerson, pruneTokens, purgePartition, scanTokens } from './operatio
 import type { LayerName } from './partitions.js';
 import type { StandardSchema } from './payload/standard-schema.js';
 import type { NoModels, Snapshot } from './payload/types.js';
+import type { Action } from './pending-work.js';
 import { createRule, type Rule } from './rule.js';
 import { callStore } from './store/call-store.js';
 import type { Token, TokenEvents } from './token.js';
@@ -144,8 +145,12 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
     options?: Options.UseOptions<Snapshot<Payload, M>>,
   ): Promise<Result> {
     expectAtMost(arguments, 3, 'use()');
-    const using = useToken(this.#settings, id, action as (token: Token) => Result, options as Options.UseOptions);
-    return await this.#settings.inFlight.watch(using);
+    const tracked = this.#settings.inFlight.startAction();
+    try {
+      return await useToken(this.#settings, tracked, id, action as () => Result, options as Options.UseOptions);
+    } finally {
+      tracked.end();
+    }
   }
 
   /**
@@ -389,14 +394,9 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
     return new Date(parseUntil(when)(this.#settings.clock(), this.#settings.zone));
   }
 
-  /** @internal `close()` waits until the returned function is called. */
-  track(): () => void {
-    return this.#settings.inFlight.track();
-  }
-
-  /** @internal Runs a tracked action, so that a `close()` inside it does not wait for it. */
-  within<Result>(action: () => Result | PromiseLike<Result>): Result | Promise<Result> {
-    return asAction(action);
+  /** @internal `close()` waits until the returned action is ended. */
+  startAction(): Action {
+    return this.#settings.inFlight.startAction();
   }
 
   /** @internal Wraps every call of this root, its purposes and its partitions. */

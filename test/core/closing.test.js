@@ -54,6 +54,69 @@ test('actions that close the store wait neither for themselves nor for each othe
   await expect.poll(() => tokens.find(id).catch((error) => error.message)).toMatch('closed by close()');
 });
 
+test("close() inside an action of another root waits for its own root's action", async () => {
+  const [a, b] = [open(), open()];
+  const [started, finishing, steps] = [gate(), gate(), []];
+  const using = b.use(await b.create(), async () => {
+    started.open();
+    await finishing.opened;
+    steps.push('finished');
+  });
+  await started.opened;
+
+  await a.use(await a.create(), async () => {
+    setImmediate(finishing.open);
+    await b.close();
+    steps.push('closed');
+  });
+  await using;
+
+  expect(steps).toEqual(['finished', 'closed']);
+  await expect(b.create()).rejects.toThrow('closed by close()');
+});
+
+test.each([
+  ['a timer', (_, close) => new Promise((resolve) => setTimeout(() => resolve(close())))],
+  ['an action of the same root', async (tokens, close) => tokens.use(await tokens.create(), close)],
+  ['an action of another root', async (_, close, other = open()) => other.use(await other.create(), close)],
+])('an action can await a close() that it reaches through %s', async (_, reach) => {
+  const tokens = open();
+
+  await tokens.use(await tokens.create(), () => reach(tokens, () => tokens.close({ timeout: '10 minutes' })));
+
+  await expect.poll(() => tokens.find('any').catch((error) => error.message)).toMatch('closed by close()');
+});
+
+test('close() inside an action waits for the other actions', async () => {
+  const tokens = open();
+  const { id } = await tokens.tries(2);
+  const [finishing, steps] = [gate(), []];
+
+  await Promise.all([
+    tokens.use(id, () => finishing.opened.then(() => steps.push('finished'))),
+    tokens.use(id, async () => {
+      setImmediate(finishing.open);
+      await tokens.close();
+      steps.push('closed');
+    }),
+  ]);
+
+  expect(steps).toEqual(['finished', 'closed']);
+});
+
+test('a close() that runs after the action which scheduled it has ended closes the store before it resolves', async () => {
+  const tokens = open();
+  const ended = gate();
+  const { closing } = await tokens.use(await tokens.create(), () => ({
+    closing: ended.opened.then(() => tokens.close()),
+  }));
+
+  ended.open();
+  await closing;
+
+  await expect(tokens.create()).rejects.toThrow('closed by close()');
+});
+
 test("close() serves as a signal's listener", async () => {
   const tokens = open();
   await tokens.create();

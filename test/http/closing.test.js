@@ -8,7 +8,7 @@ import { describe, expect, test } from 'vitest';
 import { FRAMEWORKS } from '../support/frameworks.js';
 import { servedTokens, statusOf } from '../support/requests.js';
 
-describe.each(FRAMEWORKS)('$name', ({ name, serve }) => {
+describe.each(FRAMEWORKS)('$name', ({ serve }) => {
   test('close() waits for the handler and its refund', async () => {
     const { tokens } = servedTokens();
     const steps = new EventEmitter();
@@ -40,8 +40,7 @@ describe.each(FRAMEWORKS)('$name', ({ name, serve }) => {
     await tokens.close();
   });
 
-  // A Fastify hook does not run the handler itself.
-  test.runIf(name !== 'Fastify')('a close() inside the handler does not wait for that handler', async () => {
+  test('a close() inside the handler does not wait for that handler', async () => {
     const { tokens } = servedTokens();
     async function shutDown() {
       await nextTurn();

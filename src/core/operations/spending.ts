@@ -11,9 +11,10 @@ import type { Settings } from '../config/settings.js';
 import { describeSpend } from '../description.js';
 import { announceRefusal, announceTries } from '../events.js';
 import { parseUntil } from '../expiry/until.js';
-import { asAction, perform } from '../in-flight.js';
+import { perform } from '../in-flight.js';
 import { payloadOf } from '../payload/decode.js';
 import { encodePayload } from '../payload/encode.js';
+import type { Action } from '../pending-work.js';
 import { ANY_SPEND, judge, type Sighting, sendSpend, spendRecord, storeForKeys } from '../store/record-calls.js';
 import { Token } from '../token.js';
 import { orFail, type Verdict } from '../verdict.js';
@@ -129,6 +130,7 @@ export function spendToken(settings: Settings, id: unknown, spend: Spend, operat
 
 export async function useToken<Result>(
   settings: Settings,
+  tracked: Action,
   id: unknown,
   action: (token: Token) => Result | PromiseLike<Result>,
   options: UseOptions = {},
@@ -151,7 +153,7 @@ export async function useToken<Result>(
 
   let result: Result;
   try {
-    result = await asAction(() => action(token));
+    result = await tracked.run(() => action(token));
   } catch (thrown) {
     if (isFailure(statusOfThrown(thrown))) await giveBack(thrown);
     throw thrown;

@@ -2,7 +2,7 @@
 
 import { isFailure, statusOfThrown } from '../../checks/failure.js';
 import { report } from '../../checks/redact.js';
-import type { SpendOptions, Token, Tokens } from '../../index.js';
+import type { SpendOptions, Token } from '../../index.js';
 import type { Awaitable, Failure } from './options.js';
 
 const HANG_UP_CODES = /^(ERR_STREAM_(PREMATURE_CLOSE|UNABLE_TO_PIPE|DESTROYED)|ECONNRESET|ECONNABORTED|EPIPE)$/;
@@ -37,10 +37,15 @@ export function withinSpends<Result>(request: object, handler: () => Awaitable<R
   return openSpendsOf(request).reduce((inner, open) => () => open.within(inner), handler)();
 }
 
+/** What the core's `startAction()` returns. */
+export interface Action {
+  run<Result>(handler: () => Result): Result;
+  readonly end: () => void;
+}
+
 interface Settling {
-  readonly core: Partial<Tokens>;
-  /** Tells `close()` that the spend is settled. */
-  readonly done: (() => void) | undefined;
+  /** Keeps `close()` waiting until the spend is settled. */
+  readonly action: Action | undefined;
   wantsRefund(failure: Failure, request: object): Awaitable<boolean>;
 }
 
@@ -61,8 +66,8 @@ export class OpenSpend {
   }
 
   within<Result>(handler: () => Awaitable<Result>): Awaitable<Result> {
-    const { core } = this.#settling;
-    return core.within ? core.within(handler) : handler();
+    const { action } = this.#settling;
+    return action ? action.run(handler) : handler();
   }
 
   /** Returns the refund that the answer has to wait for, if there is one. It never rejects. */
@@ -79,8 +84,9 @@ export class OpenSpend {
     const open = openSpendsOf(this.#request);
     if (!open.includes(this)) return this.#refunding;
     this.#request[OPEN] = open.length === 1 ? NONE : open.filter((other) => other !== this);
-    if (failure && isFailure(failure.status)) this.#refunding = this.#refund(failure).finally(this.#settling.done);
-    else this.#settling.done?.();
+    const { action } = this.#settling;
+    if (failure && isFailure(failure.status)) this.#refunding = this.#refund(failure).finally(action?.end);
+    else action?.end();
     return this.#refunding;
   }
 

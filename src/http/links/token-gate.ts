@@ -21,7 +21,7 @@ import {
   tooLarge,
 } from '../answers.js';
 import { type Admission, answering, type Gate } from '../gate.js';
-import { OpenSpend, openSpendsOf } from './open-spend.js';
+import { type Action, OpenSpend, openSpendsOf } from './open-spend.js';
 import {
   type Awaitable,
   coreOf,
@@ -147,19 +147,19 @@ export class TokenGate<Req extends object> implements Gate<Req> {
 
     const { options } = values;
     const core = coreOf(tokens);
-    let done: (() => void) | undefined;
+    let action: Action | undefined;
     try {
       const mustCheck = !spends || openSpendsOf(request.native).length > 0;
       const checked = mustCheck && (await this.#check(request, tokens, id, options, spends));
       if (checked) return checked;
       // From before the spend until it is settled, close() waits: a refund needs the store.
-      done = core.track?.();
+      action = core.startAction?.();
       // Spends before the handler runs: otherwise two requests could both pass on the last try.
       const token = await tokens.consumeOrFail(id, this.#hasValues ? options : undefined);
-      const open = new OpenSpend(request.native, token, options, { core, done, wantsRefund: this.#wantsRefund });
+      const open = new OpenSpend(request.native, token, options, { action, wantsRefund: this.#wantsRefund });
       return { kind: 'pass', property: this.settings.property, found: token, open };
     } catch (error) {
-      done?.();
+      action?.end();
       if (error instanceof TokenError) return this.#refuse(request, error);
       const unusable = flawInNote(error, options);
       if (unusable) return this.#refuseValue(request, tokens, unusable);
