@@ -1,20 +1,17 @@
-// Today's rotation and the release's, on one store that was written for the release.
+// Today's rotation and the last release's, on one store that was written for that release.
 
-import { join } from 'node:path';
 import { createTokens } from 'token-action';
 import { createAuth } from 'token-action/auth';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { buildRelease } from '../release/build.js';
+import { buildRelease, LAST_RELEASE } from '../release/build.js';
 import { START } from '../support/clock.js';
 import { FORGIVING, intercepted } from './set-up.js';
 
 const VERSIONS = { today: { createTokens, createAuth }, release: {} };
 let built;
 beforeAll(async () => {
-  built = await buildRelease();
-  for (const path of ['src/index.js', 'src/auth/index.js', 'stores/memory.js']) {
-    Object.assign(VERSIONS.release, await import(join(built.folder, 'dist', path)));
-  }
+  built = await buildRelease(LAST_RELEASE);
+  VERSIONS.release = await built.load('token-action', 'token-action/auth', 'token-action/stores/memory');
 });
 afterAll(() => built?.stop());
 

@@ -24,6 +24,7 @@ const nameOf = (declaration) => declaration.split(/\W+/)[1];
 const asInterface = (declaration) =>
   declaration
     .replace(/^class/, 'interface')
+    .replace(/^const/, 'declare const')
     .replace(/(readonly \w+) =/g, '$1:')
     .replace(/ implements .* \{/, ' {')
     .replace(/^ {4}(constructor\(.*?\)|private [\w ]+|static [^\n]*);\n/gms, '');
@@ -46,7 +47,7 @@ function checkOf(declaration, exported) {
     return `const check${name}: { ${declaration.replaceAll(`function ${name}`, '').repeat(2)} } = today.${name};`;
   }
   if (kind !== 'class' && kind !== 'interface') return '';
-  const parameters = /^\w+ \w+(<.*?>)(?= extends | \{)/.exec(declaration)?.[1] ?? '';
+  const parameters = /^\w+ \w+(<.*?>)(?= extends | implements | \{)/.exec(declaration)?.[1] ?? '';
   const given = parameters && `<${[...parameters.matchAll(/(?:^<|, )(\w+)/g)].map(([, word]) => word)}>`;
   const [now, then] = [`${name}${given}`, `Released${name}${given}`];
   // An interface is mostly options, whose types may be widened, so only its members' names have to stay.
@@ -71,7 +72,7 @@ function mentionedIn(code, declarations) {
 /** A module for each entry point. In the released signatures, an exported name means today's type. */
 function modulesOf(snapshot) {
   const entries = namesByEntry(snapshot);
-  const [, ...all] = snapshot.replaceAll(/\bOptions\.(?=[A-Z])/g, '').split('\n\n');
+  const [, ...all] = snapshot.replaceAll(/\b(Options|querying)\.(?=[A-Z])/g, '').split('\n\n');
   // Each adapter declares consumeToken() and its like in its own way. test/http/types holds programs that use those.
   const unique = all.filter((one) => all.filter((other) => nameOf(other) === nameOf(one)).length === 1);
 

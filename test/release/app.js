@@ -3,12 +3,7 @@
 import { createTokens } from 'token-action';
 import { createAuth } from 'token-action/auth';
 import { createCancellationTokens } from 'token-action/cancellation';
-
-// The first release has no codes.
-const { createCodes } = await import('token-action/codes').catch((error) => {
-  if (error.code !== 'ERR_PACKAGE_PATH_NOT_EXPORTED') throw error;
-  return {};
-});
+import { createCodes } from 'token-action/codes';
 
 const { STORE: store, SECRET: secret } = process.env;
 let travelled = 0;

@@ -6,7 +6,10 @@ import { pathToFileURL } from 'node:url';
 import { ROOT, run, temporaryFolder } from '../support/processes.js';
 
 /** The commit of each release, oldest first. */
-export const RELEASES = { '0.1.0': '68f652d', '0.2.0': 'cb19245' };
+export const RELEASES = { '0.1.0': '68f652d', '0.2.0': 'cb19245', '0.3.0': '3969c07' };
+
+/** The only release that must be able to share a store with the current code during a deploy. */
+export const LAST_RELEASE = Object.values(RELEASES).at(-1);
 
 /** All that the named entry points of the package in `folder` export, as one object. */
 export async function loadFrom(folder, ...names) {
@@ -24,7 +27,7 @@ export async function loadFrom(folder, ...names) {
  * const { createTokens, redisStore } = await release.load('token-action', 'token-action/stores/redis');
  * release.stop();
  */
-export async function buildRelease(commit = RELEASES['0.1.0'], repository = ROOT) {
+export async function buildRelease(commit, repository = ROOT) {
   const git = (...args) => run('git', args, { cwd: repository });
   await git('cat-file', '-e', `${commit}^{commit}`).catch((cause) => {
     throw new Error(

@@ -1,15 +1,15 @@
-// Each release and today's code on one store, as in the middle of a deploy.
+// Plain tokens and logins in the middle of a deploy: the last release and today's code run in two processes on one store.
 
 import { randomUUID } from 'node:crypto';
 import { realpathSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { SECRET } from '../support/clock.js';
-import { times } from '../support/observe.js';
+import { countsOf, times } from '../support/observe.js';
 import { anyPostgres } from '../support/postgres-server.js';
 import { ROOT, run, temporaryFolder } from '../support/processes.js';
 import { anyRedis } from '../support/redis-server.js';
-import { buildRelease, RELEASES } from './build.js';
+import { buildRelease, LAST_RELEASE, RELEASES } from './build.js';
 import { startApp } from './remote-app.js';
 
 const MINUTE = 60_000;
@@ -34,14 +34,12 @@ const outcomeOf = (call) =>
     () => 'granted',
     (error) => error.message,
   );
-const countsOf = (values) =>
-  Object.fromEntries(values.map((value) => [value, values.filter((one) => one === value).length]));
 
-const built = {};
+let built;
 beforeAll(async () => {
-  for (const [version, commit] of Object.entries(RELEASES)) built[version] = await buildRelease(commit);
-}, 300_000);
-afterAll(() => Object.values(built).map(({ stop }) => stop()));
+  built = await buildRelease(LAST_RELEASE);
+});
+afterAll(() => built?.stop());
 
 test('a shallow clone is told how to get the release', async () => {
   const folder = temporaryFolder();
@@ -54,9 +52,8 @@ test('a shallow clone is told how to get the release', async () => {
 });
 
 const STORES = { Redis: anyRedis, Postgres: anyPostgres, SQLite: sqliteFile };
-const DEPLOYS = Object.keys(RELEASES).flatMap((version) => Object.keys(STORES).map((store) => [version, store]));
 
-describe.each(DEPLOYS)('beside %s on %s', (version, store) => {
+describe.each(Object.keys(STORES))('beside the last release on %s', (store) => {
   // The first to call makes the tables, so each order gets a store of its own.
   describe.each([
     ['the release', 'today'],
@@ -69,9 +66,9 @@ describe.each(DEPLOYS)('beside %s on %s', (version, store) => {
     beforeAll(async () => {
       server = await STORES[store]();
       const env = { STORE: server.url, SECRET, TOKEN_ACTION_PREFIX: `test-${randomUUID()}` };
-      started = { 'the release': startApp(built[version].folder, env), today: startApp(ROOT, env) };
+      started = { 'the release': startApp(built.folder, env), today: startApp(ROOT, env) };
       [one, other, release, today] = [first, second, 'the release', 'today'].map((name) => started[name].app);
-      expect(await release.location()).toContain(realpathSync(built[version].folder));
+      expect(await release.location()).toContain(realpathSync(built.folder));
       expect(await today.location()).toContain(ROOT);
       await one.tokens().create();
     });
@@ -236,9 +233,6 @@ describe.each(DEPLOYS)('beside %s on %s', (version, store) => {
       await release.auth().revokeGroup(pair.group);
       expect(await modern.authenticate(pair.accessToken)).toBeNull();
     });
-
-    // The first release lacks the calls below.
-    if (version === '0.1.0') return;
 
     test("of refunds by name that race, one gives the try back, and each sees the other's update", async () => {
       const { id } = await one.invites().tries(3);

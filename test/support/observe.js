@@ -34,3 +34,17 @@ export async function errorOf(call) {
 }
 
 export const times = (count, make) => Promise.all(Array.from({ length: count }, (_, index) => make(index)));
+
+/** Collects an async iterable into an array. */
+export async function all(iterable) {
+  const items = [];
+  for await (const item of iterable) items.push(item);
+  return items;
+}
+
+/** How often each value occurs, as `{ granted: 3, consumed: 1 }`. */
+export function countsOf(values) {
+  const counts = {};
+  for (const value of values) counts[value] = (counts[value] ?? 0) + 1;
+  return counts;
+}
