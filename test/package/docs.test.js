@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { asModule, samplesOf } from '../support/guides.js';
+import { MANIFEST } from '../support/installed.js';
 import { ROOT } from '../support/processes.js';
 import { typeErrors } from '../support/typescript.js';
 
@@ -9,7 +10,7 @@ const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const docs = readdirSync(join(ROOT, 'docs'), { recursive: true }).filter((name) => name.endsWith('.md'));
 const PAGES = ['README.md', ...docs.map((name) => `docs/${name}`)];
 
-/** What a sample may use without making it. */
+/** The variables that a sample may use without declaring them. */
 const GLOBALS = `
   import type { Tokens } from 'token-action';
   import type { Auth } from 'token-action/auth';
@@ -49,18 +50,40 @@ const anchorOf = (heading) =>
     .replace(/[^\w -]/g, '')
     .replaceAll(' ', '-');
 
-function leadsSomewhere(page, link) {
-  const [file, anchor] = link.split('#');
-  const target = file ? join(dirname(page), file) : page;
-  if (!existsSync(join(ROOT, target))) return false;
-  return !anchor || [...read(target).matchAll(/^#+ (.*)/gm)].some(([, heading]) => anchorOf(heading) === anchor);
+const withoutCode = (page) => read(page).replace(/^```.*?^```$/gms, '');
+const anchorsOf = (page) => [...withoutCode(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) => anchorOf(heading));
+
+/** Lists the links of `pages` that name a missing heading, or a file for which `exists` is false. */
+function deadLinks(pages, exists) {
+  const isDead = (page, link) => {
+    const [file, anchor] = link.split('#');
+    const target = file ? join(dirname(page), file) : page;
+    return !exists(target) || (anchor !== undefined && !anchorsOf(target).includes(anchor));
+  };
+  return pages.flatMap((page) =>
+    [...withoutCode(page).matchAll(/\]\((?!https?:)([^)\s]+)\)/g)]
+      .filter(([, link]) => isDead(page, link))
+      .map(([, link]) => `${page}: ${link}`),
+  );
 }
 
-test('every link within the project leads somewhere, and the README names every page', () => {
-  const links = PAGES.flatMap((page) =>
-    [...read(page).matchAll(/\]\((?!https?:)([^)\s]+)\)/g)].map(([, link]) => [page, link]),
-  );
+test('every link in the manual works in the packed package', () => {
+  // npm always packs README.md. The tests, examples and source are not packed, so the manual cannot link to them.
+  const isPacked = (target) => /^(README\.md$|docs\/)/.test(target) && existsSync(join(ROOT, target));
 
-  expect(links.filter(([page, link]) => !leadsSomewhere(page, link))).toEqual([]);
-  expect(docs.filter((name) => !read('README.md').includes(`(docs/${name})`))).toEqual([]);
+  expect(MANIFEST.files).toContain('docs');
+  expect(deadLinks(PAGES, isPacked)).toEqual([]);
+});
+
+test("every link in the contributors' pages works in the repository", () => {
+  const pages = [
+    ...readdirSync(ROOT).filter((name) => name.endsWith('.md')),
+    ...readdirSync(join(ROOT, 'contributing')).map((name) => `contributing/${name}`),
+  ];
+
+  expect(deadLinks(pages, (target) => existsSync(join(ROOT, target)))).toEqual([]);
+});
+
+test('the README links to every page', () => {
+  expect(docs.filter((name) => !read('README.md').includes(`(docs/${name}`))).toEqual([]);
 });

@@ -3,13 +3,13 @@ import { Keyv } from 'keyv';
 import { createPool } from 'mysql2/promise';
 import { keyvStore } from 'token-action/stores/keyv';
 
-// A pool for the locks alone: those who wait for one must not take the connections that its holder needs.
+// A separate pool, so that waiting callers cannot take the connections that the lock's holder needs.
 export const locks = createPool(process.env.MYSQL_URL);
 
 async function lock(key, work) {
   const connection = await locks.getConnection();
   try {
-    // A lock's name has at most 64 characters, and keys that differ in case are one row.
+    // Lock names are limited to 64 characters, and the table ignores letter case.
     const [[{ taken }]] = await connection.query('SELECT GET_LOCK(SHA2(LOWER(?), 256), 5) AS taken', [key]);
     if (taken !== 1) throw new Error('Another process holds the lock on this token.');
     return await work();
