@@ -31,3 +31,4 @@ export type { Rule, RuleIssue, RuleMessages } from './core/rule.js';
 export { Token, type TokenEvents } from './core/token.js';
 export { createTokens, type Tokens } from './core/tokens.js';
 export { TokenError, type Verdict } from './core/verdict.js';
+export { type LinkOptions, tokenLink } from './http/links/token-link.js';

@@ -97,6 +97,8 @@ export class Auth {
     expectAtMost(arguments, 2, 'check()');
     expectOptions(options, ['type'], 'authenticate()');
     const { type = 'access' } = options;
+    // Throws on an invalid type, before telemetry can record the type as an attribute.
+    this.#storage.of(type);
     return this.#observe('auth.authenticate', () => this.#check(presented, type), type);
   }
 

@@ -1,7 +1,9 @@
 // What the library answers when the handler does not run.
 
 import { MESSAGES, type Reason, type TokenStoreError } from '../checks/errors.js';
+import { isFailure } from '../checks/failure.js';
 import { report } from '../checks/redact.js';
+import type { TokenError } from '../index.js';
 import type { BodyTooLargeError } from '../request/body-too-large.js';
 import { wantsPage } from '../request/browser.js';
 import type { Incoming } from '../request/incoming.js';
@@ -32,7 +34,12 @@ export interface Notice extends PageTexts {
 
 /** The reasons that have an answer of their own. The token still works, or may again, so a 404 would be untrue. */
 const TOLD = {
-  repeated: { status: 409, title: 'This was already done', message: 'Nothing was done a second time.' },
+  // The first request may still be running, may fail, or may have been refunded, so this text must not claim success.
+  repeated: {
+    status: 409,
+    title: 'This was already submitted',
+    message: 'It was not processed again. Check the result of your first attempt.',
+  },
   conflict: {
     status: 409,
     title: 'This does not match',
@@ -136,6 +143,17 @@ export function refusal(request: Asking, reason: Reason, pages: Pages = {}): Htt
   const { status, ...texts } = TOLD[name];
   if (!wantsPage(request)) return json(status, { error: reason, message: MESSAGES[reason] });
   return page(request, status, readTexts(pages[name] ?? {}, texts, `pages.${name}`));
+}
+
+/** Adds `Retry-After` to an error response, if the time at which the token may become usable is known. */
+export function withRetryAfter(
+  answer: HttpAnswer,
+  { reason, token }: Pick<TokenError, 'reason' | 'token'>,
+  now: () => number = Date.now,
+): HttpAnswer {
+  const retryAt = reason === 'not_started' ? token?.startsAt : undefined;
+  const seconds = retryAt && isFailure(answer.status) ? Math.ceil((retryAt.getTime() - now()) / 1000) : 0;
+  return seconds > 0 ? { ...answer, headers: { ...answer.headers, 'retry-after': String(seconds) } } : answer;
 }
 
 /** What `onRefused` asked for. It chose to tell, so the JSON names the reason. */

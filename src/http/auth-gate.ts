@@ -8,7 +8,7 @@ import { processWide } from '../checks/copies.js';
 import { TokenError, TokenStoreError } from '../index.js';
 import { BodyTooLargeError } from '../request/body-too-large.js';
 import type { Incoming } from '../request/incoming.js';
-import { type HeaderMap, type HttpAnswer, json, outage, refusal, tooLarge } from './answers.js';
+import { type HeaderMap, type HttpAnswer, json, outage, refusal, tooLarge, withRetryAfter } from './answers.js';
 import { type Admission, answering, type Gate } from './gate.js';
 
 export type AbilityRule =
@@ -45,8 +45,8 @@ export function answerToError(request: Incoming, error: unknown): HttpAnswer | n
     return admitted.has(request.native as object) ? unavailable(error) : outage(request, error);
   }
   if (error instanceof BodyTooLargeError) return tooLarge(error);
-  if (error instanceof TokenError) return error.status === 401 ? REFUSALS.invalid : refusal(request, error.reason);
-  return null;
+  if (!(error instanceof TokenError)) return null;
+  return error.status === 401 ? REFUSALS.invalid : withRetryAfter(refusal(request, error.reason), error);
 }
 
 export function authGate<Req extends object>(guards: readonly AnyGuard<Req>[]): Gate<Req> {

@@ -161,28 +161,8 @@ export function forwardRedirects(response: ServerResponse, forward: Forward): vo
   );
 }
 
-/** Middleware that also gives, with its type, what it found on a request. */
-export interface Finds<Found> {
-  /** Throws if this middleware has not let that request pass. */
-  of(request: object): Found;
-}
-
-/** Hands what a gate found to the handler. Express's and Fastify's types cannot carry it, so `of()` gives it too. */
-export function handover(
-  name: string,
-): Finds<never> & { give(request: object, response: ServerResponse, pass: Pass): void } {
-  const key = Symbol('token-action.passed');
-  return {
-    give(request, response, { property, found, open }) {
-      attach(request, property, found);
-      // In a function, so that logging the request does not print it.
-      (request as Record<symbol, unknown>)[key] = () => found;
-      if (open) holdForRefund(response, open);
-    },
-    of(request) {
-      const read: (() => never) | undefined = Object(request)[key];
-      if (read) return read();
-      throw new TypeError(`This request did not pass this ${name}(). Put it on the route, before the handler.`);
-    },
-  };
+/** Sets the token or the identity on the request. After a spend, a failed response also waits for its refund. */
+export function prepareForHandler(request: object, response: ServerResponse, { property, found, open }: Pass): void {
+  attach(request, property, found);
+  if (open) holdForRefund(response, open);
 }

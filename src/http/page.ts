@@ -24,8 +24,8 @@ form{position:relative;isolation:isolate}
 button[aria-disabled=true]{opacity:.6;cursor:progress}
 form span{position:absolute;inset:0;z-index:1;visibility:hidden;cursor:progress;transition:visibility 0s 3s}
 button:not([aria-disabled]):active+span{z-index:-1;visibility:visible;transition:none}
-form div{max-height:0;overflow:hidden;visibility:hidden;transition:all 0s 9999s}
-button:active~div,.pressed~div{max-height:20rem;visibility:visible;transition:none}
+form div div{max-height:0;overflow:hidden;visibility:hidden;transition:all 0s 9999s}
+button:active~div div,.pressed~div div{max-height:20rem;visibility:visible;transition:none}
 button:active~div p,button[aria-disabled]:not(.pressed)~div p,button[aria-disabled=true]~div p{display:none}
 form p{animation:wait 4s}
 @keyframes wait{from,to{height:0;margin:0;visibility:hidden}}
@@ -110,7 +110,7 @@ function contentOf({ title = '', message }: PageTexts, control?: Control): (stri
     ...texts,
     `<form method="post" enctype="${control.enctype}">`,
     `<button${message ? ' aria-describedby="message"' : ''}>${asText(control.button)}</button><span></span>`,
-    control.hint && `<div><p>${asText(control.hint)}</p></div>`,
+    control.hint && `<div role="status"><div><p>${asText(control.hint)}</p></div></div>`,
     '</form>',
   ];
 }

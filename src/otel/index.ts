@@ -2,7 +2,7 @@ import { processWide } from '../../stores/contract/copies.js';
 import { expectAtMost, expectTokens } from '../checks/arguments.js';
 import { settingsOf } from '../events/observing.js';
 import type { Tokens } from '../index.js';
-import { observeCall } from './signals.js';
+import { createObserver } from './signals.js';
 
 /** For each `createTokens()`, the calls of `instrument()` that have not been stopped, from any copy of the package. */
 const running = processWide('instrumented', () => new WeakMap<object, Set<object>>());
@@ -21,7 +21,7 @@ export function instrument<Payload, M, Input>(tokens: Tokens<Payload, M, Input>)
   const { inFlight } = settingsOf(tokens);
   const [calls, own] = [running.get(inFlight) ?? new Set<object>(), {}];
   running.set(inFlight, calls.add(own));
-  tokens.observe(observeCall);
+  tokens.observe(createObserver());
   return () => {
     if (calls.delete(own) && calls.size === 0) tokens.observe(undefined);
   };

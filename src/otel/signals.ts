@@ -3,6 +3,7 @@
 
 import { type Attributes, context, type MeterProvider, metrics, SpanStatusCode, trace } from '@opentelemetry/api';
 import { nameOf } from '../../stores/wrapping/intercept.js';
+import { report } from '../checks/redact.js';
 import { type Store, TokenError, TokenStoreError } from '../index.js';
 
 const SCOPE = 'token-action';
@@ -63,27 +64,50 @@ interface Origin {
   readonly layer: string | null;
 }
 
-export function observeCall<T>(operation: string, origin: Origin, run: () => Promise<T>): Promise<T> {
-  // A layer reports each of its calls as a whole.
-  return origin.layer === null ? inSpan(operation, origin, run) : run();
+/** Runs a step of the app's telemetry SDK. Returns `undefined` if the step throws. */
+type Attempt = <T>(step: () => T) => T | undefined;
+
+/** Returns an observer for `tokens.observe()`. An error in the SDK never changes a call's result, and is reported once. */
+export function createObserver() {
+  let hasWarned = false;
+  const attempt: Attempt = (step) => {
+    try {
+      return step();
+    } catch (error) {
+      if (!hasWarned) report('OpenTelemetry failed to record a call, and further failures will not be reported', error);
+      hasWarned = true;
+      return undefined;
+    }
+  };
+  // Auth and codes report each of their calls as one span, so their calls on internal records are skipped.
+  return <T>(operation: string, origin: Origin, run: () => Promise<T>): Promise<T> =>
+    origin.layer === null ? inSpan(operation, origin, run, attempt) : run();
 }
 
-async function inSpan<T>(operation: string, { store, purpose }: Origin, run: () => Promise<T>): Promise<T> {
+async function inSpan<T>(operation: string, origin: Origin, run: () => Promise<T>, attempt: Attempt): Promise<T> {
+  const { store, purpose } = origin;
   const known = { 'token_action.operation.name': operation, ...(purpose && { 'token_action.purpose': purpose }) };
-  const span = trace.getTracer(SCOPE).startSpan(`token_action.${operation}`, { attributes: known });
+  const span = attempt(() => trace.getTracer(SCOPE).startSpan(`token_action.${operation}`, { attributes: known }));
   const start = performance.now();
 
   function end(outcome: Attributes): void {
-    // Only now, since a store that a URL names is opened by its first call.
+    // The store's name is read last, because a store given as a URL is opened by its first call.
     const attributes = { ...known, 'token_action.store.name': nameOf(store) ?? 'other', ...outcome };
-    if (outcome[OUTCOME] === 'error') span.setStatus({ code: SpanStatusCode.ERROR });
-    span.setAttributes(attributes).end();
-    measure((performance.now() - start) / 1000, attributes);
+    attempt(() => {
+      if (outcome[OUTCOME] === 'error') span?.setStatus({ code: SpanStatusCode.ERROR });
+      span?.setAttributes(attributes).end();
+    });
+    attempt(() => measure((performance.now() - start) / 1000, attributes));
   }
+
+  // `run` must be called exactly once, even if the context manager throws before or after calling its callback.
+  let running: Promise<T> | undefined;
+  const runOnce = () => (running ??= (async () => run())());
+  if (span) attempt(() => context.with(trace.setSpan(context.active(), span), runOnce));
 
   let result: T;
   try {
-    result = await context.with(trace.setSpan(context.active(), span), run);
+    result = await runOnce();
   } catch (error) {
     end(outcomeOfThrown(error));
     throw error;

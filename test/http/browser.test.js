@@ -35,6 +35,7 @@ test('the confirm page works by keyboard, with scripts off, and names its parts 
     '  - heading "Please confirm" [level=1]',
     '  - paragraph: Nothing happens until you do.',
     '  - button "Confirm"',
+    '  - status',
   ]);
   await page.keyboard.press('Tab');
   await Promise.all([page.waitForEvent('load'), page.keyboard.press('Enter')]);
@@ -153,8 +154,11 @@ test.each([
 
   await page.getByRole('button').focus();
   expect(await showsHintInTime(page)).toBe(false);
+  // Screen readers announce text that appears in a live region, if the region was there before the text.
+  expect(await page.getByRole('status').ariaSnapshot()).toBe('- status');
   await act(page);
   expect(await showsHintInTime(page)).toBe(true);
+  expect(await page.getByRole('status').ariaSnapshot()).toContain('If the button does nothing');
 });
 
 test('the direction comes from lang, whatever the first word', async () => {

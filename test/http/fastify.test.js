@@ -4,6 +4,7 @@ import Fastify from 'fastify';
 import { bindToken, consumeToken } from 'token-action/fastify';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { listen } from '../support/frameworks.js';
+import { catchWarnings } from '../support/observe.js';
 import { jsonOf, servedTokens, statusOf } from '../support/requests.js';
 
 async function setUp(define, options) {
@@ -25,6 +26,17 @@ test('bindToken as a hook binds the routes that have its parameter, and leaves t
 
   expect([await jsonOf(app(`/rsvp/${token}`)), await jsonOf(app('/about'))]).toEqual([['hello'], ['about']]);
   expect(await statusOf(app('/rsvp/unknown'))).toBe(404);
+});
+
+test('bindToken never runs its own handler without a token', async () => {
+  const warnings = catchWarnings();
+  const show = async (request) => [request.token?.payload];
+  const { app, token } = await setUp((server, tokens) => {
+    server.get('/right/:token', bindToken(tokens, show)).get('/wrong/:id', bindToken(tokens, show));
+  });
+
+  expect([await jsonOf(app(`/right/${token}`)), await statusOf(app(`/wrong/${token}`))]).toEqual([['hello'], 404]);
+  expect(warnings).toEqual([expect.stringContaining("{ key: 'id' }")]);
 });
 
 test.each([

@@ -1,4 +1,5 @@
-import { noticePage, tokenLink } from 'token-action/express';
+import { tokenLink } from 'token-action';
+import { noticePage } from 'token-action/express';
 import { expect, test } from 'vitest';
 import { stoppedTokens } from '../support/clock.js';
 

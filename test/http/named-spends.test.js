@@ -1,3 +1,4 @@
+import { EventEmitter, once } from 'node:events';
 import { describe, expect, test, vi } from 'vitest';
 import { FRAMEWORKS } from '../support/frameworks.js';
 import { BROWSER, jsonOf, servedTokens, showToken, statusOf } from '../support/requests.js';
@@ -7,7 +8,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
   const sent = (name) => (request) => JSON.parse(header(request, name) ?? 'null');
 
   async function setUp(options, { handler = vi.fn(showToken), before = [] } = {}) {
-    const { tokens, triesOf } = servedTokens();
+    const { tokens, travel, triesOf } = servedTokens();
     const named = {
       spendKey: sent('key'),
       note: sent('note'),
@@ -22,7 +23,7 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
       const headers = Object.fromEntries(Object.entries(values).map(([name, value]) => [name, JSON.stringify(value)]));
       return app.post(`/${to}`, { ...init, headers: { ...headers, ...init.headers } });
     }
-    return { tokens, token, handler, send, left: () => triesOf(token) };
+    return { tokens, travel, token, handler, send, left: () => triesOf(token) };
   }
 
   const answerOf = async (pending) => [await statusOf(pending), (await jsonOf(pending)).error];
@@ -72,6 +73,44 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
       expect(await fieldOf(send({ key: 'a', note }))).toEqual([400, 'note']);
     }
     expect(await left()).toBe(3);
+  });
+
+  test('a retry is not told that the action is done, because the first handler may still fail', async () => {
+    const steps = new EventEmitter();
+    const handler = () => steps.emit('started') && once(steps, 'fail').then(() => ({ status: 500 }));
+    const { send, left } = await setUp({}, { handler });
+    const first = send({ key: 'a' });
+    await once(steps, 'started');
+
+    const retry = await send({ key: 'a' }, { headers: BROWSER });
+    steps.emit('fail');
+
+    expect([retry.status, /<h1>(.*)</.exec(await retry.text())[1]]).toEqual([409, 'This was already submitted']);
+    expect([await statusOf(first), await left()]).toEqual([500, 3]);
+  });
+
+  test.each([
+    ['the default answer', {}, '90'],
+    ['a notice', { onRefused: () => ({ title: 'Soon' }) }, '90'],
+    ['a notice that is no error', { onRefused: () => ({ status: 200, title: 'Soon' }) }, null],
+  ])('not_started has the seconds until the start in Retry-After: %s', async (_, options, seconds) => {
+    const { tokens, travel, send } = await setUp(options);
+    const early = await tokens.from('2m').until('1h');
+    travel('30500ms');
+
+    for (const headers of [{}, BROWSER]) {
+      expect((await send({ key: 'a' }, { to: early, headers })).headers.get('retry-after')).toBe(seconds);
+    }
+  });
+
+  test('paused has no Retry-After, even before the start', async () => {
+    const { tokens, send } = await setUp();
+    const early = await tokens.from('2m').until('1h');
+    await tokens.update(early.id, { paused: true });
+
+    const response = await send({ key: 'a' }, { to: early });
+
+    expect([(await response.json()).error, response.headers.get('retry-after')]).toEqual(['paused', null]);
   });
 
   test('the confirm page shows before the client has a key', async () => {

@@ -1,17 +1,17 @@
 import { createRequire } from 'node:module';
-import { SpanStatusCode, trace } from '@opentelemetry/api';
+import { context, metrics, SpanStatusCode, trace } from '@opentelemetry/api';
 import { createTokens } from 'token-action';
 import { createAuth } from 'token-action/auth';
 import { createCancellationTokens } from 'token-action/cancellation';
 import { createCodes } from 'token-action/codes';
 import { instrument } from 'token-action/otel';
 import { fakeTokens } from 'token-action/testing';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { otherThan } from '../formats/sample-tokens.js';
 import { describeEach, MAIN_BACKENDS } from '../support/backends.js';
 import { SECRET } from '../support/clock.js';
 import { forThisTest } from '../support/for-this-test.js';
-import { errorOf, watchedStore } from '../support/observe.js';
+import { catchWarnings, errorOf, watchedStore } from '../support/observe.js';
 import { anyPostgres } from '../support/postgres-server.js';
 import { ROOT } from '../support/processes.js';
 import { anyRedis } from '../support/redis-server.js';
@@ -111,6 +111,48 @@ test('an outage fails the span, reaches the caller, and is no refusal', async ()
     { status: { code: SpanStatusCode.ERROR }, attributes: { 'error.type': 'ERR_TOKEN_STORE' } },
   ]);
   expect(await counts('token_action.refusals')).toEqual({});
+});
+
+function fail() {
+  throw new Error('Telemetry is broken.');
+}
+
+function startBroken(api, method, implementation = fail) {
+  startTelemetry();
+  const spy = vi.spyOn(api, method).mockImplementation(implementation);
+  onTestFinished(() => spy.mockRestore());
+}
+
+test.each([
+  ["a span processor's onStart", () => startTelemetry({ onStart: fail, onEnd() {} })],
+  ["a span processor's onEnd", () => startTelemetry({ onStart() {}, onEnd: fail })],
+  ['the meter provider', () => startBroken(metrics, 'getMeterProvider')],
+  ['the context manager, before the call', () => startBroken(context, 'with')],
+  ['the context manager, after the call', () => startBroken(context, 'with', (_, run) => fail(run()))],
+])('an error in %s changes no result, and is reported once', async (_, start) => {
+  const [tokens, warnings] = [fakeTokens({ until: '1h' }), catchWarnings()];
+  const { id } = await tokens.tries(2);
+  instrument(tokens);
+  start();
+
+  expect(await tokens.use(id, () => 'done')).toBe('done');
+  expect(await tokens.check(id)).toMatchObject({ ok: true, token: { tries: 1 } });
+  expect(await errorOf(() => createAuth(tokens).rotate('junk'))).toMatchObject({ reason: 'not_found' });
+  tokens.outage();
+  expect(await errorOf(() => tokens.consume(id))).toMatchObject({ code: 'ERR_TOKEN_STORE' });
+  expect(warnings).toMatchObject([{ message: expect.stringContaining('Telemetry is broken.') }]);
+});
+
+test('a type that auth refuses makes no span and no metric series', async () => {
+  const { tokens, spans, collect } = watched();
+  const auth = createAuth(tokens);
+
+  for (const type of ['any text!', 7]) {
+    await expect(auth.check('junk', { type })).rejects.toThrow(/type/);
+    await expect(auth.issue('ann', { type })).rejects.toThrow(/type/);
+  }
+
+  expect([spans(), await collect()]).toEqual([[], []]);
 });
 
 test("nothing of the app's data gets into a span or a metric", async () => {

@@ -9,11 +9,12 @@ class Reader extends MetricReader {
   async onShutdown() {}
 }
 
-/** OpenTelemetry's SDK for this test. It exports to memory. */
-export function startTelemetry() {
+/** OpenTelemetry's SDK for this test. It exports to memory. `processors` are further span processors. */
+export function startTelemetry(...processors) {
   const [exporter, reader] = [new InMemorySpanExporter(), new Reader()];
   context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
-  trace.setGlobalTracerProvider(new BasicTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }));
+  const spanProcessors = [new SimpleSpanProcessor(exporter), ...processors];
+  trace.setGlobalTracerProvider(new BasicTracerProvider({ spanProcessors }));
   metrics.setGlobalMeterProvider(new MeterProvider({ readers: [reader] }));
   onTestFinished(() => {
     for (const api of [context, trace, metrics]) api.disable();

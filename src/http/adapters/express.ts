@@ -5,15 +5,15 @@ import type { Reason, Token } from '../../index.js';
 import { expectFramework, fromNode } from '../../request/incoming.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
+import { type Finds, handover } from '../handover.js';
 import { openSpendsOf, withinSpends } from '../links/open-spend.js';
-import type { CommonOptions, Consuming, RefusalDetails, TokensFor, Validating } from '../links/options.js';
+import type { CommonOptions, Consuming, Mode, RefusalDetails, TokensFor, Validating } from '../links/options.js';
 import { linkRoute } from '../links/token-gate.js';
 import {
-  type Finds,
   failing,
   forwardRedirects,
-  handover,
   headersOf,
+  prepareForHandler,
   reportThrow,
   setDefaults,
   watchCalls,
@@ -43,6 +43,22 @@ export type TokenHandler<T, Property extends string = 'token'> = (
 /** In Node's terms, so that the route's other handlers keep the types that Express gives them. */
 export type Middleware<Found> = Finds<Found> &
   ((req: IncomingMessage, res: ServerResponse, next: NextFunction) => void);
+
+type OptionsOf<Name extends Mode, T, Property extends string> = {
+  bindToken: BindOptions<Property>;
+  validateToken: ValidateOptions<Property>;
+  consumeToken: ConsumeOptions<T, Property>;
+}[Name];
+
+interface Linking<Name extends Mode> {
+  <T extends Token>(tokens: TokensFor<T, Request>, handler: TokenHandler<T>): Middleware<T>;
+  <T extends Token>(tokens: TokensFor<T, Request>, options?: OptionsOf<Name, NoInfer<T>, string>): Middleware<T>;
+  <T extends Token, Property extends string = 'token'>(
+    tokens: TokensFor<T, Request>,
+    options?: OptionsOf<Name, NoInfer<T>, Property>,
+    handler?: TokenHandler<T, NoInfer<Property>>,
+  ): Middleware<T>;
+}
 
 interface ExpressRoute {
   readonly stack?: readonly { handle: RequestHandler }[];
@@ -92,7 +108,7 @@ function watchRoutes(req: Request): void {
 }
 
 function middlewareOf<Found>(gate: Gate<Request>, handler?: RequestHandler): Middleware<Found> {
-  const { give, of } = handover(gate.name);
+  const { remember, of } = handover(gate.name);
 
   // `app.param()` adds the parameter's value and name. Were they declared, Express would see an error handler.
   function middleware(req: Request, res: Response, next: NextFunction, ...param: [unknown?, string?]): void {
@@ -112,7 +128,8 @@ function middlewareOf<Found>(gate: Gate<Request>, handler?: RequestHandler): Mid
         if (!isAnswering() && !res.headersSent && res.listenerCount('unpipe') <= pipes) await otherwise(returned);
       },
       pass(pass) {
-        give(req, res, pass);
+        remember(req, pass.found);
+        prepareForHandler(req, res, pass);
         if (pass.open) watchRoutes(req);
         if (handler) runWatched(handler, req, res, next);
         else next();
@@ -123,49 +140,40 @@ function middlewareOf<Found>(gate: Gate<Request>, handler?: RequestHandler): Mid
   return Object.assign(middleware, { of }) as unknown as Middleware<Found>;
 }
 
-/**
- * Turns a route parameter into its token, for every route that has it. Spends nothing.
- *
- * @example
- * app.param('invitation', bindToken(invites));
- */
-export function bindToken<T extends Token>(tokens: TokensFor<T, Request>, options?: BindOptions<string>): Middleware<T>;
-export function bindToken(): Middleware<Token> {
-  return middlewareOf(...linkRoute<Request, RequestHandler>('bindToken', arguments));
+function linking(mode: Mode) {
+  return function link(): Middleware<never> {
+    return middlewareOf(...linkRoute<Request, RequestHandler>(mode, arguments));
+  };
 }
 
 /**
- * Lets a request with a live token pass, and spends nothing. A handler given last sees `req.token` with its type.
+ * Looks up the token in a route parameter, and refuses the request unless the token is valid. Spends nothing.
+ * A handler passed as the last argument gets a typed `req.token`. In any other handler, use `of(req)`.
+ *
+ * @example
+ * const invite = bindToken(invites);
+ * app.param('invite', invite);
+ * app.get('/invites/:invite', (req, res) => res.json(invite.of(req).payload));
+ */
+export const bindToken: Linking<'bindToken'> = /* @__PURE__ */ linking('bindToken');
+
+/**
+ * Refuses a request that has no valid token. Spends nothing. A handler passed as the last argument gets a typed
+ * `req.token`.
  *
  * @example
  * app.get('/rsvp/:token', validateToken(invites, (req, res) => res.json(req.token.payload)));
  */
-export function validateToken<T extends Token>(tokens: TokensFor<T, Request>, handler: TokenHandler<T>): Middleware<T>;
-export function validateToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokensFor<T, Request>,
-  options?: ValidateOptions<Property>,
-  handler?: TokenHandler<T, NoInfer<Property>>,
-): Middleware<T>;
-export function validateToken(): Middleware<Token> {
-  return middlewareOf(...linkRoute<Request, RequestHandler>('validateToken', arguments));
-}
+export const validateToken: Linking<'validateToken'> = /* @__PURE__ */ linking('validateToken');
 
 /**
- * Spends a try before the handler runs, and refunds it if the handler fails. A handler given last sees `req.token`
- * with its type.
+ * Spends a try before the handler runs, and refunds the try if the handler fails. A handler passed as the last argument
+ * gets a typed `req.token`.
  *
  * @example
  * app.all('/rsvp/:token', consumeToken(invites, { confirm: true }), accept);
  */
-export function consumeToken<T extends Token>(tokens: TokensFor<T, Request>, handler: TokenHandler<T>): Middleware<T>;
-export function consumeToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokensFor<T, Request>,
-  options?: ConsumeOptions<NoInfer<T>, Property>,
-  handler?: TokenHandler<T, NoInfer<Property>>,
-): Middleware<T>;
-export function consumeToken(): Middleware<Token> {
-  return middlewareOf(...linkRoute<Request, RequestHandler>('consumeToken', arguments));
-}
+export const consumeToken: Linking<'consumeToken'> = /* @__PURE__ */ linking('consumeToken');
 
 /**
  * Sets `req.auth` from the first guard that knows the request, or answers 401.

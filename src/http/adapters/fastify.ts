@@ -4,14 +4,14 @@ import type { Reason, Token } from '../../index.js';
 import { expectFramework, fromNode } from '../../request/incoming.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
+import { type Finds, handover } from '../handover.js';
 import type { CommonOptions, Consuming, Mode, RefusalDetails, TokensFor, Validating } from '../links/options.js';
 import { linkRoute } from '../links/token-gate.js';
 import {
-  type Finds,
   failing,
   forwardRedirects,
-  handover,
   headersOf,
+  prepareForHandler,
   reportThrow,
   setDefaults,
   watchCalls,
@@ -45,6 +45,22 @@ export type TokenHandler<T, Property extends string = 'token'> = (
 export type Hook<Found> = Finds<Found> & ((request: object, reply: object, done: (error?: Error) => void) => void);
 export type RouteHandler = (request: FastifyRequest, reply: FastifyReply) => Promise<unknown>;
 
+type OptionsOf<Name extends Mode, T, Property extends string> = {
+  bindToken: BindOptions<Property>;
+  validateToken: ValidateOptions<Property>;
+  consumeToken: ConsumeOptions<T, Property>;
+}[Name];
+
+interface Linking<Name extends Mode> {
+  <T extends Token>(tokens: TokensFor<T, FastifyRequest>, handler: TokenHandler<T>): RouteHandler;
+  <T extends Token>(tokens: TokensFor<T, FastifyRequest>, options?: OptionsOf<Name, NoInfer<T>, string>): Hook<T>;
+  <T extends Token, Property extends string = 'token'>(
+    tokens: TokensFor<T, FastifyRequest>,
+    options: OptionsOf<Name, NoInfer<T>, Property>,
+    handler: TokenHandler<T, NoInfer<Property>>,
+  ): RouteHandler;
+}
+
 let errorFlag: symbol | null | undefined;
 
 /** Only a flag of Fastify's own tells a thrown value that is no `Error`, such as a `Response`, from a returned one. */
@@ -66,7 +82,7 @@ function watchThrows(request: FastifyRequest, reply: FastifyReply): void {
 
 /** Given `param`, it passes over the routes that lack that parameter. */
 function entryOf(gate: Gate<FastifyRequest>, param?: string) {
-  const { give, of } = handover(gate.name);
+  const { remember, of } = handover(gate.name);
 
   /** Resolves to what `proceed` returns or, where the request is answered here, to `answered`. */
   function enter(
@@ -94,7 +110,8 @@ function entryOf(gate: Gate<FastifyRequest>, param?: string) {
         return isAnswering() || reply.sent ? answered : otherwise(returned);
       },
       pass(pass) {
-        give(request, reply.raw, pass);
+        remember(request, pass.found);
+        prepareForHandler(request, reply.raw, pass);
         if (pass.open) watchThrows(request, reply);
         return proceed();
       },
@@ -115,9 +132,9 @@ function hookOf<Found>(gate: Gate<FastifyRequest>, param?: string): Hook<Found> 
 
 function tokenHook(mode: Mode, args: IArguments): Hook<Token> | RouteHandler {
   const [gate, handler] = linkRoute<FastifyRequest, RouteHandler>(mode, args);
-  const param = mode === 'bindToken' ? gate.settings.key : undefined;
-  if (!handler) return hookOf(gate, param);
-  const { enter } = entryOf(gate, param);
+  // A bindToken hook may be added to the whole app. A handler belongs to one route, and must never run without a token.
+  if (!handler) return hookOf(gate, mode === 'bindToken' ? gate.settings.key : undefined);
+  const { enter } = entryOf(gate);
   return function (this: unknown, request: FastifyRequest, reply: FastifyReply) {
     const run = async () => {
       try {
@@ -132,67 +149,41 @@ function tokenHook(mode: Mode, args: IArguments): Hook<Token> | RouteHandler {
   };
 }
 
-/**
- * Turns the route parameter `key` into its token, for every route that has it. Spends nothing.
- *
- * @example
- * app.addHook('preHandler', bindToken(invites, { key: 'invitation' }));
- */
-export function bindToken<T extends Token>(
-  tokens: TokensFor<T, FastifyRequest>,
-  options?: BindOptions<string>,
-): Hook<T>;
-export function bindToken(): Hook<Token> | RouteHandler {
-  return tokenHook('bindToken', arguments);
+function linking<Name extends Mode>(mode: Name): Linking<Name> {
+  return function link() {
+    return tokenHook(mode, arguments);
+  } as Linking<Name>;
 }
 
 /**
- * Lets a request with a live token pass, and spends nothing. It is a `preHandler` hook or, given a handler, the route's
- * handler, in which `request.token` has its type.
+ * Looks up the token in the route parameter `key`, and refuses the request unless the token is valid. Spends nothing.
+ * Without a handler, returns a `preHandler` hook that skips routes without that parameter. With a handler, returns the
+ * route's handler, in which `request.token` is typed.
+ *
+ * @example
+ * const invite = bindToken(invites, { key: 'invite' });
+ * app.addHook('preHandler', invite);
+ * app.get('/invites/:invite', async (request) => invite.of(request).payload);
+ */
+export const bindToken: Linking<'bindToken'> = /* @__PURE__ */ linking('bindToken');
+
+/**
+ * Refuses a request that has no valid token. Spends nothing. Without a handler, returns a `preHandler` hook. With a
+ * handler, returns the route's handler, in which `request.token` is typed.
  *
  * @example
  * app.get('/rsvp/:token', validateToken(invites, async (request) => request.token.payload));
  */
-export function validateToken<T extends Token>(
-  tokens: TokensFor<T, FastifyRequest>,
-  handler: TokenHandler<T>,
-): RouteHandler;
-export function validateToken<T extends Token>(
-  tokens: TokensFor<T, FastifyRequest>,
-  options?: ValidateOptions<string>,
-): Hook<T>;
-export function validateToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokensFor<T, FastifyRequest>,
-  options: ValidateOptions<Property>,
-  handler: TokenHandler<T, NoInfer<Property>>,
-): RouteHandler;
-export function validateToken(): Hook<Token> | RouteHandler {
-  return tokenHook('validateToken', arguments);
-}
+export const validateToken: Linking<'validateToken'> = /* @__PURE__ */ linking('validateToken');
 
 /**
- * Spends a try before the handler runs, and refunds it if the handler fails. It is a `preHandler` hook or, given a
- * handler, the route's handler, in which `request.token` has its type.
+ * Spends a try before the handler runs, and refunds the try if the handler fails. Without a handler, returns a
+ * `preHandler` hook. With a handler, returns the route's handler, in which `request.token` is typed.
  *
  * @example
  * app.all('/rsvp/:token', { preHandler: consumeToken(invites, { confirm: true }) }, accept);
  */
-export function consumeToken<T extends Token>(
-  tokens: TokensFor<T, FastifyRequest>,
-  handler: TokenHandler<T>,
-): RouteHandler;
-export function consumeToken<T extends Token>(
-  tokens: TokensFor<T, FastifyRequest>,
-  options?: ConsumeOptions<NoInfer<T>, string>,
-): Hook<T>;
-export function consumeToken<T extends Token, Property extends string = 'token'>(
-  tokens: TokensFor<T, FastifyRequest>,
-  options: ConsumeOptions<NoInfer<T>, Property>,
-  handler: TokenHandler<T, NoInfer<Property>>,
-): RouteHandler;
-export function consumeToken(): Hook<Token> | RouteHandler {
-  return tokenHook('consumeToken', arguments);
-}
+export const consumeToken: Linking<'consumeToken'> = /* @__PURE__ */ linking('consumeToken');
 
 /**
  * Sets `request.auth` from the first guard that knows the request, or answers 401.

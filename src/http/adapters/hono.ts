@@ -6,6 +6,7 @@ import { expectFramework, fromHono, isWebResponse } from '../../request/incoming
 import type { HeaderMap, HttpAnswer, Notice } from '../answers.js';
 import { type AbilityRule, abilitiesGate, answerToError, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
+import { type Finds, handover } from '../handover.js';
 import type { OpenSpend } from '../links/open-spend.js';
 import type {
   Awaitable,
@@ -50,7 +51,10 @@ export type TokenHandler<T, Property extends string = 'token'> = (
 ) => Awaitable<Response | undefined> | Awaitable<void>;
 
 interface Linking<Options extends 'bind' | 'validate' | 'consume'> {
-  <T extends Token>(tokens: TokensFor<T, Context>, handler: TokenHandler<NoInfer<T>>): Sets<'token', NoInfer<T>>;
+  <T extends Token>(
+    tokens: TokensFor<T, Context>,
+    handler: TokenHandler<NoInfer<T>>,
+  ): Sets<'token', NoInfer<T>> & Finds<NoInfer<T>>;
   <T extends Token, Property extends string = 'token'>(
     tokens: TokensFor<T, Context>,
     options?: {
@@ -59,7 +63,7 @@ interface Linking<Options extends 'bind' | 'validate' | 'consume'> {
       consume: ConsumeOptions<NoInfer<T>, Property>;
     }[Options],
     handler?: TokenHandler<NoInfer<T>, NoInfer<Property>>,
-  ): Sets<NoInfer<Property>, NoInfer<T>>;
+  ): Sets<NoInfer<Property>, NoInfer<T>> & Finds<NoInfer<T>>;
 }
 
 /** Emptied first, or Hono would lay the old response's headers over the new one's. */
@@ -143,8 +147,10 @@ async function proceed(c: Context, next: Next, handler?: MiddlewareHandler, open
   if (answer) send(c, answer);
 }
 
-function middlewareOf(gate: Gate<Context>, handler?: MiddlewareHandler): MiddlewareHandler {
-  return async function middleware(c, next) {
+function middlewareOf(gate: Gate<Context>, handler?: MiddlewareHandler): MiddlewareHandler & Finds<never> {
+  const { remember, of } = handover(gate.name);
+
+  async function middleware(c: Context, next: Next): Promise<void> {
     expectFramework('hono', c.req?.raw);
     const defaults: HeaderMap = {};
     let forward: Forward | undefined;
@@ -160,6 +166,7 @@ function middlewareOf(gate: Gate<Context>, handler?: MiddlewareHandler): Middlew
         else await otherwise(returned);
       },
       pass({ property, found, open }) {
+        remember(c, found);
         c.set(property, found);
         return proceed(c, next, handler, open);
       },
@@ -174,20 +181,24 @@ function middlewareOf(gate: Gate<Context>, handler?: MiddlewareHandler): Middlew
     if (!c.finalized) return;
     setDefaults(c, defaults);
     if (forward) forwardRedirects(c, forward);
-  };
+  }
+  return Object.assign(middleware, { of });
 }
 
 function linking(mode: Mode) {
-  return function link(): MiddlewareHandler {
+  return function link() {
     return middlewareOf(...linkRoute<Context, MiddlewareHandler>(mode, arguments));
   };
 }
 
 /**
- * Turns the route parameter `key` into its token. Spends nothing.
+ * Looks up the token in the route parameter `key`, and refuses the request unless the token is valid. Spends nothing.
+ * Later handlers of the same route get a typed `c.var.token`. In any other handler, use `of(c)`.
  *
  * @example
- * app.use('/invitations/:invitation/*', bindToken(invites, { key: 'invitation' }));
+ * const invite = bindToken(invites, { key: 'invite' });
+ * app.use('/invites/:invite/*', invite);
+ * app.get('/invites/:invite', (c) => c.json(invite.of(c).payload));
  */
 export const bindToken: Linking<'bind'> = /* @__PURE__ */ linking('bindToken');
 
@@ -216,7 +227,7 @@ export const consumeToken: Linking<'consume'> = /* @__PURE__ */ linking('consume
  */
 export function requireAuth<Guards extends AnyGuard<Context>[]>(
   ...guards: GuardList<Guards, Context>
-): Sets<'auth', IdentityOf<Guards>> {
+): Sets<'auth', IdentityOf<Guards>> & Finds<IdentityOf<Guards>> {
   return middlewareOf(authGate(guards));
 }
 

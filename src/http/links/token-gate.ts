@@ -2,10 +2,11 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import { expectAtMost, expectFunction } from '../../checks/arguments.js';
-import { type Reason, type SpendOptions, type Token, TokenError, TokenStoreError } from '../../index.js';
+import { settingsOf } from '../../events/observing.js';
+import { type Reason, type SpendOptions, type Token, TokenError, TokenStoreError, type Tokens } from '../../index.js';
 import { BodyTooLargeError } from '../../request/body-too-large.js';
 import { isCrossSite, isNavigation, isPrefetch } from '../../request/browser.js';
-import { searchToken } from '../../request/find-token.js';
+import { fromParams, searchToken } from '../../request/find-token.js';
 import type { Incoming } from '../../request/incoming.js';
 import {
   badValue,
@@ -19,6 +20,7 @@ import {
   problem,
   refusal,
   tooLarge,
+  withRetryAfter,
 } from '../answers.js';
 import { type Admission, answering, type Gate } from '../gate.js';
 import { type Action, OpenSpend, openSpendsOf } from './open-spend.js';
@@ -89,12 +91,19 @@ function covers({ options: made }: OpenSpend, wanted: SpendOptions): boolean {
   return (wanted.amount ?? 1) <= (made.amount ?? 1) && (!('by' in wanted) || isDeepStrictEqual(wanted.by, made.by));
 }
 
+/** Reads the clock that the tokens use, which a test may have replaced. */
+function timeOn(tokens: TokenSource | undefined): number {
+  const core = tokens && coreOf(tokens);
+  return core?.withSettings ? settingsOf(core as Tokens).clock() : Date.now();
+}
+
 export class TokenGate<Req extends object> implements Gate<Req> {
   readonly name: Mode;
   readonly defaults = LINK_HEADERS;
   readonly settings: GateSettings<Req, (...args: unknown[]) => unknown>;
   readonly #tokens: TokensFor<Token, Req>;
   readonly #hasValues: boolean;
+  #hasWarnedOfKey = false;
 
   constructor(mode: Mode, tokens: unknown, options: unknown) {
     this.name = mode;
@@ -139,6 +148,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
 
     const found = searchToken(request, key, this.settings.readers, MAX_VALUE_LENGTH);
     const id = typeof found === 'string' ? found : await found;
+    if (id === undefined) await this.#warnOfMisnamedKey(request, key);
     if (!id) return this.#refuseUnseen(request, tokens);
     const values = this.#hasValues ? await valuesOf(request, this.settings, tokens, spends) : NO_VALUES;
     if (values instanceof Unusable) return this.#refuseValue(request, tokens, values);
@@ -160,11 +170,24 @@ export class TokenGate<Req extends object> implements Gate<Req> {
       return { kind: 'pass', property: this.settings.property, found: token, open };
     } catch (error) {
       action?.end();
-      if (error instanceof TokenError) return this.#refuse(request, error);
+      if (error instanceof TokenError) return this.#refuse(request, error, tokens);
       const unusable = flawInNote(error, options);
       if (unusable) return this.#refuseValue(request, tokens, unusable);
       throw error;
     }
+  }
+
+  /** A route such as `/invites/:id` refuses every valid token unless `key` is `'id'`, and its 404 does not say why. */
+  async #warnOfMisnamedKey(request: Incoming<Req>, key: string): Promise<void> {
+    if (!this.settings.readers.includes(fromParams)) return;
+    const names = Object.keys(await request.params());
+    if (this.#hasWarnedOfKey || names.length === 0 || names.includes(key)) return;
+    this.#hasWarnedOfKey = true;
+    process.emitWarning(
+      `${this.name}() found no token in a request, and the route has no parameter named '${key}' (it has: ${names.join(', ')}). ` +
+        `If the token is in the path, name its parameter with the key option, as in { key: '${names.at(-1)}' }.`,
+      'TokenActionWarning',
+    );
   }
 
   /** Decides without a spend, unless one is wanted and the request has not made it already. */
@@ -180,7 +203,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     const verdict = await tokens.check(id, options);
     const own = earlier.find((open) => open.token.handle === verdict.token?.handle && covers(open, options));
     if (own && SPENT.includes(verdict.reason)) return { kind: 'pass', property, found: own.token };
-    if (!verdict.ok) return this.#refuse(request, verdict);
+    if (!verdict.ok) return this.#refuse(request, verdict, tokens);
     return spends ? null : { kind: 'pass', property, found: verdict.token };
   }
 
@@ -192,19 +215,20 @@ export class TokenGate<Req extends object> implements Gate<Req> {
   /** The app's `onRefused` may answer, or return a notice. If it does neither, the library answers. */
   #refuse(
     request: Incoming<Req>,
-    { reason, token, spend }: Refused,
+    refused: Refused,
+    tokens?: TokenSource,
     unusable?: Unusable,
   ): Admission & { kind: 'refuse' } {
+    const { reason, token, spend } = refused;
     return {
       kind: 'refuse',
       // The details come fourth everywhere: a callback that serves several frameworks takes the third for a response.
       ask: (native, response) => this.settings.onRefused?.(reason, native, response, { token, spend }),
       answerTo: async (returned) => {
-        if (returned) return notice(request, reason, returned as Notice);
-        const pages = await this.#pages(request);
-        return unusable
-          ? badValue(request, 404, unusable.field, unusable.message, pages)
-          : refusal(request, reason, pages);
+        const pages = returned ? undefined : await this.#pages(request);
+        if (unusable && !returned) return badValue(request, 404, unusable.field, unusable.message, pages);
+        const answer = returned ? notice(request, reason, returned as Notice) : refusal(request, reason, pages);
+        return withRetryAfter(answer, refused, () => timeOn(tokens));
       },
     };
   }
@@ -212,7 +236,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
   async #refuseUnseen(request: Incoming<Req>, tokens: TokenSource, unusable?: Unusable): Promise<Admission> {
     // This costs no store call, and fires the `rejected` event as any other refusal does.
     await tokens.check(undefined);
-    return this.#refuse(request, NOT_FOUND, unusable);
+    return this.#refuse(request, NOT_FOUND, tokens, unusable);
   }
 
   async #refuseValue(request: Incoming<Req>, tokens: TokenSource, unusable: Unusable): Promise<Admission> {
@@ -233,7 +257,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     // Nobody should log in for a dead invite. But only its subject may learn whether a subject's token is alive.
     const verdict = missing === 'by' ? await tokens.check(id, options) : undefined;
     return verdict && !verdict.ok
-      ? this.#refuse(request, verdict)
+      ? this.#refuse(request, verdict, tokens)
       : { ...this.#refuse(request, NOT_FOUND), ask: onSignedOut };
   }
 

@@ -5,7 +5,17 @@ import { auth, cancellations, invites, is, legacy, tokens } from './setup.js';
 
 const app = express();
 
-app.param('invitation', bindToken(invites));
+const bound = bindToken(invites);
+app.param('invitation', bound);
+app.get('/invitations/:invitation', (req) => is<number>()(bound.of(req).payload.party));
+app.get(
+  '/bound/:token',
+  bindToken(invites, (req) => is<number>()(req.token.payload.party)),
+);
+app.get(
+  '/bound/:id',
+  bindToken(invites, { key: 'id', property: 'invite' }, (req) => is<number>()(req.invite.payload.party)),
+);
 app.use(validateToken(tokens));
 
 app.get(

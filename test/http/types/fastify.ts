@@ -5,7 +5,17 @@ import { auth, cancellations, invites, is } from './setup.js';
 
 const app = Fastify();
 
-app.addHook('preHandler', bindToken(invites, { key: 'invitation' }));
+const bound = bindToken(invites, { key: 'invitation' });
+app.addHook('preHandler', bound);
+app.get('/invitations/:invitation', async (request) => is<number>()(bound.of(request).payload.party));
+app.get(
+  '/bound/:token',
+  bindToken(invites, (request) => is<number>()(request.token.payload.party)),
+);
+app.get(
+  '/bound/:id',
+  bindToken(invites, { key: 'id', property: 'invite' }, (request) => is<number>()(request.invite.payload.party)),
+);
 
 app.get(
   '/rsvp',

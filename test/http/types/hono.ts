@@ -1,9 +1,18 @@
 import { Hono } from 'hono';
 import { sessionGuard, tokenGuard } from 'token-action/auth';
-import { consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/hono';
+import { bindToken, consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/hono';
 import { auth, cancellations, invites, is } from './setup.js';
 
 const app = new Hono();
+
+const bound = bindToken(invites, { key: 'invitation' });
+app.use('/invitations/:invitation/*', bound);
+app.get('/invitations/:invitation', (c) => c.json(is<number>()(bound.of(c).payload.party) ?? null));
+app.get('/bound/:invitation', bound, (c) => c.json(is<number>()(c.var.token.payload.party) ?? null));
+app.get(
+  '/bound/:token',
+  bindToken(invites, (c) => c.json(is<number>()(c.var.token.payload.party) ?? null)),
+);
 
 app.get('/rsvp/:token', validateToken(invites), (c) => {
   is<number>()(c.var.token.payload.party);

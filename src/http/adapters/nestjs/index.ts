@@ -1,6 +1,8 @@
 export * from '../every-adapter.js';
 export { CurrentAuth, requireAbilities, requireAuth, TokenErrorFilter } from './guards.js';
 export {
+  type BindOptions,
+  BindToken,
   type ConsumeOptions,
   ConsumeToken,
   CurrentToken,

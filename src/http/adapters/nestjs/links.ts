@@ -17,7 +17,7 @@ import { type Observable, tap } from 'rxjs';
 import { expectAtMost, expectOptions } from '../../../checks/arguments.js';
 import { type Reason, Token } from '../../../index.js';
 import { openSpendsOf } from '../../links/open-spend.js';
-import type { Consuming, RefusalDetails, TokensFor, Validating } from '../../links/options.js';
+import type { CommonOptions, Consuming, RefusalDetails, TokensFor, Validating } from '../../links/options.js';
 import { intercept, reportThrow } from '../../node-response.js';
 import * as express from '../express.js';
 import * as fastify from '../fastify.js';
@@ -31,6 +31,7 @@ export type OnRefused<Req = NestRequest, Res = unknown, T = Token> = (
   details: RefusalDetails<T>,
 ) => unknown;
 
+export type BindOptions<Req = NestRequest, Res = unknown> = CommonOptions<Req, OnRefused<Req, Res>, string>;
 export type ValidateOptions<Req = NestRequest, Res = unknown> = Validating<Req, OnRefused<Req, Res>, string>;
 export type ConsumeOptions<T = Token, Req = NestRequest, Res = unknown> = Consuming<
   T,
@@ -72,6 +73,10 @@ function passes(middleware: Middleware, { request, reply, response }: Exchange):
   });
 }
 
+/** Fastify's `bindToken` hook skips a route that lacks the parameter, but a decorated route must refuse the request. */
+const bindOnFastify = (tokens: TokensFor<Token, unknown>, options: object) =>
+  fastify.validateToken(tokens, { ...options, from: 'params' });
+
 function tokenDecorator(where: string, factories: unknown[], tokens: unknown, options: unknown) {
   // The middleware would take a function for its handler.
   expectOptions(options, ['key', ...Object.keys(Object(options))], `@${where}()`);
@@ -96,6 +101,22 @@ function tokenDecorator(where: string, factories: unknown[], tokens: unknown, op
     UseInterceptors(injecting(where, [tokens], TokenInterceptor)),
     UseFilters(new AlreadyAnsweredFilter()),
   );
+}
+
+/**
+ * Like `@ValidateToken()`, but reads the token only from the route parameter `key`.
+ *
+ * @example
+ * @Get('invites/:invite')
+ * @BindToken('invite', { key: 'invite' })
+ * show(@CurrentToken() invite: Token<Invite>) {}
+ */
+export function BindToken<Req = NestRequest, Res = unknown>(
+  tokens: TokensFor<Token, Req> | InjectionToken,
+  options: BindOptions<Req, Res> = {},
+): MethodDecorator & ClassDecorator {
+  expectAtMost(arguments, 2, '@BindToken()', 'The method below it is the handler.');
+  return tokenDecorator('BindToken', [express.bindToken, bindOnFastify], tokens, options);
 }
 
 /**
