@@ -5,9 +5,7 @@ import { Router } from 'express';
 import { ref } from 'token-action';
 import { createCancellationTokens } from 'token-action/cancellation';
 import { consumeToken } from 'token-action/express';
-import { askAgain, DEAD_LINK, form, html, page, showLink, tell, textField } from './html.js';
-
-const TOO_LATE = { status: 410, title: 'Too late to cancel by link', message: 'Please call the restaurant.' };
+import { askAgain, checkbox, DEAD_LINK, form, html, page, showLink, tell, textField, timeOf } from './html.js';
 
 export const bookingForm = () =>
   form(
@@ -18,7 +16,7 @@ export const bookingForm = () =>
     <button>Book the table</button>`,
   );
 
-export function bookingRoutes(tokens, { once }) {
+export function bookingRoutes(tokens, once) {
   const cancellations = createCancellationTokens(tokens);
   const bookings = new Map();
   const routes = Router();
@@ -28,7 +26,7 @@ export function bookingRoutes(tokens, { once }) {
     if (!name) return askAgain(res, 'A booking needs a name.');
     const booking = await once(req, async () => {
       const id = randomUUID();
-      // Kept only because the next page stands in for the mail. A real app sends the token and forgets it.
+      // The booking page replaces the mail, so it needs the plain token. A real app mails the token and never stores it.
       const plain = await cancellations.create(ref('booking', id), ref('guest', req.browser));
       bookings.set(id, { name, plain, cancelled: false });
       return id;
@@ -36,27 +34,28 @@ export function bookingRoutes(tokens, { once }) {
     res.redirect(303, `/bookings/${booking}`);
   });
 
-  routes.get('/bookings/:id', (req, res, next) => {
+  routes.get('/bookings/:id', async (req, res, next) => {
     const booking = bookings.get(req.params.id);
     if (!booking) return next();
     const { name, plain, cancelled } = booking;
-    const cancelLink = html`<p>Plans changed? This link cancels it.</p>${showLink(req, '/cancel/:token', plain)}`;
-    const details = cancelled ? html`<p>The table is free for others again.</p>` : cancelLink;
+    const live = await cancellations.verify(plain);
+    const howToCancel = live
+      ? html`<p>This link cancels the booking until ${timeOf(live.expiresAt)}.</p>${showLink(req, '/cancel/:token', plain)}`
+      : html`<p>The cancel link has expired. To cancel, call the restaurant.</p>`;
+    const details = cancelled ? html`<p>The table is free for others again.</p>` : howToCancel;
     const content = html`<section><h2>A table for ${name}</h2>${details}</section>`;
     res.send(page(req, cancelled ? 'Booking cancelled' : 'Booking confirmed', content));
   });
 
   const cancel = consumeToken(cancellations, {
     confirm({ cancellable }, req) {
-      const content = html`<p>This gives up the table for ${bookings.get(cancellable.key).name}.</p>
-        <button>Cancel the booking</button>`;
+      const { name } = bookings.get(cancellable.key);
+      const content = html`${checkbox(`Give up the table for ${name}`)}<button>Cancel the booking</button>`;
       return page(req, 'Cancel your booking?', form(req.path, content));
     },
-    onRefused(reason, _req, res, { token }) {
-      if (reason !== 'consumed') return tell(res, reason === 'expired' ? TOO_LATE : DEAD_LINK);
-      // The booking's page says that it is cancelled, to a second click as to the first.
-      res.redirect(303, `/bookings/${token.cancellable.key}`);
-    },
+    // The booking page says whether the link was used or has expired.
+    onRefused: (_reason, _req, res, { token }) =>
+      token ? res.redirect(303, `/bookings/${token.cancellable.key}`) : tell(res, DEAD_LINK),
   });
   routes.all('/cancel/:token', cancel, (req, res) => {
     const id = req.token.cancellable.key;

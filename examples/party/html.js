@@ -1,4 +1,4 @@
-// The page around every answer, and the parts that several forms share.
+// The page layout, and the parts that several pages share.
 
 import { randomUUID } from 'node:crypto';
 import { tokenLink } from 'token-action/express';
@@ -10,17 +10,35 @@ function asMarkup(value) {
   return value instanceof Markup ? value : String(value).replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }
 
-/** A template in which every value stays text, unless it is such a template itself. */
+/** A template tag that escapes every value except other `html` templates. */
 export const html = (parts, ...values) => new Markup(String.raw({ raw: parts }, ...values.map(asMarkup)));
 
-/** The random field is how `once()` tells a form that was sent twice from two forms that say the same. */
+/** The random field tells a form that was sent twice from a new form with the same values. */
 export const form = (action, content) =>
   html`<form method="post" action="${action}"><input type="hidden" name="form" value="${randomUUID()}">${content}</form>`;
 
-export function page({ email }, title, content) {
-  const account = email
-    ? form('/sign-out', html`<a href="/account">${email}</a> <button>Sign out</button>`)
-    : html`<a href="/sign-in">Sign in</a>`;
+// Without autocomplete="off", Back would restore the choice, and one tap could send the form.
+const choice = (type, name, value) =>
+  html`<label><input type="${type}" name="${name}" value="${value}" autocomplete="off" required> ${value}</label>`;
+
+export const checkbox = (label) => choice('checkbox', 'sure', label);
+
+export const radios = (legend, name, values) =>
+  html`<fieldset><legend>${legend}</legend>${values.map((value) => choice('radio', name, value))}</fieldset>`;
+
+/** The page to return to after signing in or out. Only these paths pass, so `next` cannot lead to another site. */
+export const nextOf = (req) =>
+  [req.query.next, req.path].find((path) => /^\/(rsvp|vote|parties|polls|bookings)\/[\w-]+$/.test(path)) ?? '';
+
+export const withNext = (req, path) => (nextOf(req) ? `${path}?next=${nextOf(req)}` : path);
+
+export const timeOf = (date) =>
+  `${date.toLocaleString('en-GB', { dateStyle: 'long', timeStyle: 'short', timeZone: 'UTC' })} UTC`;
+
+export function page(req, title, content) {
+  const account = req.email
+    ? form(withNext(req, '/sign-out'), html`<a href="/account">${req.email}</a> <button>Sign out</button>`)
+    : html`<a href="${withNext(req, '/sign-in')}">Sign in</a>`;
   return String(html`<!doctype html>
     <html lang="en">
       <meta charset="utf-8">
@@ -28,13 +46,12 @@ export function page({ email }, title, content) {
       <title>${title}</title>
       <link rel="icon" href="data:,">
       <link rel="stylesheet" href="/style.css">
-      <script src="/single-click.js"></script>
       <nav><a href="/">token-action example</a> ${account}</nav>
       <main><h1>${title}</h1>${content}</main>
     </html>`);
 }
 
-/** Answers with a sentence and a link onward. */
+/** Sends a page with one message and one link. */
 export function tell(res, { status = 200, title, message, to = '/', label = 'Go to the start page' }) {
   res.status(status).send(page(res.req, title, html`<section><p>${message}</p><a href="${to}">${label}</a></section>`));
 }
@@ -53,6 +70,6 @@ export function showLink(req, pattern, token) {
 }
 
 export function textField(req, name) {
-  const value = req.body?.[name];
+  const value = (req.body ?? req.query)[name];
   return typeof value === 'string' ? value.trim().slice(0, 80) : '';
 }

@@ -3,14 +3,19 @@
 import { randomUUID } from 'node:crypto';
 import { Router } from 'express';
 import { consumeToken } from 'token-action/express';
-import { endOf, hostRoutes } from './host.js';
-import { askAgain, DEAD_LINK, form, html, page, tell, textField } from './html.js';
+import { endOf, hostRoutes, seatsField } from './host.js';
+import { askAgain, DEAD_LINK, form, html, page, tell, textField, timeOf } from './html.js';
+import { emailPage } from './sign-in-pages.js';
 
 const A_WEEK = 7 * 86_400_000;
 
 const NOTICES = {
   already_used: { title: 'You are on the list', message: 'You have a seat. See you there!' },
-  consumed: { status: 410, title: 'The party is full', message: 'The last seat has been taken.' },
+  consumed: {
+    status: 410,
+    title: 'The party is full',
+    message: 'Every seat is taken. Guests see theirs once signed in.',
+  },
   revoked: { status: 410, title: 'This invite was withdrawn', message: 'The host has called it off.' },
   expired: { status: 410, title: 'This invite has expired', message: 'Ask the host for a new one.' },
 };
@@ -25,18 +30,16 @@ export const inviteForm = () =>
     <button>Make the invite</button>`,
   );
 
-export function inviteRoutes(tokens, { once, actorOn }) {
+export function inviteRoutes(tokens, once) {
   const invites = tokens.purpose('invite');
   const parties = new Map();
   const routes = Router();
 
   routes.post('/parties', async (req, res) => {
-    const [name, seats] = [textField(req, 'name'), Number(textField(req, 'seats'))];
-    if (!name || !Number.isInteger(seats) || seats < 1 || seats > 100) {
-      return askAgain(res, 'An invite needs an occasion, and from 1 to 100 seats.');
-    }
+    const [name, seats] = [textField(req, 'name'), seatsField(req)];
+    if (!name || !seats) return askAgain(res, 'An invite needs an occasion, and from 1 to 100 seats.');
     const party = await once(req, async () => {
-      // The host is shown a last day, so the link has to work through the whole of it.
+      // The host sees a date and no time, so the link must work until the end of that day.
       const lastDay = new Date(tokens.now() + A_WEEK).toISOString().slice(0, 10);
       const id = randomUUID();
       parties.set(id, (await invites.until(`end of ${lastDay}`).tries(seats).with({ name })).id);
@@ -48,15 +51,20 @@ export function inviteRoutes(tokens, { once, actorOn }) {
   routes.use(hostRoutes(invites, parties, once));
 
   const takeSeat = consumeToken(invites, {
-    by: (req) => actorOn(invites, req),
-    confirm({ payload, tries }, req) {
-      const seats = tries === 1 ? 'One seat is' : `${tries} seats are`;
-      const content = html`<p>You are invited. ${seats} left.</p><button>Accept the invite</button>`;
+    by: (req) => req.email,
+    async onSignedOut(req, res) {
+      const invite = await invites.find(req.params.token);
+      res.send(emailPage(req, invite && `You are invited: ${invite.payload.name}`));
+    },
+    confirm({ payload, tries, expiresAt }, req) {
+      const content = html`<p>You are invited. Seats left: ${tries}. Answer before ${timeOf(expiresAt)}.</p>
+        <p>The host will see you as ${req.email}.</p>
+        <button>Accept the invite</button>`;
       return page(req, payload.name, form(req.path, content));
     },
     onRefused: (reason, _req, res, { token }) => tell(res, NOTICES[endOf(token) ?? reason] ?? DEAD_LINK),
   });
-  // The link itself then says that they have a seat, for as long as that is true.
+  // After the redirect, the link is refused as 'already_used', which tells the guest that they have a seat.
   routes.all('/rsvp/:token', takeSeat, (req, res) => res.redirect(303, req.path));
 
   return routes;

@@ -50,12 +50,12 @@ export function loginRoutes(tokens) {
     res.json(await auth.rotate(req.auth.token));
   });
 
-  // By the refresh token, so that it works after the access token has expired.
+  // Logout takes the refresh token, so that it works after the access token has expired.
   routes.post('/api/logout', refreshing, async (req, res) => {
     res.json({ loggedOut: await auth.revokeGroup(req.auth.token.group) });
   });
 
-  // A logout can come between the refresh guard and rotate().
+  // rotate() throws a TokenError if a logout happens just after the guard has passed.
   routes.use('/api', (error, _req, res, next) =>
     error instanceof TokenError ? res.status(error.status).json({ error: error.reason }) : next(error),
   );

@@ -1,17 +1,22 @@
-// A double click sends a form twice, and the browser shows only the second answer. So the second must change nothing,
-// and still get the answer that the first would have shown.
+// A double click sends a form twice, and the browser shows only the second response. The second request must change
+// nothing and still get the result of the first.
 
 import { createHash } from 'node:crypto';
 import { setTimeout as pause } from 'node:timers/promises';
 
+/** Equal for two requests only if one browser sent the same form twice. */
+export const formKey = (req) =>
+  createHash('sha256')
+    .update(JSON.stringify([req.browser, req.originalUrl, req.body]))
+    .digest('base64url');
+
 export function createOnce(tokens) {
   const clicks = tokens.purpose('click', { until: '30s', ephemeral: true });
 
-  /** Runs the action, or gives its result if this browser has just sent the same form. */
+  /** Runs the action, or returns its earlier result if this browser has just sent the same form. */
   async function once(req, action) {
-    const sent = JSON.stringify([req.browser, req.originalUrl, req.body]);
-    const id = createHash('sha256').update(sent).digest('base64url');
-    // createMany() skips an id that is taken, so of racing requests one gets the token and the others wait.
+    const id = formKey(req);
+    // createMany() skips an id that exists, so one request creates the token and the others wait.
     while ((await clicks.about(req.browser).createMany([id])).length === 0) {
       const first = await clicks.find(id);
       if (first?.payload) return first.payload.result;

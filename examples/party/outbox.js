@@ -1,4 +1,4 @@
-// Stands in for a mail server: what the app sends is shown on a page, to anyone who looks.
+// Replaces a mail server: the app's mails appear on a public page.
 
 import { Router } from 'express';
 import { html, page } from './html.js';

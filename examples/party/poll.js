@@ -1,9 +1,10 @@
-// One link for everybody, and one vote for each. A vote is a named spend with the choice as its note, so the token's
-// account is the tally. That keeps each name with its choice: docs/guides/one-vote-each.md has a secret ballot.
+// One link for everybody, and one vote each. A vote is a named spend with the choice as its note, so spends() gives the
+// tally. The ballot is not secret: the store keeps each voter's address with their choice.
 
 import { Router } from 'express';
 import { consumeToken, validateToken } from 'token-action/express';
-import { askAgain, DEAD_LINK, form, html, page, showLink, tell, textField } from './html.js';
+import { askAgain, DEAD_LINK, form, html, page, radios, showLink, tell, textField, timeOf } from './html.js';
+import { emailPage } from './sign-in-pages.js';
 
 const QUESTION = 'What shall we eat?';
 const CHOICES = ['Pizza', 'Tacos', 'Dumplings'];
@@ -16,11 +17,11 @@ export const pollForm = () =>
     <button>Start the poll</button>`,
   );
 
-const ballot = html`<fieldset>
-    <legend>Choose one</legend>
-    ${CHOICES.map((choice) => html`<label><input type="radio" name="choice" value="${choice}"> ${choice}</label>`)}
-  </fieldset>
-  <button>Vote</button>`;
+const ballot = html`${radios('Choose one', 'choice', CHOICES)}<button>Vote</button>`;
+
+// By default, the store keeps a token for a day after its expiry.
+const datesOf = ({ expiresAt }) =>
+  html`<p class="note">Open until ${timeOf(expiresAt)}. The votes are deleted a day after that.</p>`;
 
 function tally(title, votes) {
   const rows = CHOICES.map((choice) => {
@@ -34,15 +35,14 @@ const resultsOf = (poll) => `/polls/${poll.id}`;
 
 function onRefused(reason, req, res, { token, spend }) {
   if (!token) return tell(res, DEAD_LINK);
-  const onward = { to: resultsOf(token), label: 'See the votes' };
-  if (reason !== 'repeated')
-    return tell(res, { status: 410, title: 'The poll is closed', message: 'It ran for a day.', ...onward });
-  // The same vote again, as from a double click, gets the same page.
-  if (spend.note === textField(req, 'choice')) return res.redirect(303, onward.to);
-  tell(res, { status: 409, title: 'You have already voted', message: `You chose ${spend.note}.`, ...onward });
+  const to = resultsOf(token);
+  // The results page says if the poll is closed. A double click, which repeats the same vote, also belongs there.
+  if (reason !== 'repeated' || spend.note === textField(req, 'choice')) return res.redirect(303, to);
+  const message = `You chose ${spend.note}.`;
+  tell(res, { status: 409, title: 'You have already voted', message, to, label: 'See the votes' });
 }
 
-export function pollRoutes(tokens, { once, actorOn }) {
+export function pollRoutes(tokens, once) {
   const polls = tokens.purpose('poll', { until: '1 day', tries: Infinity });
   const routes = Router();
 
@@ -56,18 +56,20 @@ export function pollRoutes(tokens, { once, actorOn }) {
     const votes = [];
     for await (const { note } of polls.spends(token)) votes.push(note);
     const share = html`<section><h2>Share the poll</h2>${showLink(req, '/vote/:token', token)}</section>`;
-    res.send(page(req, QUESTION, ok ? [tally('Votes so far', votes), share] : tally('The poll is closed', votes)));
+    const content = ok ? [tally('Votes so far', votes), share] : tally('The poll is closed', votes);
+    res.send(page(req, QUESTION, [datesOf(token), content]));
   });
 
-  const voter = (req) => actorOn(polls, req);
-  const onceEach = { by: voter, spendKey: voter, onRefused };
+  const voter = (req) => req.email;
+  const onSignedOut = (req, res) => res.send(emailPage(req, 'Sign in to vote'));
+  const onceEach = { by: voter, spendKey: voter, onRefused, onSignedOut };
   const takeVote = consumeToken(polls, { ...onceEach, note: (req) => textField(req, 'choice') });
 
   routes.get('/vote/:token', validateToken(polls, onceEach), (req, res) => {
-    res.send(page(req, QUESTION, form(req.path, ballot)));
+    res.send(page(req, QUESTION, [datesOf(req.token), form(req.path, ballot)]));
   });
   routes.post('/vote/:token', takeVote, (req, res) => {
-    // An answer of 400 or above gives the vote back.
+    // consumeToken refunds the vote when the status is 400 or above.
     if (!CHOICES.includes(textField(req, 'choice'))) return askAgain(res, 'Choose one of the dishes.', req.path);
     res.redirect(303, resultsOf(req.token));
   });

@@ -13,13 +13,13 @@ import { pollForm, pollRoutes } from './poll.js';
 import { signInRoutes } from './sign-in.js';
 import { emailForm } from './sign-in-pages.js';
 
-// The tokens end with the process, so their secret can too.
+// A random secret is enough, because the memory store ends with the process.
 const tokens = createTokens({ store: 'memory', secret: randomBytes(32).toString('hex') });
 const { once, forgetClicks } = createOnce(tokens);
-const { routes: peopleRoutes, signIn, actorOn } = createPeople(tokens, forgetClicks);
+const { routes: peopleRoutes, signIn } = createPeople(tokens, forgetClicks);
 const { routes: outboxRoutes, sendMail } = createOutbox();
 
-/** A cookie belongs to one host name, so a visitor at another, such as localhost, is sent to the one that links have. */
+/** A cookie belongs to one host name, so redirect other names, such as localhost, to the name in the app's links. */
 function keepToOrigin(req, res, next) {
   const { origin } = req.app.locals;
   if (req.host !== new URL(origin).host) return res.redirect(307, origin + req.originalUrl);
@@ -37,12 +37,10 @@ const app = express();
 app.use(express.static(fileURLToPath(new URL('public', import.meta.url))));
 app.use(keepToOrigin, peopleRoutes, express.urlencoded());
 app.get('/', (req, res) => {
-  res.send(
-    page(req, 'Throw a party', [inviteForm(), pollForm(), bookingForm(), req.email ? '' : emailForm(), apiCard]),
-  );
+  const signInCard = req.email ? '' : emailForm(req);
+  res.send(page(req, 'Throw a party', [inviteForm(), pollForm(), bookingForm(), signInCard, apiCard]));
 });
-app.use(inviteRoutes(tokens, { once, actorOn }), pollRoutes(tokens, { once, actorOn }));
-app.use(bookingRoutes(tokens, { once }), loginRoutes(tokens));
+app.use(inviteRoutes(tokens, once), pollRoutes(tokens, once), bookingRoutes(tokens, once), loginRoutes(tokens));
 app.use(signInRoutes(tokens, { once, sendMail, signIn }), outboxRoutes);
 app.use((_req, res) => tell(res, { status: 404, title: 'There is no such page', message: 'Check the address.' }));
 app.use((error, _req, res, _next) => {
@@ -57,7 +55,7 @@ const server = app.listen(process.env.PORT ?? 3000, '127.0.0.1', (error) => {
     process.exitCode = 1;
     return;
   }
-  // From the settings, and never from the Host header: whoever asks for a mail would choose where its link leads.
+  // Never use the Host header here: whoever asks for a mail could then point its link at their own site.
   app.locals.origin = new URL(process.env.ORIGIN ?? `http://127.0.0.1:${server.address().port}`).origin;
   console.log(`The party is at ${app.locals.origin}`);
 });

@@ -1,17 +1,17 @@
-import { form, html, page } from './html.js';
+import { form, html, page, textField, withNext } from './html.js';
 
-export const emailForm = () =>
+export const emailForm = (req) =>
   form(
-    '/sign-in',
+    withNext(req, '/sign-in'),
     html`<h2>Sign in by mail</h2>
-    <p>One mail with a link and a code, and no password.</p>
+    <p>Guests and voters are known by their mail address. Each address gets one seat and one vote, on any device.</p>
     <label>Your address
       <input name="email" type="email" value="ann@example.com" autocomplete="email" maxlength="80" required>
     </label>
     <button>Send the mail</button>`,
   );
 
-export const emailPage = (req) => page(req, 'Sign in', emailForm());
+export const emailPage = (req, title = 'Sign in') => page(req, title, emailForm(req));
 
 export const confirmPage = (req, email) =>
   page(req, `Sign in as ${email}?`, form(req.path, html`<button>Sign in</button>`));
@@ -24,53 +24,40 @@ export const USED_LINK = {
   label: 'Ask for a new mail',
 };
 
-const relative = new Intl.RelativeTimeFormat('en');
-
-function inWords(time) {
-  const seconds = Math.max(Math.ceil((time - Date.now()) / 1000), 1);
-  if (seconds < 120) return relative.format(seconds, 'second');
-  if (seconds < 7200) return relative.format(Math.ceil(seconds / 60), 'minute');
-  return relative.format(Math.ceil(seconds / 3600), 'hour');
+/** Describes the result of the form that redirected here. */
+function noteOf(req, hasCode) {
+  const notes = new Map([
+    ['sent', 'The mail is sent.'],
+    ['replaced', 'A new mail is sent, and the earlier one no longer works.'],
+    ['too_soon', 'A mail went out a moment ago. You can ask for another in half a minute.'],
+    ['malformed', hasCode && 'A code has six digits.'],
+    ['wrong', hasCode && `That is not the code. Attempts left: ${Number(req.query.left)}.`],
+  ]);
+  return html`<p role="alert">${notes.get(textField(req, 'note')) || ''}</p>`;
 }
 
-const locked = ({ retryAt }) =>
-  `There were too many wrong codes. Ask for a new mail and use its link, or try again ${inWords(retryAt)}.`;
-const over = () => 'This code no longer works. Ask for a new mail.';
-
-/** By the reason of a refusal, from `issue()` or from `verify()`. */
-const NOTES = {
-  too_soon: ({ retryAt }) => `A mail went out a moment ago. You can ask for another ${inWords(retryAt)}.`,
-  malformed: () => 'A code has six digits.',
-  wrong: (result) => (result.retryAt ? locked(result) : `That is not the code. Attempts left: ${result.attemptsLeft}.`),
-  locked,
-  expired: over,
-  not_found: over,
-};
-
-const outboxLink = html`<p>This app sends no real mail. <a href="/outbox" target="_blank">Open its outbox</a>.</p>`;
-
-const sent = (req) =>
-  html`<p role="status">${req.body.again ? 'A new mail is sent, and the earlier one no longer works.' : 'The mail is sent.'}</p>`;
-
-function resendForm(email) {
+/** Asks for a code only if one can work. `link` is the live link of the latest mail, if there is one. */
+export function mailPage(req, email, link) {
   const address = html`<input type="hidden" name="email" value="${email}">`;
-  return form('/sign-in', html`${outboxLink}${address}<button name="again" value="yes">Send a new mail</button>`);
-}
-
-export function codePage(req, email, result = {}) {
-  const refusal = result.reason ? html`<p role="alert">${NOTES[result.reason](result)}</p>` : '';
-  const content = html`<p>It is in the mail to ${email}. The link there works only in the browser that asked for it.</p>
-    ${result.isSent ? sent(req) : refusal}
-    <input type="hidden" name="email" value="${email}">
+  const resend = form(
+    withNext(req, '/sign-in'),
+    html`<a href="/outbox" target="_blank">This app sends no real mail. Open its outbox.</a>
+    ${address}<button>Send a new mail</button>`,
+  );
+  if (!link) {
+    const reason = html`<p class="note">The last mail to ${email} was used, or is over ten minutes old.</p>`;
+    return page(req, 'This mail no longer works', [reason, resend]);
+  }
+  if (!link.payload.hasCode) {
+    const content = html`<section>${noteOf(req, false)}
+      <p>There were too many wrong codes for ${email}. Only the link works, in the browser that asked for it.</p>
+    </section>`;
+    return page(req, 'Open the link in your mail', [content, resend]);
+  }
+  const content = html`${noteOf(req, true)}
+    <p>The code is in the mail to ${email}. The link there works only in the browser that asked for it.</p>
+    ${address}
     <label>Code <input name="code" autocomplete="one-time-code" inputmode="numeric" required></label>
     <button>Sign in</button>`;
-  return page(req, 'Type your code', [form('/sign-in/code', content), resendForm(email)]);
-}
-
-export function linkOnlyPage(req, email, { isSent }) {
-  const content = html`<section>
-    <p>There were too many wrong codes for ${email}, so the mail has only a link. Open it in the browser that asked for it.</p>
-    ${isSent ? sent(req) : html`<p role="alert">A mail went out a moment ago. You can ask for another in half a minute.</p>`}
-  </section>`;
-  return page(req, 'Open the link in your mail', [content, resendForm(email)]);
+  return page(req, 'Type your code', [form(withNext(req, '/sign-in/code'), content), resend]);
 }

@@ -1,86 +1,89 @@
-// One mail with a link and a code. The link works in the browser that asked for it, and the code in any.
+// One mail with a link and a code. The link works in the browser that asked for it, and the code in any browser.
 
 import { Router } from 'express';
 import { createCodes } from 'token-action/codes';
-import { validateToken } from 'token-action/express';
-import { askAgain, linkTo, tell, textField } from './html.js';
-import { codePage, confirmPage, emailPage, linkOnlyPage, USED_LINK } from './sign-in-pages.js';
+import { askAgain, linkTo, nextOf, tell, textField } from './html.js';
+import { confirmPage, emailPage, mailPage, USED_LINK } from './sign-in-pages.js';
 
 const ADDRESS = /^[^\s@\p{C}]+@[^\s@\p{C}]+$/u;
 
-function readForm(req, res, next) {
-  // One spelling for each mailbox, or each spelling would get guesses of its own.
+function readEmail(req, res, next) {
+  // Without lower case, each spelling of an address would get its own guesses, seat and vote.
   res.locals.email = textField(req, 'email').toLowerCase();
   return ADDRESS.test(res.locals.email) ? next() : askAgain(res, 'That is not a mail address.', '/sign-in');
 }
 
+/** Redirects to a GET page, so that Back and reload do not send a form again. */
+const showMailPage = (res, query) => res.redirect(303, `/sign-in/code?${new URLSearchParams(query)}`);
+
 export function signInRoutes(tokens, { once, sendMail, signIn }) {
-  const codes = createCodes(tokens, { purpose: 'sign-in', until: '10m' });
+  // `cooldowns` replaces the cooldown of the codes, because it must also limit mails that have no code.
+  const codes = createCodes(tokens, { purpose: 'sign-in', until: '10m', cooldown: 0 });
+  const cooldowns = tokens.purpose('sign-in-cooldown', { until: '30s', ephemeral: true });
   const links = tokens.purpose('sign-in-link', { until: '10m', hash: true });
-  const pauses = tokens.purpose('sign-in-pause', { until: '30s', ephemeral: true });
+  const liveLink = async (email) => (await links.list({ subject: email }))[0];
   const routes = Router();
+
+  async function mail(req, email) {
+    // createMany() skips an id that exists, so an address gets one mail in 30 seconds.
+    if ((await cooldowns.createMany([email])).length === 0) return 'too_soon';
+    // Anyone can lock an address with wrong guesses. There is then no code, but the owner still gets a link.
+    const { code } = await codes.issue(email);
+    const replaced = await links.revokeAll({ subject: email });
+    const payload = { hasCode: Boolean(code), next: nextOf(req) };
+    const token = await links.for(email).about(req.browser).with(payload);
+    await sendMail({ to: email, link: linkTo(req, '/sign-in/link/:token', token), code });
+    return replaced ? 'replaced' : 'sent';
+  }
 
   routes.get('/sign-in', (req, res) => res.send(emailPage(req)));
 
-  /** True once in 30 seconds for an address, since a custom id is taken for as long as its token lives. */
-  const mayMailAgain = async (email) => (await pauses.createMany([email])).length > 0;
-
-  async function mail(req, email) {
-    const { code, reason, retryAt } = await codes.issue(email);
-    // Anyone can lock an address with wrong codes. A link cannot be guessed, so its owner still gets one.
-    const isSent = reason === 'locked' ? await mayMailAgain(email) : !reason;
-    if (isSent) {
-      await links.revokeAll({ subject: email });
-      const token = await links.for(email).about(req.browser);
-      await sendMail({ to: email, link: linkTo(req, '/sign-in/link/:token', token), code });
-    }
-    return { isSent, reason, retryAt };
-  }
-
-  routes.post('/sign-in', readForm, async (req, res) => {
+  routes.post('/sign-in', readEmail, async (req, res) => {
     const { email } = res.locals;
-    const result = await once(req, () => mail(req, email));
-    const nextPage = result.reason === 'locked' ? linkOnlyPage : codePage;
-    res.status(result.isSent ? 200 : 429).send(nextPage(req, email, result));
+    showMailPage(res, { email, next: nextOf(req), note: await once(req, () => mail(req, email)) });
+  });
+
+  routes.get('/sign-in/code', readEmail, async (req, res) => {
+    res.send(mailPage(req, res.locals.email, await liveLink(res.locals.email)));
   });
 
   async function useCode(email, typed) {
     const result = await codes.verify(email, typed);
+    // `retryAt` means that the address is locked. Record the lock, so that the page stops asking for a code.
+    const link = result.retryAt && (await liveLink(email));
+    if (link) await links.update(link, { payload: { ...link.payload, hasCode: false } });
     if (!result.ok) return result;
-    // This ends the link. If there was none to end, it was used a moment ago.
-    return (await links.revokeAll({ subject: email })) ? result : { ok: false, reason: 'not_found' };
+    // If no link is left to revoke, the link was used at the same moment and has won the race.
+    if (!(await links.revokeAll({ subject: email }))) return { ok: false, reason: 'not_found' };
+    await cooldowns.destroy(email);
+    return result;
   }
 
-  routes.post('/sign-in/code', readForm, async (req, res) => {
+  routes.post('/sign-in/code', readEmail, async (req, res) => {
     const { email } = res.locals;
-    const result = await once(req, () => useCode(email, req.body.code));
-    if (result.ok) return signIn(req, res, email);
-    res.status(result.reason === 'locked' ? 429 : 422).send(codePage(req, email, result));
+    const { ok, reason, attemptsLeft = 0 } = await once(req, () => useCode(email, req.body?.code));
+    if (ok) return signIn(req, res, email, nextOf(req));
+    showMailPage(res, { email, next: nextOf(req), note: reason, left: attemptsLeft });
   });
 
   async function useLink(req) {
     const link = await links.consume(req.params.token, { resource: req.browser });
     if (!link) return null;
-    await codes.revoke(link.subject);
-    await codes.unlock(link.subject);
-    return link.subject;
+    const email = link.subject;
+    await Promise.all([codes.revoke(email), codes.unlock(email), cooldowns.destroy(email)]);
+    return { email, next: link.payload.next };
   }
 
-  async function refuseLink(req, res) {
-    // A link that is alive and yet refused is in another browser.
+  routes.get('/sign-in/link/:token', async (req, res) => {
     const link = await links.find(req.params.token);
-    return link ? res.send(codePage(req, link.subject)) : tell(res, USED_LINK);
-  }
-
-  const inItsBrowser = validateToken(links, {
-    resource: (req) => req.browser,
-    onRefused: (_reason, req, res) => refuseLink(req, res),
+    if (!link) return tell(res, USED_LINK);
+    if (link.resource !== req.browser) return showMailPage(res, { email: link.subject, next: link.payload.next });
+    res.send(confirmPage(req, link.subject));
   });
-  routes.get('/sign-in/link/:token', inItsBrowser, (req, res) => res.send(confirmPage(req, req.token.subject)));
 
   routes.post('/sign-in/link/:token', async (req, res) => {
-    const email = await once(req, () => useLink(req));
-    return email ? signIn(req, res, email) : refuseLink(req, res);
+    const used = await once(req, () => useLink(req));
+    return used ? signIn(req, res, used.email, used.next) : res.redirect(303, req.path);
   });
 
   return routes;

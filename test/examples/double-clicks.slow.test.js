@@ -3,17 +3,17 @@
 import { afterAll, expect, test } from 'vitest';
 import { otherThan } from '../codes/setup.js';
 import { headingOf, press, visit } from '../support/browser.js';
-import { startParty } from './start-party.js';
+import { follow, startParty, textOf } from './start-party.js';
 
-const { origin, browser, start, mailsTo, stop } = await startParty();
+const { origin, browser, start, mailsTo, visitAs, stop } = await startParty();
 afterAll(stop);
 
-// With scripts on, the page itself drops the second half of a double click.
+// The forms must be safe without any script.
 const NO_SCRIPTS = { javaScriptEnabled: false };
 
 /**
  * The first POST reaches the server and its answer is lost, cookies and all, as when a second click overtakes it on a
- * slow network. Gives the address that the lost answer led to.
+ * slow network. Returns the URL that the lost answer led to.
  */
 async function pressTwice(page, name) {
   await page.getByRole('button', { name }).first().focus();
@@ -39,13 +39,6 @@ async function askTwice(email) {
   return { page, mails: await mailsTo(email) };
 }
 
-async function partyOfTwo(options) {
-  const { page: host, link } = await start('Make the invite', {}, options);
-  for (const guest of [await visit(browser, link), await visit(browser, link)]) await press(guest, 'Accept');
-  await host.reload();
-  return host;
-}
-
 test.each(['Make the invite', 'Start the poll', 'Book the table'])('"%s" makes one', async (button) => {
   const page = await visit(browser, origin, NO_SCRIPTS);
   const first = await pressTwice(page, button);
@@ -58,9 +51,7 @@ test.each(['Make the invite', 'Start the poll', 'Book the table'])('"%s" makes o
 
 test('"Send the mail" sends one, whose link signs this browser in when it is pressed twice', async () => {
   const { page, mails } = await askTwice('ann@example.com');
-  expect([mails.length, await page.getByRole('status').count(), await page.getByRole('alert').count()]).toEqual([
-    1, 1, 0,
-  ]);
+  expect([mails.length, await page.getByRole('alert').textContent()]).toEqual([1, 'The mail is sent.']);
 
   await page.goto(mails[0].link);
   await pressTwice(page, 'Sign in');
@@ -80,40 +71,30 @@ test('"Sign in" costs one attempt with a wrong code, and signs in with the right
 
 test('"Accept" takes one seat', async () => {
   const { page: host, link } = await start('Make the invite');
-  const guest = await visit(browser, link, NO_SCRIPTS);
+  const guest = await visitAs(link, undefined, NO_SCRIPTS);
   await pressTwice(guest, 'Accept');
 
   await host.reload();
-  expect([await headingOf(guest), await headingOf(host, 2)]).toEqual(['You are on the list', '2 of 3 seats left']);
+  expect([await headingOf(guest), await headingOf(host, 2)]).toEqual(['You are on the list', '1 of 3 seats taken']);
 });
 
-test('"Add a seat" adds one and "Free the seat" frees one, and a later click counts again', async () => {
-  const host = await partyOfTwo(NO_SCRIPTS);
-  await pressTwice(host, 'Add a seat');
-  expect(await headingOf(host, 2)).toBe('2 of 4 seats left');
+test('"Add seats" and "Free the seat" act once, and a later click counts again', async () => {
+  const { page: host, link } = await start('Make the invite', {}, NO_SCRIPTS);
+  for (const guest of [await visitAs(link), await visitAs(link)]) await press(guest, 'Accept');
+  for (const total of [4, 5]) {
+    await host.getByLabel('Seats').fill('1');
+    await pressTwice(host, 'Add seats');
+    expect(await textOf(host)).toContain(`2 of ${total} seats taken`);
+    await follow(host, 'Back to the invite');
+  }
+  await host.getByRole('radio').first().check();
   await pressTwice(host, 'Free the seat');
-  expect(await headingOf(host, 2)).toBe('3 of 4 seats left');
-  await press(host, 'Add a seat');
-  expect(await headingOf(host, 2)).toBe('4 of 5 seats left');
-});
-
-test("the second half of a double click does not press the next guest's button on the next page", async () => {
-  const host = await partyOfTwo({ viewport: { width: 360, height: 900 } });
-  const { x, y } = await host.getByRole('button', { name: 'Free the seat' }).first().boundingBox();
-  await Promise.all([host.waitForEvent('load'), host.mouse.click(x + 9, y + 9)]);
-  await host.evaluate(() => addEventListener('submit', (event) => (window.sent = !event.preventDefault())));
-
-  const sends = async (clickCount) => {
-    await host.mouse.down({ clickCount });
-    await host.mouse.up({ clickCount });
-    return host.evaluate(() => window.sent === true);
-  };
-  expect([await sends(2), await sends(1)]).toEqual([false, true]);
+  expect(await textOf(host)).toContain('1 of 5 seats taken');
 });
 
 test('"Vote" counts once, and shows the votes', async () => {
-  const { page, link } = await start('Start the poll', {}, NO_SCRIPTS);
-  await page.goto(link);
+  const { link } = await start('Start the poll');
+  const page = await visitAs(link, undefined, NO_SCRIPTS);
   await page.getByLabel('Tacos').check();
 
   expect(await pressTwice(page, 'Vote')).toBe(page.url());
@@ -123,6 +104,7 @@ test('"Vote" counts once, and shows the votes', async () => {
 test('"Cancel the booking" shows the cancelled booking', async () => {
   const { page, link } = await start('Book the table', {}, NO_SCRIPTS);
   await page.goto(link);
+  await page.getByLabel('Give up the table').check();
 
   expect([await pressTwice(page, 'Cancel'), await headingOf(page)]).toEqual([page.url(), 'Booking cancelled']);
 });

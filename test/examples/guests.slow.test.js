@@ -3,65 +3,72 @@
 import { get } from 'node:http';
 import { afterAll, describe, expect, test } from 'vitest';
 import { headingOf, press, visit } from '../support/browser.js';
-import { follow, revoke, startParty } from './start-party.js';
+import { choose, guestsOf, headingAt, revoke, startParty, textOf } from './start-party.js';
 
-const { origin, browser, start, mailsTo, signIn, travel, now, stop } = await startParty();
+const { origin, browser, start, mailsTo, signIn, visitAs, travel, now, stop } = await startParty();
 afterAll(stop);
 
+const DAY = 86_400_000;
 const SEATED = 'You are on the list';
-const headingAt = (page, url, level) => page.goto(url).then(() => headingOf(page, level));
 
-async function accept(page, link) {
-  await page.goto(link);
-  await press(page, 'Accept');
-}
+describe('a person is their mail address', () => {
+  test('a guest has one seat and one vote in all of their browsers', async () => {
+    const [invite, poll] = [await start('Make the invite'), await start('Start the poll')];
+    const laptop = await visitAs(invite.link, 'ann@example.com');
+    await press(laptop, 'Accept');
+    await laptop.goto(poll.link);
+    await choose(laptop, 'Tacos', 'Vote');
 
-describe('one person, one seat', () => {
-  test('a guest who accepted signed out has that seat once signed in, in any of their browsers', async () => {
-    const { page: host, link } = await start('Make the invite');
-    const [laptop, phone] = [await visit(browser, origin), await visit(browser, origin)];
-    await signIn(phone, 'ann@example.com');
-    await accept(laptop, link);
+    const phone = await visitAs(invite.link, 'ann@example.com');
+    expect([await headingOf(phone), await headingAt(phone, poll.link)]).toEqual([SEATED, 'You have already voted']);
+    expect(await textOf(phone)).toContain('You chose Tacos');
+  });
+
+  test('a borrowed browser gives nobody the seat or the vote of another', async () => {
+    const [invite, poll] = [await start('Make the invite'), await start('Start the poll')];
+    const laptop = await visitAs(invite.link, 'bob@example.com');
+    await press(laptop, 'Sign out');
+    expect(await textOf(laptop)).toMatch(
+      /You are invited: Dinner on the roof.*Each address gets one seat and one vote/s,
+    );
     await signIn(laptop, 'ann@example.com');
+    await press(laptop, 'Accept');
+    await laptop.goto(poll.link);
+    await choose(laptop, 'Tacos', 'Vote');
+    await press(laptop, 'Sign out');
+    await laptop.goto(poll.link);
+    expect([await headingOf(laptop), await textOf(laptop)]).toEqual([
+      'Sign in to vote',
+      expect.not.stringContaining('Tacos'),
+    ]);
 
-    expect([await headingAt(laptop, link), await headingAt(phone, link)]).toEqual([SEATED, SEATED]);
-    await press(phone, 'Sign out');
-    expect([await headingAt(phone, link), await headingAt(host, host.url(), 2)]).toEqual([SEATED, '2 of 3 seats left']);
+    const bob = await visitAs(invite.link, 'bob@example.com');
+    await press(bob, 'Accept');
+    await bob.goto(poll.link);
+    await choose(bob, 'Pizza', 'Vote');
+    expect(await bob.locator('label').allInnerTexts()).toEqual(['Pizza: 1', 'Tacos: 1', 'Dumplings: 0']);
+    await invite.page.reload();
+    expect(await guestsOf(invite.page)).toEqual(['ann@example.com', 'bob@example.com']);
   });
 
-  test('a guest who accepted signed in has that seat once signed out, and the next to sign in there gets their own', async () => {
-    const { page: host, link } = await start('Make the invite');
-    const shared = await visit(browser, origin);
-    await signIn(shared, 'bob@example.com');
-    await accept(shared, link);
-    await press(shared, 'Sign out');
-    expect(await headingAt(shared, link)).toBe(SEATED);
+  test('a form that is sent after the session has ended asks to sign in, and counts nothing', async () => {
+    const { link } = await start('Start the poll');
+    const voter = await visitAs(link);
+    await voter.context().clearCookies({ name: 'session' });
+    await choose(voter, 'Tacos', 'Vote');
+    expect(await headingOf(voter)).toBe('Sign in to vote');
 
-    await signIn(shared, 'cy@example.com');
-    await accept(shared, link);
-    await host.reload();
-    expect(await host.locator('li span').allTextContents()).toEqual(['bob@example.com', 'cy@example.com']);
-  });
-
-  test('a vote is remembered after the browser was closed, and after signing in', async () => {
-    const { page: voter, link } = await start('Start the poll');
-    await voter.goto(link);
-    await voter.getByLabel('Tacos').check();
-    await press(voter, 'Vote');
-
-    const cookies = (await voter.context().cookies()).filter(({ expires }) => expires > 0);
-    const reopened = await visit(browser, link, { storageState: { cookies, origins: [] } });
-    expect(await reopened.locator('main').innerText()).toMatch(/You have already voted\s+You chose Tacos/);
-    await signIn(reopened, 'dee@example.com');
-    expect(await headingAt(reopened, link)).toBe('You have already voted');
+    await signIn(voter, 'cy@example.com');
+    await choose(voter, 'Pizza', 'Vote');
+    expect(await voter.locator('label').allInnerTexts()).toEqual(['Pizza: 1', 'Tacos: 0', 'Dumplings: 0']);
   });
 });
 
 describe('pages tell the truth', () => {
   test('a full party that is revoked is off, for its guest and for a stranger', async () => {
     const { page: host, link } = await start('Make the invite', { Seats: '1' });
-    const guest = await visit(browser, origin);
-    await accept(guest, link);
+    const guest = await visitAs(link, 'dee@example.com');
+    await press(guest, 'Accept');
     const afterAccepting = guest.url();
     expect([await headingOf(guest), await headingAt(await visit(browser, origin), afterAccepting)]).toEqual([
       SEATED,
@@ -76,38 +83,71 @@ describe('pages tell the truth', () => {
 
   test('a full party is there for as long as its last day is ahead', async () => {
     const { page: host, link } = await start('Make the invite', { Seats: '1' });
+    const hostUrl = host.url();
     await host.getByLabel('Last day').fill('2099-12-31');
     await press(host, 'Change the end');
-    const guest = await visit(browser, origin);
-    await accept(guest, link);
+    const guest = await visitAs(link, 'dee@example.com');
+    await press(guest, 'Accept');
 
     travel('90 days');
-    expect([await headingAt(guest, link), await headingAt(host, host.url(), 2)]).toEqual([SEATED, '0 of 1 seats left']);
+    expect(await headingOf(await visitAs(link, 'dee@example.com'))).toBe(SEATED);
+    expect(await headingAt(host, hostUrl, 2)).toBe('1 of 1 seats taken');
   });
 
   test('a link works through the last day that its host is shown, and no longer', async () => {
     const { page, link } = await start('Make the invite');
-    const end = Date.parse(await page.getByLabel('Last day').inputValue()) + 86_400_000;
+    const end = Date.parse(await page.getByLabel('Last day').inputValue()) + DAY;
 
     travel(`${Math.floor((end - now()) / 1000) - 120}s`);
-    expect(await headingAt(page, link)).toBe('Dinner on the roof');
+    expect(await headingAt(page, link)).toBe('You are invited: Dinner on the roof');
     travel('121s');
     expect(await headingAt(page, link)).toBe('This invite has expired');
   });
 
-  test('a poll that has closed says so, and shows its result', async () => {
-    const { page, link } = await start('Start the poll');
-    travel('25h');
+  /** Moves the app's clock to two minutes before a time, and reads the page there and again just after that time. */
+  async function aroundTime(time, read) {
+    travel(`${Math.floor((time - now()) / 1000) - 120}s`);
+    const before = await read();
+    travel('181s');
+    return [before, await read()];
+  }
 
-    expect(await headingAt(page, link)).toBe('The poll is closed');
-    await follow(page, 'See the votes');
-    expect([await headingOf(page, 2), await page.locator('.link').count()]).toEqual(['The poll is closed', 0]);
+  const timeIn = (text) => Date.parse(/until (.*? UTC)/.exec(text)[1].replace(' at ', ' '));
+
+  test('the host page says that its address is the only way back, and is deleted when it says', async () => {
+    const { page } = await start('Make the invite');
+    const [, day] = /its address is the only way back.*deleted at the end of (.*?), UTC/.exec(await textOf(page));
+
+    expect(await aroundTime(Date.parse(`${day} UTC`) + DAY, () => headingAt(page, page.url()))).toEqual([
+      'Dinner on the roof',
+      'This link does not work',
+    ]);
+  });
+
+  test('a poll closes when it says, and shows its result for one more day', async () => {
+    const { page, link } = await start('Start the poll');
+    const end = timeIn(await textOf(page));
+    expect(timeIn(await textOf(await visitAs(link)))).toBe(end);
+
+    expect(await aroundTime(end, () => headingAt(page, link, 2))).toEqual(['Sign in by mail', 'The poll is closed']);
+    expect(await page.locator('.link').count()).toBe(0);
+    expect(await aroundTime(end + DAY, () => headingAt(page, link))).toEqual([
+      'What shall we eat?',
+      'This link does not work',
+    ]);
+  });
+
+  test('a booking offers its cancel link until the time that it says', async () => {
+    const { page, link } = await start('Book the table');
+    const countLinks = () => page.reload().then(() => page.locator('.link').count());
+
+    expect(await aroundTime(timeIn(await textOf(page)), countLinks)).toEqual([1, 0]);
+    await page.goto(link);
+    expect(await textOf(page)).toMatch(/Booking confirmed.*The cancel link has expired/s);
   });
 
   test('the API page says what was wrong, why a pair is the same, and that it is offline', async () => {
-    const page = await visit(browser, origin);
-    await signIn(page, 'api@example.com');
-    await page.goto(`${origin}/login`);
+    const page = await visitAs(`${origin}/login`);
     async function call(name) {
       await page.locator('output').evaluate((element) => element.replaceChildren());
       await page.getByRole('button', { name }).click();
@@ -140,8 +180,7 @@ describe('pages tell the truth', () => {
 describe("finding one's way", () => {
   test('every page shows who is signed in, offers to sign out, and leads onward', async () => {
     const made = [await start('Make the invite'), await start('Start the poll'), await start('Book the table')];
-    const page = await visit(browser, origin);
-    await signIn(page, 'eve@example.com');
+    const page = await visitAs(origin, 'eve@example.com');
     const forms = ['/', '/login', '/account', '/sign-in'].map((path) => origin + path);
     const notices = ['/going', '/rsvp/x', '/vote/x', '/cancel/x', '/parties/x', '/polls/x', '/sign-in/link/x'];
 
@@ -156,28 +195,6 @@ describe("finding one's way", () => {
     }
     await press(page, 'Sign out');
     expect(await page.locator('nav').innerText()).toMatch(/example\s+Sign in$/);
-  });
-
-  test('a resend says whether it sent a mail', async () => {
-    const page = await visit(browser, origin);
-    await page.getByLabel('Your address').fill('fay@example.com');
-    await press(page, 'Send the mail');
-    await press(page, 'Send a new mail');
-    expect(await page.getByRole('alert').textContent()).toContain('a moment ago');
-
-    travel('30s');
-    await press(page, 'Send a new mail');
-    expect(await page.getByRole('status').textContent()).toContain('A new mail is sent');
-    expect(await mailsTo('fay@example.com')).toHaveLength(2);
-  });
-
-  test('revoking asks first', async () => {
-    const { page } = await start('Make the invite');
-    await follow(page, 'Revoke the invite');
-    expect(await headingOf(page)).toBe('Call it off?');
-
-    await follow(page, 'Keep it');
-    expect(await headingOf(page, 2)).toBe('3 of 3 seats left');
   });
 
   test('someone who opens the app at localhost keeps their cookies, and no Host header gets into a link', async () => {

@@ -1,7 +1,7 @@
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { toMilliseconds } from 'token-action';
-import { launchBrowser, press, visit } from '../support/browser.js';
+import { headingOf, launchBrowser, press, visit } from '../support/browser.js';
 import { freePort, ROOT, startDaemon, temporaryFolder } from '../support/processes.js';
 
 /** The example app in a process of its own, a browser to visit it with, and the steps that many tests share. */
@@ -23,7 +23,7 @@ export async function startParty() {
   const server = await startDaemon(process.execPath, args, /The party is at/, options);
   const browser = await launchBrowser();
 
-  /** Sends a form of the start page, and gives the page that follows and the link on it. */
+  /** Sends a form of the start page, and returns the page that follows and the link on it. */
   async function start(button, fields = {}, browserOptions = {}) {
     const page = await visit(browser, origin, browserOptions);
     for (const [label, value] of Object.entries(fields)) await page.getByLabel(label).fill(value);
@@ -39,13 +39,23 @@ export async function startParty() {
       .map((mail) => ({ link: /href="(.*?)"/.exec(mail)[1], code: /<code>(\d+)/.exec(mail)?.[1] }));
   }
 
+  /** Signs in by code, with the form on the current page. */
   async function signIn(page, email) {
-    travel('30s');
-    await page.goto(`${origin}/sign-in`);
     await page.getByLabel('Your address').fill(email);
     await press(page, 'Send the mail');
     await page.getByLabel('Code').fill((await mailsTo(email))[0].code);
     await press(page, 'Sign in');
+  }
+
+  let guests = 0;
+
+  /** Opens a link in a new browser that is signed in. The sign-in skips the pages, which is much quicker. */
+  async function visitAs(url, email = `guest${++guests}@example.com`, browserOptions = {}) {
+    const page = await visit(browser, 'about:blank', browserOptions);
+    await page.request.post(`${origin}/sign-in`, { form: { email } });
+    await page.request.post(`${origin}/sign-in/code`, { form: { email, code: (await mailsTo(email))[0].code } });
+    await page.goto(url);
+    return page;
   }
 
   async function stop() {
@@ -53,13 +63,22 @@ export async function startParty() {
     rmSync(folder, { recursive: true });
   }
 
-  return { origin, browser, start, mailsTo, signIn, travel, now: () => Date.now() + ahead, stop };
+  return { origin, browser, start, mailsTo, signIn, visitAs, travel, now: () => Date.now() + ahead, stop };
 }
 
 export const follow = (page, name) =>
   Promise.all([page.waitForEvent('load'), page.getByRole('link', { name }).click()]);
 
-export async function revoke(host) {
-  await follow(host, 'Revoke the invite');
-  await press(host, 'Revoke the invite');
+export const textOf = (page) => page.locator('main').innerText();
+
+export const headingAt = (page, url, level) => page.goto(url).then(() => headingOf(page, level));
+
+export const guestsOf = (host) => host.getByRole('radio').evaluateAll((radios) => radios.map(({ value }) => value));
+
+/** Makes a choice and presses a button. */
+export async function choose(page, label, button) {
+  await page.getByLabel(label).check();
+  await press(page, button);
 }
+
+export const revoke = (host) => choose(host, 'End the link for good', 'Revoke the invite');

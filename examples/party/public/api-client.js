@@ -1,4 +1,4 @@
-// The pair is kept after a logout, to show that the server no longer takes it.
+// The pair is kept after a logout, to show that the server no longer accepts it.
 let pair = {};
 
 const SAME_PAIR =
@@ -21,6 +21,7 @@ async function call(method, path, { token, body }) {
   } catch {
     output.value = `${method} ${path}: no answer\nThe server cannot be reached. Try again.`;
   }
+  output.scrollIntoView({ block: 'nearest' });
 }
 
 const onClick = (selector, action) => document.querySelector(selector).addEventListener('click', action);
