@@ -9,7 +9,7 @@ export function readAbilities(abilities: Abilities = []): readonly string[] {
   throw new TypeError(`abilities must be a list such as ['posts:read'], or '*', and is ${kindOf(abilities)}.`);
 }
 
-/** What both lists allow. */
+/** Returns the abilities that both lists allow. */
 export function sharedAbilities(a: readonly string[], b: readonly string[]): readonly string[] {
   return a.includes('*') ? b : a.filter((ability) => allows(b, ability));
 }
@@ -18,7 +18,7 @@ export function allows(abilities: readonly string[], ability: string): boolean {
   return abilities.includes(expectText(ability, 'An ability')) || abilities.includes('*');
 }
 
-/** For `can()`. An index is let through, so that `needed.every(who.can)` works on an array or an iterator. */
+/** Rejects a second argument to `can()`, except an index, so that `needed.every(who.can)` works. */
 export function expectOneAbility(args: IArguments): void {
   if (typeof args[1] !== 'number')
     expectAtMost(args, 1, 'can()', "Ask for one ability at a time: can('a') && can('b').");

@@ -3,18 +3,19 @@ import { Emitter } from '../events/emitter.js';
 import { type Observe, observing } from '../events/observing.js';
 import type { Party, Ref, Tokens, Verdict, When } from '../index.js';
 import { readAbilities } from './abilities.js';
-import { AuthToken, type Details, partyOf, plainOf } from './auth-token.js';
-import { Holdings, LastUses } from './holdings.js';
+import { AuthToken, type Details, partyOf, presentedTextOf } from './auth-token.js';
 import { Logins, refused } from './logins.js';
 import type { AuthOptions, AuthSettings, GrantOptions, IssueOptions, PairOptions, RotateOptions } from './options.js';
 import { readLifetime, readName, readSettings } from './options.js';
 import type { Pair } from './pair.js';
 import { type Changes, Rotation } from './rotation/rotation.js';
 import { Storage } from './storage.js';
+import { LastUses, SubjectTokens } from './subject-tokens.js';
 
 export interface AuthEvents {
+  /** A token passed `authenticate()`, `check()` or a guard. */
   authenticated: { readonly token: AuthToken };
-  /** A refresh token showed that two parties hold its login, which has been ended. It fires once for a login. */
+  /** A replaced refresh token was used again, so the login was revoked as possibly stolen. Fires once per login. */
   reused: { readonly token: AuthToken; readonly reason: 'reused' };
 }
 
@@ -28,7 +29,7 @@ export class Auth {
   readonly #logins: Logins;
   readonly #rotation: Rotation;
   readonly #uses: LastUses | null;
-  readonly #holdings: Holdings;
+  readonly #subjectTokens: SubjectTokens;
   readonly #observe: Observe;
   readonly #events = new Emitter<AuthEvents>(['authenticated', 'reused']);
 
@@ -44,10 +45,10 @@ export class Auth {
       this.#events.emit('reused', { token: new AuthToken(token, 'refresh'), reason: 'reused' }, token.id),
     );
     this.#uses = settings.trackUse === null ? null : new LastUses(storage.uses, settings.trackUse);
-    this.#holdings = new Holdings(storage, this.#logins, this.#uses);
+    this.#subjectTokens = new SubjectTokens(storage, this.#logins, this.#uses);
   }
 
-  /** Starts a login. */
+  /** Starts a login, and returns its first access token and refresh token. */
   async issuePair(subject: Party, options: PairOptions = {}): Promise<Pair> {
     expectAtMost(arguments, 2, 'issuePair()');
     expectOptions(options, ['name', 'abilities', 'refresh'], 'issuePair()');
@@ -56,7 +57,11 @@ export class Auth {
     return this.#observe('auth.issuePair', () => this.#logins.start(details, refresh));
   }
 
-  /** Trades a refresh token for the next pair, or throws `TokenError` with status 401. */
+  /**
+   * Exchanges a refresh token for a new pair.
+   *
+   * @throws `TokenError` with status 401 if the token is refused, or `TokenStoreError` if the store is unavailable.
+   */
   async rotate(refreshToken: unknown, options: RotateOptions = {}): Promise<Pair> {
     expectAtMost(arguments, 2, 'rotate()');
     expectOptions(options, ['keepAccessTokens', 'abilities'], 'rotate()');
@@ -69,7 +74,7 @@ export class Auth {
 
   async #rotate(refreshToken: unknown, changes: Changes): Promise<Pair> {
     const { format } = this.#storage.of('refresh');
-    const id = format.read(refreshToken instanceof AuthToken ? plainOf(refreshToken) : refreshToken);
+    const id = format.read(refreshToken instanceof AuthToken ? presentedTextOf(refreshToken) : refreshToken);
     if (id === null) throw refused('not_found');
 
     const presented = await this.#rotation.detector.present(id);
@@ -77,7 +82,7 @@ export class Auth {
     return this.#rotation.rotate(presented, changes);
   }
 
-  /** A token that stands alone, such as an API token. It is returned this once. */
+  /** Returns a new token that belongs to no login, such as an API key. The token cannot be retrieved later. */
   async issue(subject: Party, options: IssueOptions = {}): Promise<string> {
     expectAtMost(arguments, 2, 'issue()');
     expectOptions(options, ['type', 'name', 'abilities', 'until', 'replacing'], 'issue()');
@@ -86,13 +91,13 @@ export class Auth {
     const { until = type === 'access' ? `${this.#settings.access}ms` : undefined } = options;
 
     const grant = { ...this.#details(subject, options), login: null };
-    const described = this.#storage.of(type).tokens.for(grant.party).with(grant);
-    const token = until === undefined ? described.forever() : described.until(until);
-    const whole = expectBoolean(replacing, 'replacing') ? token.replacing() : token;
-    return (await this.#observe('auth.issue', () => whole.create(), type)).id;
+    const builder = this.#storage.of(type).tokens.for(grant.party).with(grant);
+    const withExpiry = until === undefined ? builder.forever() : builder.until(until);
+    const complete = expectBoolean(replacing, 'replacing') ? withExpiry.replacing() : withExpiry;
+    return (await this.#observe('auth.issue', () => complete.create(), type)).id;
   }
 
-  /** The token, or why it is refused. `type` defaults to `'access'`. */
+  /** Like `authenticate()`, but returns `{ ok, token?, reason? }`. Test `ok`: the result is always an object. */
   async check(presented: unknown, options: { type?: string | undefined } = {}): Promise<Verdict<AuthToken>> {
     expectAtMost(arguments, 2, 'check()');
     expectOptions(options, ['type'], 'authenticate()');
@@ -111,61 +116,64 @@ export class Auth {
     if (!verdict.ok) return { ok: false, reason: verdict.reason };
     const token = new AuthToken(verdict.token, type, id);
     const { access, refresh } = this.#settings;
-    this.#uses?.note(token, Math.max(access, verdict.token.payload.login?.refresh ?? refresh));
+    this.#uses?.record(token, Math.max(access, verdict.token.payload.login?.refresh ?? refresh));
     this.#events.emit('authenticated', { token }, id);
     return { ok: true, token };
   }
 
-  /** One read of the store for a live token, and none for junk. It does not load the user: `userOf()` does. */
+  /**
+   * Returns the token's details, or `null` if the token is refused. `type` defaults to `'access'`. Does not load the
+   * user: call `userOf()` for that. Throws `TokenStoreError` if the store is unavailable.
+   */
   async authenticate(presented: unknown, options?: { type?: string | undefined }): Promise<AuthToken | null> {
     expectAtMost(arguments, 2, 'authenticate()');
     return (await this.check(presented, options)).token ?? null;
   }
 
-  /** The token's subject as a loaded model: `null` if it is gone, `undefined` if it is not a registered model. */
+  /** Loads the token's subject. Returns `null` if the model is gone, or `undefined` if the subject is not a model. */
   async userOf(token: AuthToken): Promise<unknown> {
     expectAtMost(arguments, 1, 'userOf()');
     return this.#core.load(partyOf(token));
   }
 
-  /** A row for each live login, of type `'refresh'`, and one for each token that stands alone. Newest first. */
+  /** Lists the subject's active logins, as rows of type `'refresh'`, and valid tokens from `issue()`. Newest first. */
   async list(subject: Party): Promise<AuthToken[]> {
     expectAtMost(arguments, 1, 'list()');
-    return this.#observe('auth.list', () => this.#holdings.list(this.#refer(subject)));
+    return this.#observe('auth.list', () => this.#subjectTokens.list(this.#refer(subject)));
   }
 
-  /** Ends one row of `list(subject)`. Another subject's handle does nothing. */
+  /** Revokes one row of `list(subject)`, and returns whether the row was active. Ignores another subject's handle. */
   async revoke(subject: Party, handle: string): Promise<boolean> {
     expectAtMost(arguments, 2, 'revoke()');
     expectText(handle, 'handle');
-    return this.#observe('auth.revoke', () => this.#holdings.revoke(this.#refer(subject), handle));
+    return this.#observe('auth.revoke', () => this.#subjectTokens.revoke(this.#refer(subject), handle));
   }
 
-  /** Logs out: ends every token of one login. Says whether the login was alive. */
+  /** Logs out by revoking every token of one login. Returns whether the login was active. */
   async revokeGroup(group: string): Promise<boolean> {
     expectAtMost(
       arguments,
       1,
       'revokeGroup()',
-      "To end a login only if it is a subject's, call revoke(subject, group).",
+      'To check that the login belongs to a subject, call revoke(subject, group).',
     );
     expectText(group, 'group');
     return this.#observe('auth.revokeGroup', () => this.#logins.end(group));
   }
 
   /**
-   * Logs out everywhere, and ends API tokens too, but for the row whose handle is `except`. Says how many rows of
-   * `list(subject)` that ended.
+   * Revokes all of the subject's logins and API tokens, except the row whose handle is `except`. Returns how many rows
+   * of `list(subject)` were revoked.
    */
   async revokeAll(subject: Party, options: { except?: string | undefined } = {}): Promise<number> {
     expectAtMost(arguments, 2, 'revokeAll()');
     expectOptions(options, ['except'], 'revokeAll()');
     const kept = options.except === undefined ? undefined : expectText(options.except, 'except, a handle,');
-    return this.#observe('auth.revokeAll', () => this.#holdings.revokeAll(this.#refer(subject), kept));
+    return this.#observe('auth.revokeAll', () => this.#subjectTokens.revokeAll(this.#refer(subject), kept));
   }
 
   /**
-   * Lets a token that stands alone run out at this time, unless it would do so sooner. Says whether it is alive.
+   * Makes a token from `issue()` expire at `when`, unless the token expires sooner. Returns whether the token is valid.
    *
    * @example
    * await auth.expire('client:billing', oldKey.handle, '24h');
@@ -173,10 +181,10 @@ export class Auth {
   async expire(subject: Party, handle: string, when: When): Promise<boolean> {
     expectAtMost(arguments, 3, 'expire()');
     expectText(handle, 'handle');
-    return this.#observe('auth.expire', () => this.#holdings.expire(this.#refer(subject), handle, when));
+    return this.#observe('auth.expire', () => this.#subjectTokens.expire(this.#refer(subject), handle, when));
   }
 
-  /** Returns a function that unsubscribes. */
+  /** Listens to `'authenticated'` or `'reused'`. Returns a function that unsubscribes. */
   on<Name extends keyof AuthEvents>(name: Name, listener: (event: AuthEvents[Name]) => unknown): () => void {
     expectAtMost(arguments, 2, 'on()');
     return this.#events.on(name, listener);
@@ -192,6 +200,8 @@ export class Auth {
 }
 
 /**
+ * Creates an `Auth`, which issues and checks access, refresh and API tokens on the store of `tokens`.
+ *
  * @example
  * const auth = createAuth(tokens, { rotation: 'forgiving' });
  * const pair = await auth.issuePair('user:1', { name: 'laptop', abilities: ['posts:read'] });

@@ -1,4 +1,4 @@
-// A login's record and its tokens: starting it, storing a pair, and ending it.
+// Starts and ends logins, and stores their token pairs.
 
 import { unlessTaken } from '../checks/taken.js';
 import { type Reason, randomIds, TokenError, type Tokens } from '../index.js';
@@ -20,7 +20,7 @@ export class Logins {
     this.#lifetimes = lifetimes;
   }
 
-  /** `refresh` is this login's own lifetime for its refresh tokens, if it has one. */
+  /** `refresh` overrides the default lifetime of refresh tokens for this login. */
   async start(details: Details, refresh: number | undefined): Promise<Pair> {
     const { logins } = this.#storage;
     const login = { group: newId(), startedAt: logins.now(), generation: 0, ...(refresh && { refresh }) };
@@ -31,7 +31,7 @@ export class Logins {
       .for(grant.party)
       .until(new Date(endOf(plan)))
       .with(grant);
-    await this.store(grant, plan, true);
+    await this.storePair(grant, plan, true);
     await this.expectAlive(login);
     return toPair(grant, plan);
   }
@@ -50,8 +50,8 @@ export class Logins {
     };
   }
 
-  /** Stores those of the plan's two tokens that nobody has stored yet. */
-  async store(grant: LoginGrant, plan: Plan, isOnlyAccessToken: boolean): Promise<void> {
+  /** Stores the plan's two tokens. A token that another caller has already stored is skipped. */
+  async storePair(grant: LoginGrant, plan: Plan, isOnlyAccessToken: boolean): Promise<void> {
     const { party, login } = grant;
     const store = (tokens: Tokens<Grant>, id: string, expiresAt: number, payload: Grant) =>
       unlessPast(tokens, expiresAt, (until) =>
@@ -64,13 +64,13 @@ export class Logins {
     );
   }
 
-  /** Makes the login last until this time at least. Refuses if it is over. */
+  /** Extends the login to at least `time`. Throws `TokenError` if the login has ended. */
   async prolong(login: Login, time: number): Promise<void> {
     const { logins } = this.#storage;
     if (!(await unlessPast(logins, time, (until) => logins.extend(login.group, until)))) await this.expectAlive(login);
   }
 
-  /** Refuses if the login is over, and ends any token that was stored after its end or that an outage left behind. */
+  /** Throws `TokenError` if the login has ended, after revoking any tokens that a race or an outage left behind. */
   async expectAlive({ group }: Login): Promise<void> {
     const { ok, reason } = await this.#storage.logins.check(group);
     if (ok) return;
@@ -79,8 +79,9 @@ export class Logins {
   }
 
   /**
-   * Revokes the login's record first, and its tokens second. A rotation goes the other way round, so either we find its
-   * tokens or it finds the record dead. Of racers, only the one that revoked the record gets `onEnded` and `true`.
+   * Revokes the login record first and the tokens second. A rotation stores tokens first and reads the record second,
+   * so either this call finds the new tokens or the rotation finds the record revoked. Among concurrent callers, only
+   * the caller that revoked the record runs `onEnded` and returns `true`.
    */
   async end(group: string, onEnded?: () => void): Promise<boolean> {
     const wasAlive = await this.#storage.logins.revoke(group);

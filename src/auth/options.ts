@@ -3,36 +3,36 @@ import { type Duration, toMilliseconds, type When } from '../index.js';
 import type { Abilities } from './abilities.js';
 
 export interface RotateOptions {
-  /** Lets the login's earlier access tokens live until they expire. */
+  /** Keeps the login's earlier access tokens valid until they expire. Default: the option of `createAuth()`. */
   keepAccessTokens?: boolean | undefined;
-  /** What the login may do from this rotation on. Default: what it could before. */
+  /** Replaces the login's abilities from this rotation on. Default: unchanged. */
   abilities?: Abilities | undefined;
 }
 
 export interface AuthOptions {
   /**
-   * `'forgiving'` keeps a client logged in through lost replies, outages and racing tabs. Default `'strict'`, under
-   * which a replaced refresh token that comes back after the grace ends its login.
+   * `'forgiving'` keeps a client logged in despite lost responses, outages and concurrent tabs. With `'strict'`, the
+   * default, presenting a replaced refresh token after the grace period revokes the login.
    */
   rotation?: 'strict' | 'forgiving' | undefined;
   /** An access token's lifetime. Default `'10m'`. */
   access?: string | undefined;
   /** A refresh token's lifetime. Default `'7d'`. */
   refresh?: string | undefined;
-  /** How long a replaced refresh token still gives the pair that replaced it. Default `'10s'`. */
+  /** How long a replaced refresh token still returns the pair that replaced it. Default `'10s'`. */
   grace?: Duration | undefined;
-  /** Counts from the login, and caps every token of it. Default: no cap. */
+  /** The maximum lifetime of a login, across all rotations. Default: no limit. */
   maxAge?: string | undefined;
-  /** Lets a login's earlier access tokens live until they expire. Default: only if rotation is forgiving. */
+  /** Keeps earlier access tokens valid after a rotation. Default: `true` only if rotation is forgiving. */
   keepAccessTokens?: boolean | undefined;
-  /** Gives rows of `list()` a `lastUsedAt` that is right to within this time, such as `'5m'`. Default: off. */
+  /** Adds `lastUsedAt` to the rows of `list()`, accurate to within this duration, such as `'5m'`. Default: off. */
   trackUse?: string | undefined;
 }
 
 export interface GrantOptions {
-  /** For a "your devices" page, such as `'laptop'`. It is cut to 256 characters, and an empty one is dropped. */
+  /** A label for a "your devices" page, such as `'laptop'`. Cut to 256 characters. An empty name becomes `null`. */
   name?: string | null | undefined;
-  /** None by default. */
+  /** What the token may do, such as `['posts:read']`, or `'*'` for everything. Default: nothing. */
   abilities?: Abilities | undefined;
 }
 
@@ -42,11 +42,11 @@ export interface PairOptions extends GrantOptions {
 }
 
 export interface IssueOptions extends GrantOptions {
-  /** `'api'` by default, `'access'`, or a name of your own. */
+  /** The token's type: `'api'` (the default), `'access'`, or a custom name such as `'webhook'`. */
   type?: string | undefined;
-  /** Default: never, but for an access token, which has its usual lifetime. */
+  /** When the token expires. Default: never, except that an access token gets the usual `access` lifetime. */
   until?: When | undefined;
-  /** Revokes the subject's earlier tokens of this type, other than those of a login. */
+  /** Revokes the subject's earlier tokens of this type. Tokens that belong to a login are not affected. */
   replacing?: boolean | undefined;
 }
 
@@ -70,7 +70,7 @@ export function readLifetime(duration: string, what: string): number {
   throw new RangeError(`${what} must be longer than zero, such as '10m'.`);
 }
 
-/** A name often comes from `User-Agent`, and whatever a client sends there must not keep it from logging in. */
+/** Sanitizes instead of throwing, because a name often comes from `User-Agent` and must not prevent a login. */
 export function readName(name: unknown): string | null {
   if (name === undefined || name === null) return null;
   if (typeof name !== 'string') throw new TypeError(`name must be a string, and is ${kindOf(name)}.`);
@@ -81,8 +81,8 @@ export function readName(name: unknown): string | null {
 function readGrace(grace: Duration, access: number, isForgiving: boolean): number {
   const ms = toMilliseconds(grace, 'grace');
   if (!isForgiving) return ms;
-  if (ms === 0) throw new RangeError("Forgiving rotation needs a grace, such as '10s', in which racers share a pair.");
-  // For the grace a client gets the same pair, which is of no use once its access token has expired.
+  if (ms === 0) throw new RangeError("Forgiving rotation needs a grace above zero, such as '10s'.");
+  // During the grace period a client gets the same pair again, which is useless once the access token has expired.
   return Math.min(ms, Math.ceil(access / 2));
 }
 
@@ -91,7 +91,8 @@ const OPTIONS = ['access', 'refresh', 'grace', 'maxAge', 'keepAccessTokens', 'ro
 export function readSettings(options: AuthOptions): AuthSettings {
   expectOptions(options, OPTIONS, 'createAuth()');
   const { rotation = 'strict', access: accessText = '10m', refresh = '7d', grace = '10s', maxAge, trackUse } = options;
-  if (rotation !== 'strict' && rotation !== 'forgiving') throw new TypeError("rotation is 'strict' or 'forgiving'.");
+  if (rotation !== 'strict' && rotation !== 'forgiving')
+    throw new TypeError("rotation must be 'strict' or 'forgiving'.");
   const isForgiving = rotation === 'forgiving';
   const access = readLifetime(accessText, 'access');
   return {

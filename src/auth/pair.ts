@@ -1,14 +1,18 @@
-// A login's two tokens: as planned, as handed out, and as they are kept in the store, encrypted.
+// A login's access and refresh tokens: as planned (Plan), as returned to the app (Pair), and encrypted for storage.
 
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
 import type { Token } from '../index.js';
 import type { LoginGrant } from './auth-token.js';
 
+/** A login's current tokens. Both are ordinary string fields that show in JSON, so keep a pair out of logs. */
 export interface Pair {
+  /** Send this token with each request. */
   readonly accessToken: string;
+  /** Pass this token to `rotate()` for the next pair. */
   readonly refreshToken: string;
   readonly accessExpiresAt: Date;
   readonly refreshExpiresAt: Date;
+  /** The login's id, for `revokeGroup()`. Also the login's `handle`. */
   readonly group: string;
   readonly subject: string;
   readonly name: string | null;
@@ -22,14 +26,14 @@ interface PairTokens {
   readonly refreshExpiresAt: number;
 }
 
-/** A pair that is decided, though perhaps not yet stored. One that the first release stored lacks the optional fields. */
+/** A pair that has been chosen but may not be stored yet. Plans written by release 0.1.0 lack the optional fields. */
 export interface Plan extends PairTokens {
-  /** Tells this pair from any other that is planned for the same old token. */
+  /** Distinguishes this plan from other plans for the same old token. */
   readonly id: string;
   readonly madeAt?: number;
   /** The new pair's abilities, if they differ from the old token's. */
   readonly abilities?: readonly string[] | undefined;
-  /** From 1 up for a plan that is made after the old token's grace, to take the place of an earlier plan. */
+  /** 0 or absent for the first plan. From 1 up for a retry after the grace period, which replaces a plan. */
   readonly retry?: number;
 }
 
@@ -51,23 +55,23 @@ export function toPair({ party, name, abilities, login }: LoginGrant, tokens: Pa
 const CIPHER = 'aes-256-gcm';
 const [IV_BYTES, TAG_BYTES] = [12, 16];
 
-/** Each of these gets a key of its own from the same token. */
-type Use = 'handover' | 'access token';
+/** Each label derives a different encryption key from the same token. */
+type KeyLabel = 'handover' | 'access token';
 
-const keyFrom = (token: string, use: Use): Buffer =>
-  Buffer.from(hkdfSync('sha256', token, '', `token-action ${use}`, 32));
+const keyFrom = (token: string, label: KeyLabel): Buffer =>
+  Buffer.from(hkdfSync('sha256', token, '', `token-action ${label}`, 32));
 
-/** Encrypts a value so that only the holder of `token` can read it. The store has only that token's digest. */
-export function seal(value: unknown, token: string, use: Use): Buffer {
+/** Encrypts a value so that only someone who knows `token` can read it. The store contains only the token's digest. */
+export function seal(value: unknown, token: string, label: KeyLabel): Buffer {
   const iv = randomBytes(IV_BYTES);
-  const cipher = createCipheriv(CIPHER, keyFrom(token, use), iv);
+  const cipher = createCipheriv(CIPHER, keyFrom(token, label), iv);
   return Buffer.concat([iv, cipher.update(JSON.stringify(value), 'utf8'), cipher.final(), cipher.getAuthTag()]);
 }
 
-/** `null` if it is damaged, or was sealed under another token. */
-export function unseal<Value>(sealed: Uint8Array, token: string, use: Use): Value | null {
+/** Returns `null` if the data is damaged or was encrypted under another token. */
+export function unseal<Value>(sealed: Uint8Array, token: string, label: KeyLabel): Value | null {
   try {
-    const decipher = createDecipheriv(CIPHER, keyFrom(token, use), sealed.subarray(0, IV_BYTES));
+    const decipher = createDecipheriv(CIPHER, keyFrom(token, label), sealed.subarray(0, IV_BYTES));
     decipher.setAuthTag(sealed.subarray(-TAG_BYTES));
     return JSON.parse(
       Buffer.concat([decipher.update(sealed.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]).toString(),
@@ -79,15 +83,15 @@ export function unseal<Value>(sealed: Uint8Array, token: string, use: Use): Valu
 
 type SealedAccess = [accessToken: string, isOnlyAccessToken: boolean];
 
-/** For the refresh token's payload. With it a rotation ends that access token without searching for it. */
+/** Encrypts the access token for the refresh token's payload, so that a rotation can revoke it without a search. */
 export function sealAccess(plan: Plan, isOnlyAccessToken: boolean): Required<LoginGrant>['access'] {
   const access: SealedAccess = [plan.accessToken, isOnlyAccessToken];
   return { sealed: seal(access, plan.refreshToken, 'access token'), expiresAt: plan.accessExpiresAt };
 }
 
 /**
- * The pair that a refresh token came in. `null` if the first release stored the token: its payload then has no sealed
- * access token, or a copy of an earlier token's, which this one cannot open.
+ * Returns the pair that a refresh token belongs to. Returns `null` for a token stored by release 0.1.0, whose payload
+ * has either no encrypted access token or a copy that was encrypted under an earlier refresh token.
  */
 export function ownPairOf(refresh: Token<LoginGrant>): (PairTokens & { readonly isOnlyAccessToken: boolean }) | null {
   const { access } = refresh.payload;

@@ -1,4 +1,4 @@
-// Where authentication keeps things in the core: two partitions, out of reach of the root's lists and events.
+// Authentication stores its records in two internal partitions, which the root's lists and events do not include.
 
 import type { Store, TokenRecord } from '../../stores/contract/index.js';
 import { overriding } from '../../stores/wrapping/intercept.js';
@@ -6,7 +6,7 @@ import type { Tokens } from '../index.js';
 import { type Grant, type Login, type TokenFormat, tokenFormat } from './auth-token.js';
 import type { Lifetimes } from './options.js';
 
-/** Room for a caller that is slow, and for clocks that differ. */
+/** Extra milliseconds that allow for slow callers and clock skew. */
 export const MARGIN = 60_000;
 
 /** A record's expiry is the time of the last use plus its `span`. */
@@ -20,19 +20,19 @@ export interface TokenType {
   readonly format: TokenFormat;
 }
 
-/** Judges a record by its payload as it is stored, in which a ref is still JSON. */
+/** Receives the payload as stored, so a ref is still in its JSON form. */
 type Filter<Payload> = (payload: Payload, handle: string) => boolean;
 
 /**
- * The same tokens, less those that `isWanted` refuses: `list()`, `revokeAll()` and `replacing()` pass over them. The core
- * still does the paging, and revokes in steps of a bounded size.
+ * Returns a view in which `list()`, `revokeAll()` and `replacing()` skip the tokens that `isWanted` rejects. The core
+ * still does the paging, and revokes in batches of bounded size.
  */
 export function only<Payload>(tokens: Tokens<Payload>, isWanted: Filter<Payload>): Tokens<Payload> {
   function passes({ payload, handle }: TokenRecord): boolean {
     try {
       return isWanted(JSON.parse(payload), handle);
     } catch {
-      // It has no payload, or one that is not even an object.
+      // The payload is missing or is not an object.
       return false;
     }
   }
@@ -45,15 +45,15 @@ export function only<Payload>(tokens: Tokens<Payload>, isWanted: Filter<Payload>
   });
 }
 
-// An app once could name a partition as we do, so tokens with any payload may lie among ours.
+// Earlier releases let an app create a partition with the same name as ours, so payloads may have any shape.
 const isGrant = ({ party, name, abilities, login }: Grant): boolean =>
   party !== undefined && name !== undefined && Array.isArray(abilities) && (login === null || login.generation >= 0);
 const isUse = ({ handle, span }: UseRecord): boolean => typeof handle === 'string' && typeof span === 'number';
 
 export class Storage {
-  /** The tokens that clients hold, a purpose for each type. Those of a login have its group as their resource. */
+  /** The tokens that clients present, with a purpose for each type. A login's tokens have the group as resource. */
   readonly all: Tokens<Grant>;
-  /** One record for each login, under its group. It stays while tokens come and go, so a logout always finds it. */
+  /** One record for each login, keyed by group. The record outlives rotations, so a logout always finds it. */
   readonly logins: Tokens<Grant>;
   readonly handovers: Tokens<Uint8Array>;
   readonly progress: Tokens;
@@ -62,7 +62,8 @@ export class Storage {
   readonly #types = new Map<string, TokenType>();
 
   constructor(root: Pick<Tokens, 'partition'>, lifetimes: Lifetimes) {
-    // No secret: these ids are too random to guess from a digest, and a new secret must not log everyone out.
+    // Use no secret. The ids are too random to recover from a digest, and changing the secret must not log everyone
+    // out.
     const options = { hash: true, secret: null, models: {} };
     const bookkeeping = (root as Tokens).layer('auth-logins', options);
     this.all = only((root as Tokens).layer('auth', options) as Tokens<Grant>, isGrant);
@@ -84,15 +85,16 @@ export class Storage {
     return found;
   }
 
-  /** For storing this login's refresh tokens. Any of them is read through `of('refresh')`. */
+  /** Returns the purpose for writing this login's refresh tokens. To read any refresh token, use `of('refresh')`. */
   refreshTokensOf({ refresh }: Login): Tokens<Grant> {
     const { tokens, format } = this.of('refresh');
     return refresh === undefined ? tokens : this.#purpose('refresh', format, refresh);
   }
 
   /**
-   * A dead token of a login is remembered for a whole lifetime, so that a replaced refresh token shows as reused until
-   * it would have expired. The grace is added since a slow racer would otherwise find its id free, and store it again.
+   * Retains a dead token for a whole lifetime, so that a replaced refresh token is detected as reused until its
+   * original expiry. The grace period is added so that a slow concurrent rotation cannot find the id free and store the
+   * token again.
    */
   #purpose(type: string, format: TokenFormat, lifetime: number | undefined): Tokens<Grant> {
     const retention = lifetime === undefined ? undefined : `${lifetime + this.#lifetimes.grace + MARGIN}ms`;
@@ -101,8 +103,8 @@ export class Storage {
 }
 
 /**
- * Like `Promise.all`, but it waits for every step before it fails, so that no write goes on after the caller was
- * answered. On Redis, steps of one kind that start together share a script call.
+ * Like `Promise.all`, but waits for every step before rejecting, so that no write continues after the caller has the
+ * result. On Redis, steps of the same kind that start together share one script call.
  */
 export async function together<const Calls extends readonly unknown[]>(...steps: Calls) {
   await Promise.allSettled(steps);
@@ -110,8 +112,8 @@ export async function together<const Calls extends readonly unknown[]>(...steps:
 }
 
 /**
- * Runs a step that sets an expiry, and gives `null` if that time has passed. A plan's times are fixed when it is made,
- * so a slow caller can come to them too late, and the core throws for an expiry in the past.
+ * Runs a step that sets an expiry, and returns `null` if `time` has already passed. A plan's times are fixed when the
+ * plan is made, so a slow caller can be too late, and the core throws for an expiry in the past.
  */
 export async function unlessPast<Result>(
   clock: { now(): number },

@@ -19,11 +19,11 @@ import {
   type CancellationDescription,
   type CancellationEvents,
   type FoundParty,
-  inCoreTerms,
   linkFor,
   type Parties,
   type PartyMatch,
   refusedWithParties,
+  withCoreNames,
   withParties,
 } from './parties.js';
 import { withSharedTry } from './shared-try.js';
@@ -37,7 +37,7 @@ const MESSAGES = {
   revoked: 'This cancellation link was replaced or withdrawn.',
 };
 
-/** A purpose of the core, in the words of cancellation. */
+/** Creates, checks and uses cancellation links. Returned by `createCancellationTokens()`. */
 export class CancellationTokens<C = FoundParty, T = FoundParty> {
   static {
     brand(CancellationTokens, 'CancellationTokens');
@@ -59,7 +59,10 @@ export class CancellationTokens<C = FoundParty, T = FoundParty> {
     return this.#links;
   }
 
-  /** Returns the plain token, this once. It revokes the pair's earlier ones, unless `keepEarlier` is set. */
+  /**
+   * Returns a new token to put in a link. The token cannot be retrieved later. Revokes earlier links for the same
+   * cancellable and tokenable, unless `keepEarlier` is set.
+   */
   async create(cancellable: Party, tokenable: Party, until?: When): Promise<string> {
     expectAtMost(arguments, 3, 'create()');
     const added = linkFor(this.#links, cancellable, tokenable);
@@ -67,98 +70,108 @@ export class CancellationTokens<C = FoundParty, T = FoundParty> {
     return (await (until === undefined ? link : link.until(until))).id;
   }
 
-  async check(plain: unknown, match?: LinkMatch): Promise<Verdict<Cancellation<C, T>>> {
+  /** Returns `{ ok, token?, reason? }` and spends nothing. Test `ok`, because the result is always an object. */
+  async check(id: unknown, match?: LinkMatch): Promise<Verdict<Cancellation<C, T>>> {
     expectAtMost(arguments, 2, 'check()');
-    const verdict = await this.#links.check(plain, inCoreTerms(match));
+    const verdict = await this.#links.check(id, withCoreNames(match));
     if (verdict.token) withParties(verdict.token);
     return verdict as Verdict<Cancellation<C, T>>;
   }
 
-  /** Spends nothing. */
-  async verify(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T> | null> {
+  /** Returns the link with its `cancellable` and `tokenable`, or `null` if the link is refused. Spends nothing. */
+  async verify(id: unknown, match?: LinkMatch): Promise<Cancellation<C, T> | null> {
     expectAtMost(arguments, 2, 'verify()');
-    const token = await this.#links.find(plain, inCoreTerms(match));
+    const token = await this.#links.find(id, withCoreNames(match));
     return token && withParties(token);
   }
 
-  async verifyOrFail(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T>> {
+  /** Like `verify()`, but throws `TokenError` if the link is refused. */
+  async verifyOrFail(id: unknown, match?: LinkMatch): Promise<Cancellation<C, T>> {
     expectAtMost(arguments, 2, 'verifyOrFail()');
-    return withParties(await this.#links.findOrFail(plain, inCoreTerms(match)).catch(refusedWithParties));
+    return withParties(await this.#links.findOrFail(id, withCoreNames(match)).catch(refusedWithParties));
   }
 
-  async consume(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T> | null> {
+  /** Uses up the link and returns it, or returns `null` if the link is refused. An outage throws `TokenStoreError`. */
+  async consume(id: unknown, match?: LinkMatch): Promise<Cancellation<C, T> | null> {
     expectAtMost(arguments, 2, 'consume()');
-    const token = await this.#links.consume(plain, inCoreTerms(match));
+    const token = await this.#links.consume(id, withCoreNames(match));
     return token && withParties(token);
   }
 
-  async consumeOrFail(plain: unknown, match?: LinkMatch): Promise<Cancellation<C, T>> {
+  /** Like `consume()`, but throws `TokenError` if the link is refused. */
+  async consumeOrFail(id: unknown, match?: LinkMatch): Promise<Cancellation<C, T>> {
     expectAtMost(arguments, 2, 'consumeOrFail()');
-    return withParties(await this.#links.consumeOrFail(plain, inCoreTerms(match)).catch(refusedWithParties));
+    return withParties(await this.#links.consumeOrFail(id, withCoreNames(match)).catch(refusedWithParties));
   }
 
-  /** Spends, runs the action, and refunds if it throws. */
+  /** Uses up the link and runs the action. Refunds if the action throws. A refused link throws `TokenError`. */
   async use<Result>(
-    plain: unknown,
+    id: unknown,
     action: (cancellation: Cancellation<C, T>) => Result | PromiseLike<Result>,
     options?: PartyMatch & UseOptions<Parties<C, T>>,
   ): Promise<Result> {
     expectAtMost(arguments, 3, 'use()');
     const run = typeof action === 'function' ? (token: Cancellation) => action(withParties(token)) : action;
-    return this.#links.use(plain, run as () => Result, inCoreTerms(options) as UseOptions).catch(refusedWithParties);
+    return this.#links.use(id, run as () => Result, withCoreNames(options) as UseOptions).catch(refusedWithParties);
   }
 
-  /** A Standard Schema that checks a form's field without spending. */
+  /** Returns a Standard Schema that validates a form field without using up the link. */
   rule(options: PartyMatch & RuleOptions = {}): Rule {
     expectAtMost(arguments, 1, 'rule()');
-    const { messages = {}, ...match } = inCoreTerms(options);
+    const { messages = {}, ...match } = withCoreNames(options);
     expectOptions(messages, Object.keys(ALL_MESSAGES), 'messages');
     return this.#links.rule({ ...match, messages: { ...MESSAGES, ...messages } });
   }
 
+  /** Listens to an event, with `cancellable` and `tokenable` added. Returns a function that unsubscribes. */
   on<Name extends keyof TokenEvents>(
     name: Name,
     listener: (event: CancellationEvents<C, T>[Name]) => unknown,
   ): () => void {
     expectAtMost(arguments, 2, 'on()');
-    const hear = (event: TokenEvents[Name]): unknown =>
+    const withBothParties = (event: TokenEvents[Name]): unknown =>
       listener({ ...event, ...(event.token && (withParties(event.token).payload as object)) } as never);
-    return this.#links.on(name, typeof listener === 'function' ? hear : listener);
+    return this.#links.on(name, typeof listener === 'function' ? withBothParties : listener);
   }
 
+  /** Lists the valid links of a cancellable or a tokenable. Pass `status: 'all'` to include the others. */
   async list(match: PartyMatch & ListFilter): Promise<CancellationDescription<C, T>[]> {
     expectAtMost(arguments, 1, 'list()');
-    return (await this.#links.list(inCoreTerms(match))).map((token) => withParties(token));
+    return (await this.#links.list(withCoreNames(match))).map((token) => withParties(token));
   }
 
-  /** Moves a live link's expiry later, never earlier. Says whether it is alive. A row of `list` can stand for it. */
-  async extend(plain: unknown, when: When): Promise<boolean> {
+  /** Moves a link's expiry later, never earlier. Returns whether the link is valid. Accepts a `list()` row too. */
+  async extend(id: unknown, when: When): Promise<boolean> {
     expectAtMost(arguments, 2, 'extend()');
-    return this.#links.extend(plain, when);
+    return this.#links.extend(id, when);
   }
 
-  async revoke(plain: unknown): Promise<boolean> {
-    expectAtMost(arguments, 1, 'revoke()', "To end one person's links, call revokeAll({ tokenable }).");
-    return this.#links.revoke(plain);
+  /** Revokes one link. Returns whether anything was revoked. */
+  async revoke(id: unknown): Promise<boolean> {
+    expectAtMost(arguments, 1, 'revoke()', "To revoke one person's links, call revokeAll({ tokenable }).");
+    return this.#links.revoke(id);
   }
 
+  /** Revokes the links of a cancellable or a tokenable, and returns how many were revoked. */
   async revokeAll(filter: PartyMatch & { handle?: string }): Promise<number> {
     expectAtMost(arguments, 1, 'revokeAll()');
-    return this.#links.revokeAll(inCoreTerms(filter));
+    return this.#links.revokeAll(withCoreNames(filter));
   }
 
+  /** Deletes the records that are past their retention, and returns how many were deleted. */
   async prune(): Promise<number> {
     expectAtMost(arguments, 0, 'prune()');
     return this.#links.prune();
   }
 
+  /** Returns `create`, `list`, `extend` and `revokeAll` for one cancellable. */
   of(cancellable: Party): CancellationsOf<C, T> {
     expectAtMost(arguments, 1, 'of()');
     this.#links.refer(cancellable, 'The cancellable');
     return linksOf(this, cancellable);
   }
 
-  /** The same links on another store, such as a client inside a transaction. */
+  /** Returns the same links on another store, such as a client inside a transaction. */
   store(store: Store | string): CancellationTokens<C, T> {
     expectAtMost(arguments, 1, 'store()');
     return new CancellationTokens(this.#links.store(store), this.#keepsEarlier);
@@ -167,10 +180,13 @@ export class CancellationTokens<C = FoundParty, T = FoundParty> {
 
 /** The links of one cancellable. */
 export interface CancellationsOf<C, T> {
+  /** Returns a new token that lets `tokenable` cancel this cancellable. */
   create(tokenable: Party, until?: When): Promise<string>;
+  /** Lists the valid links. */
   list(): Promise<CancellationDescription<C, T>[]>;
-  /** Moves the expiry of its live links later, never earlier, and says how many are alive. */
+  /** Moves the expiry of the valid links later, never earlier. Returns how many links are valid. */
   extend(when: When): Promise<number>;
+  /** Revokes the links, and returns how many were revoked. */
   revokeAll(): Promise<number>;
 }
 
@@ -191,7 +207,7 @@ function linksOf<C, T>(all: CancellationTokens<C, T>, cancellable: Party): Cance
     async extend(when) {
       expectAtMost(arguments, 1, 'extend()');
       const rows = await all.list({ cancellable });
-      // A time that cannot be read is an error for a booking with no links too.
+      // Reject an invalid `when` even if the cancellable has no links.
       if (rows.length === 0) await all.extend(undefined, when);
       let alive = 0;
       for (const row of rows) alive += Number(await all.extend(row, when));

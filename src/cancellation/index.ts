@@ -7,26 +7,29 @@ import type { FoundParty } from './parties.js';
 export type { CancellationsOf, CancellationTokens } from './cancellation-tokens.js';
 export type { Cancellation, CancellationDescription, CancellationEvents, Parties, PartyMatch } from './parties.js';
 
+/** Options of `createCancellationTokens()`. */
 export interface CancellationOptions {
-  /** Default: `CANCELLATION_TOKEN_HASH_KEY`, else the core's secret. One of them is required. A list rotates. */
+  /** Required, unless `CANCELLATION_TOKEN_HASH_KEY` or the core's secret is set. Pass a list to rotate secrets. */
   secret?: Secret | undefined;
-  /** Leads each token. Default `'ct_'`. */
+  /** The start of each token. Default `'ct_'`. */
   prefix?: string | undefined;
-  /** Default `'7 days'`. */
+  /** A link's lifetime. Default `'7 days'`. */
   until?: When | undefined;
-  /** How long a dead token can still give its reason. Default `'7 days'`. */
+  /** How long a used, expired or revoked link still reports the reason. Default `'7 days'`. */
   retention?: string | undefined;
-  /** A new link leaves the pair's earlier ones alive, and using one uses them all. Default `false`. */
+  /** Keeps earlier links for the same cancellable and tokenable valid. Using any link uses all. Default `false`. */
   keepEarlier?: boolean | undefined;
 }
 
 /**
- * Links that let one person cancel one thing, once, without logging in.
+ * Creates links that let one person cancel one thing, once, without logging in.
+ *
+ * @throws `TypeError` if no secret is available.
  *
  * @example
  * const cancellations = createCancellationTokens<Booking, User>(tokens, { secret });
- * const plain = await cancellations.create(booking, user);
- * const { cancellable, tokenable } = await cancellations.consumeOrFail(plain);
+ * const id = await cancellations.create(booking, user);
+ * const { cancellable, tokenable } = await cancellations.consumeOrFail(id);
  */
 export function createCancellationTokens<Cancellable = FoundParty, Tokenable = FoundParty>(
   tokens: Pick<Tokens, 'purpose'>,

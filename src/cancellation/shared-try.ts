@@ -1,7 +1,8 @@
-// The keepEarlier option: all links of one cancellable and tokenable share a single try.
+// The keepEarlier option: all links of one cancellable and tokenable (called siblings here) share a single try.
 //
-// A store changes one record at a time, so a spend takes every link of the pair, in the order of their handles. Of two
-// racers, the second to reach a link loses and gives back what it took. Whoever has a link waits for nobody.
+// A store changes one record at a time, so a spend consumes every sibling, in the order of their handles. When two
+// spends race, the second to reach a link loses and refunds the links that it already spent. No spend ever waits for
+// another.
 
 import { readStep } from '../../stores/accounts/steps.js';
 import {
@@ -19,7 +20,7 @@ import {
 } from '../../stores/contract/index.js';
 import { overriding } from '../../stores/wrapping/intercept.js';
 
-/** A link that a spend took, and what gives it back. */
+/** A link that was spent, with the data needed to refund the spend. */
 interface Taken extends Refund {
   readonly key: string;
 }
@@ -28,7 +29,7 @@ const ONE_TRY: Spend = { amount: 1, actor: null, handle: null, subject: null, re
 
 const isUsed = (link: TokenRecord): boolean => link.tries === 0;
 
-/** The pair's other links that are live, or used and not yet put aside by a newer link. */
+/** Returns the siblings that are valid, or used but not yet revoked by the creation of a newer link. */
 async function siblingsOf(store: Store, { binding, key }: TokenRecord, call: Call): Promise<TokenRecord[]> {
   if (!binding) return [];
   const query = { scope: binding.scope, subject: binding.subject, resource: binding.resource };
@@ -50,19 +51,19 @@ const asUsed = ({ record, used }: Reading, { consumedAt }: TokenRecord): Reading
   used,
 });
 
-/** A link counts as used as soon as one of its siblings is, which covers a spend that is only half done. */
-async function readShared(store: Store, key: string, asker: Spend, call: Call) {
-  const named = asker.spendKey !== undefined && store.change?.(key, readStep(asker, call.now), call);
-  const own = await (named === false ? store.read(key, asker.actor, call) : (named ?? null));
+/** Reports a link as used once any sibling is used. This also covers a spend that is still in progress. */
+async function readShared(store: Store, key: string, spend: Spend, call: Call) {
+  const named = spend.spendKey !== undefined && store.change?.(key, readStep(spend, call.now), call);
+  const own = await (named === false ? store.read(key, spend.actor, call) : (named ?? null));
   call.hold();
   const siblings = own && !refusal(own, ONE_TRY, call.now) ? await siblingsOf(store, own.record, call) : [];
   const used = siblings.find(isUsed);
   return { reading: own && used ? asUsed(own, used) : own, siblings };
 }
 
-async function giveBack(store: Store, taken: readonly Taken[], call: Call): Promise<(TokenRecord | null)[]> {
+async function refundAll(store: Store, taken: readonly Taken[], call: Call): Promise<(TokenRecord | null)[]> {
   const records = [];
-  // Last first: a racer who finds the first link free then finds them all free.
+  // Refund in reverse order, so that a concurrent spend that finds the first link unused finds all links unused.
   for (const { key, ...refund } of taken.toReversed()) records.push(await store.refund(key, refund, call.aside()));
   return records;
 }
@@ -91,16 +92,16 @@ async function spendShared(store: Store, key: string, spend: Spend, call: Call):
       }
     }
   } catch (error) {
-    await giveBack(store, taken, call).catch(() => {});
+    await refundAll(store, taken, call).catch(() => {});
     throw error;
   }
-  // The core hands a receipt back with the refund, and never stores it.
+  // The core passes `receipt` to refund() and never stores it, so the field can carry the list of spent links.
   if (result?.granted) return { ...result, receipt: JSON.stringify(taken) };
-  await giveBack(store, taken, call);
+  await refundAll(store, taken, call);
   return result;
 }
 
-/** A link that is made after a use starts afresh. Revoked, the used ones keep their reason and stop counting. */
+/** A link created after a use must work, so revoke the used siblings. They still report 'consumed'. */
 async function createShared(store: Store, record: TokenRecord, call: Call): Promise<boolean> {
   if (!(await store.create(record, call))) return false;
   const used = (await siblingsOf(store, record, call)).filter(isUsed);
@@ -115,7 +116,7 @@ export function withSharedTry(store: Store): Store {
     spend: (key, spend, call) => spendShared(store, key, spend, call),
     async refund(key, { receipt = '[]' }, call) {
       call.send();
-      return (await giveBack(store, JSON.parse(receipt), call)).find((link) => link?.key === key) ?? null;
+      return (await refundAll(store, JSON.parse(receipt), call)).find((link) => link?.key === key) ?? null;
     },
   };
   return overriding(store, shared);

@@ -1,4 +1,5 @@
-// Checks on what callers pass. Messages name the kind of a wrong value and never the value, which may be an id.
+// Validates arguments. Messages give the type of a wrong value but never the value, because the value may be a token
+// id.
 
 import { types } from 'node:util';
 
@@ -13,7 +14,7 @@ export function kindOf(value: unknown): string {
   return typeof name === 'string' && name !== '' && name !== 'Object' ? `an instance of ${name}` : 'an object';
 }
 
-/** What keeps a string from being stored alike on every store, if anything. */
+/** Returns why a string cannot be stored identically on every store, or `null` if the string is fine. */
 export function flawIn(text: string, limit: number = MAX_TEXT_LENGTH): string | null {
   if (text === '') return 'is empty';
   if (text.length > limit) return `has ${text.length} characters, and the limit is ${limit}`;
@@ -28,7 +29,7 @@ export function expectText(value: unknown, what: string, limit?: number): string
   return value;
 }
 
-/** Like `expectText`, but also accepts a safe integer or a bigint, and returns its decimal digits. */
+/** Like `expectText`, but also accepts a safe integer or a bigint, and converts the number to a decimal string. */
 export function expectName(value: unknown, what: string): string {
   if (typeof value === 'number' && !Number.isSafeInteger(value)) {
     // Above 2 ** 53 a number has already lost digits, and could name someone else.
@@ -58,7 +59,7 @@ export function expectTokens(value: unknown, where: string): void {
   throw new TypeError(`${where} takes what createTokens() returns, and was given ${kindOf(value)}.`);
 }
 
-/** Refuses unknown names: a misspelt `subject` must not pass for "no check". */
+/** Throws for an unknown option, so that a misspelled `subject` cannot silently skip a check. */
 export function expectOptions(options: unknown, known: readonly string[], where: string): void {
   if (typeof options !== 'object' || options === null || Symbol.iterator in options || 'then' in options) {
     throw new TypeError(`${where} takes options such as { ${known[0]}: … }, and was given ${kindOf(options)}.`);
@@ -69,18 +70,19 @@ export function expectOptions(options: unknown, known: readonly string[], where:
   }
 }
 
-/** A bound method may serve as a callback, which is handed things that its author never meant as arguments. */
+/** Detects extra arguments from using a bound method as a callback, such as the index and array that `map()` passes. */
 function isFromCallback([first, second]: readonly unknown[], takesNone: boolean): boolean {
   if (typeof first === 'number') return Array.isArray(second);
   if (typeof first !== 'object' || first === null || Symbol.for('token-action.Ref') in first) return false;
   if (types.isNativeError(first) || first instanceof Error || first instanceof Event) return true;
-  // After an id, an instance of a class is most likely the user whose token it should be.
+  // After an id, a class instance is probably a user that the caller expects to be checked, so don't ignore the
+  // argument.
   return takesNone && (first.constructor?.name ?? 'Object') !== 'Object';
 }
 
 /**
- * Refuses an argument past the last, which may hold a check that would never be made, as in `revoke(id, { subject })`.
- * It reads `arguments`, since a rest parameter would show in the public types.
+ * Throws for an extra argument, which may describe a check that would never run, as in `revoke(id, { subject })`. Takes
+ * `arguments` because a rest parameter would show in the public types.
  */
 export function expectAtMost(args: IArguments, count: number, name: string, advice = ''): void {
   if (args.length <= count) return;

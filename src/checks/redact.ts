@@ -1,21 +1,21 @@
-// Drivers and listeners put what they were given into their errors. Nothing of theirs is passed on uncleared.
+// Drivers and listeners may quote ids, payloads and passwords in their errors, so we pass on only redacted copies.
 
 const ECHOED_ARGUMENTS = /(, with args|[{[]"|\n).*/s;
 const URL_CREDENTIALS = /(?<=:\/\/)\S*@/g;
-/** A run as long as the shortest built-in id, with a digit in it. */
+/** A word that contains a digit and is at least as long as the shortest built-in id. */
 const ID_LIKE = /(?=[\w-]{0,80}\d)[\w-]{26,}/g;
 
 export const looksLikeId = (text: string): boolean => text.search(ID_LIKE) >= 0;
 
-/** A short secret counts only as a word of its own, or the id `e` would garble every message. */
+/** Matches a short secret only as a whole word. Otherwise the id `e` would garble every message. */
 function asPattern(secret: string | RegExp): string | RegExp {
   if (typeof secret !== 'string' || secret.length >= 8) return secret;
   return new RegExp(`(?<![A-Za-z\\d])${secret.replace(/[^\w]/g, '\\$&')}(?![A-Za-z\\d])`, 'g');
 }
 
-/** A copy of an error that keeps its name, code and first line, less the given secrets and anything like an id. */
+/** Copies an error's name, code and first line, without the given secrets or anything that looks like an id. */
 export function redact(error: unknown, secrets: readonly (string | RegExp)[]): Error {
-  // A refused connection to a name with several addresses says nothing itself.
+  // When a host has several addresses, a refused connection is an AggregateError with an empty message.
   if (error instanceof AggregateError && !error.message) return redact(error.errors[0], secrets);
   const { name, message, code } = Object(error) as Partial<NodeJS.ErrnoException>;
 
@@ -29,7 +29,7 @@ export function redact(error: unknown, secrets: readonly (string | RegExp)[]): E
   return copy;
 }
 
-/** Reports a failure that must not change a call's result, as a process warning. */
+/** Emits a process warning, for a failure that must not change a call's result. */
 export function report(what: string, error: unknown, id = ''): void {
   const cause = redact(error, [id]);
   const warning = new Error(`${what}: ${cause.message}`, { cause });

@@ -10,8 +10,8 @@ export function expectSecret(secret: unknown): string {
     throw new TypeError(`A secret must be a string, and is ${kindOf(secret)}. ${HOW_TO_MAKE_A_SECRET}`);
   }
   if (secret.length >= MIN_SECRET_LENGTH) return secret;
-  throw new RangeError(`A secret needs ${MIN_SECRET_LENGTH} characters at least. ${HOW_TO_MAKE_A_SECRET}`);
+  throw new RangeError(`A secret needs at least ${MIN_SECRET_LENGTH} characters. ${HOW_TO_MAKE_A_SECRET}`);
 }
 
-/** The subject of a record that must not spell whose it is. `erase()` finds a person's records under it too. */
+/** A hashed subject, for records that must not reveal their owner. `erase()` also searches under this alias. */
 export const aliasOf = (person: string): string => `#${hash('sha256', `alias ${person}`, 'base64url')}`;

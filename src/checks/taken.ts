@@ -1,4 +1,4 @@
-/** The token that was made, or `null` if its custom id is taken. Of racers for one id, one gets a token. */
+/** Resolves to the new token, or to `null` if the custom id is taken. Exactly one concurrent creator gets the token. */
 export async function unlessTaken<Made>(creation: PromiseLike<Made>): Promise<Made | null> {
   try {
     return await creation;

@@ -1,12 +1,12 @@
-// The one reader of what people type or paste, for ids and for one-time codes.
+// Normalizes text that people type or paste. Shared by ids and one-time codes.
 
-const LONGEST = 256;
+const MAX_TYPED_LENGTH = 256;
 const DIGIT = /^\p{Nd}$/u;
-/** Spaces, invisible marks such as those of right-to-left text, dashes, and what a Japanese keyboard gives for one. */
+/** Spaces, invisible marks (as in right-to-left text), dashes, and a Japanese keyboard's substitutes for a dash. */
 const SEPARATORS = /[\s\p{Cf}\p{Pd}\u2212\u30fc]/gu;
-const CORE = /[\p{L}\p{N}](?:.*[\p{L}\p{N}])?\p{M}*/su;
+const WITHOUT_OUTER_PUNCTUATION = /[\p{L}\p{N}](?:.*[\p{L}\p{N}])?\p{M}*/su;
 
-/** Unicode keeps each script's digits in a row from 0 to 9, and some rows follow one another with no gap. */
+/** Unicode encodes each script's digits consecutively from 0 to 9. Some scripts' ranges are adjacent, hence `% 10`. */
 function valueOfDigit(digit: string): string {
   const point = digit.codePointAt(0) as number;
   let before = 0;
@@ -14,21 +14,21 @@ function valueOfDigit(digit: string): string {
   return String(before % 10);
 }
 
-/** Full-width characters and the digits of any script, as their ASCII counterparts. */
+/** Converts full-width characters and the digits of any script to ASCII. */
 export function inAscii(text: string): string {
   if (!/[^\0-\x7f]/.test(text)) return text;
   return text.replace(/[\uff01-\uff70]/g, (wide) => wide.normalize('NFKC')).replace(/\p{Nd}/gu, valueOfDigit);
 }
 
-/** A JSON body gives a number for a code that is all digits. */
+/** Converts a whole number to a string, because a JSON body may carry an all-digit code as a number. */
 export const asText = (typed: unknown): unknown =>
   Number.isSafeInteger(typed) && (typed as number) >= 0 ? String(typed) : typed;
 
-/** The text in capitals, less its separators and the punctuation around it. `null` if no letter or digit is left. */
+/** Uppercases the text and strips separators and outer punctuation. Returns `null` if no letter or digit remains. */
 export function readTyped(typed: unknown): string | null {
   const text = asText(typed);
-  if (typeof text !== 'string' || text.length > LONGEST) return null;
-  // A Turkish keyboard gives İ for a capital i.
+  if (typeof text !== 'string' || text.length > MAX_TYPED_LENGTH) return null;
+  // A Turkish keyboard produces İ for a capital i.
   const capitals = inAscii(text).toUpperCase().normalize().replaceAll('İ', 'I');
-  return CORE.exec(capitals.replace(SEPARATORS, ''))?.[0] ?? null;
+  return WITHOUT_OUTER_PUNCTUATION.exec(capitals.replace(SEPARATORS, ''))?.[0] ?? null;
 }

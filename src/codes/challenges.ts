@@ -1,8 +1,8 @@
-// A subject's code is two tokens. The challenge lies under the subject's name, and says whether there is a code and
-// since when. The answer lies under an HMAC of the code, and holds the payload.
+// A code is stored as two tokens. The challenge, keyed by subject, records that a code exists and when it was issued.
+// The answer, keyed by an HMAC of the code, contains the payload.
 //
-// A resend adds random characters to the salt of the code that it replaces. So the earlier salts are the beginnings
-// of the current one, and their answers, which are stored until they expire anyway, can still be found.
+// A resend appends random characters to the previous salt. Earlier salts are therefore prefixes of the current salt,
+// which lets us find the answers of replaced codes until those answers expire.
 
 import { partlyApplied } from '../checks/errors.js';
 import { HOW_TO_MAKE_A_SECRET } from '../checks/secrets.js';
@@ -14,14 +14,14 @@ import type { CodeSettings } from './options.js';
 const MINUTE = 60_000;
 const DAY = 86_400_000;
 
-/** Its payload is a salt, which ties it to one answer. */
+/** The payload is a salt, which links the challenge to one answer. */
 export type Challenge = Token<string>;
 
-/** A subject as two digests, so that it is short whatever the subject, and no record spells an address. */
+/** Identifies a subject by two digests, so that ids have a fixed length and no record reveals an address. */
 export interface Owner {
-  /** Stands for the purpose and the subject, and is in the ids of the records. */
+  /** A digest of the purpose and the subject, used in the records' ids. */
   readonly name: string;
-  /** The records are bound to it, since `erase()` knows no purpose and so cannot work out the name. */
+  /** A digest of the subject alone, stored as the records' subject so that `erase()` finds every purpose. */
   readonly alias: string;
 }
 
@@ -31,8 +31,8 @@ export interface NewCode {
 }
 
 const [FIRST_SALT, SALT_PER_RESEND] = [20, 8];
-/** After that many in a row the salt starts anew, since a wrong guess costs a read for each of them. */
-const MOST_RESENDS = 10;
+/** After this many resends in a row the salt is reset, because a wrong guess costs one read for each resend. */
+const MAX_RESENDS = 10;
 
 const newSalt = randomIds({ length: FIRST_SALT });
 const moreSalt = randomIds({ length: SALT_PER_RESEND });
@@ -43,11 +43,11 @@ function saltsBefore(salt: string): string[] {
 }
 
 function saltAfter(earlier: Challenge | undefined): string {
-  const isResend = earlier?.status === 'active' && saltsBefore(earlier.payload).length < MOST_RESENDS;
+  const isResend = earlier?.status === 'active' && saltsBefore(earlier.payload).length < MAX_RESENDS;
   return isResend ? earlier.payload + moreSalt() : newSalt();
 }
 
-// The name stands for the purpose and the subject, so the HMAC is bound to both.
+// `name` covers the purpose and the subject, so the HMAC is bound to both.
 const answerId = (name: string, salt: string, code: string): string => `${name}:${salt}:${code}`;
 
 export class Challenges {
@@ -57,7 +57,8 @@ export class Challenges {
 
   constructor(keyed: Tokens, bookkeeping: Tokens, { until, cooldown, digits }: CodeSettings) {
     this.#digits = digits;
-    // The cooldown counts from the challenge, so that is remembered for as long. Any retention covers a minute.
+    // The cooldown is measured from the challenge, so retain the challenge that long. Retention is never under a
+    // minute.
     const retention = cooldown > MINUTE ? `${Math.max(cooldown, DAY)}ms` : undefined;
     this.#challenges = bookkeeping.purpose<string>('challenge', { retention });
     this.#answers = keyed.purpose('answer', { until, retention: '1m' });
@@ -70,14 +71,15 @@ export class Challenges {
     return this.#challenges.check(name);
   }
 
-  /** Puts a new code in place of the `earlier` one. `null` if a racer's took that place. */
+  /** Replaces the `earlier` code with a new code. Returns `null` if a concurrent call stored its code first. */
   async replace({ name, alias }: Owner, earlier: Challenge | undefined, payload: unknown): Promise<NewCode | null> {
     const salt = saltAfter(earlier);
-    // A replaced code can be typed for free, so it must never be the live one too.
+    // Guessing a replaced code costs no attempt, so the new code must differ from every replaced code.
     let code = randomCode(this.#digits);
     while (await this.wasReplaced(name, salt, code)) code = randomCode(this.#digits);
 
-    // The answer first: it counts for nothing without its challenge, and a bad payload then ends no earlier code.
+    // Store the answer first. An answer is useless without a challenge, and an invalid payload then leaves `earlier`
+    // valid.
     const answer = await this.#answers
       .as(answerId(name, salt, code))
       .for(alias)
@@ -95,15 +97,15 @@ export class Challenges {
   }
 
   /**
-   * The answer, if the code is right. No digit is ever compared with another: the store is asked for the guess's HMAC,
-   * so the time that this takes cannot depend on how near the guess was.
+   * Returns the answer if the code is right. The guess is looked up by its HMAC and never compared digit by digit, so
+   * timing does not reveal how close the guess was.
    */
   async compare(name: string, challenge: Challenge, code: string): Promise<Token | undefined> {
-    // One that has only just expired is still right. The challenge decides whether it is too late.
+    // Accept an answer that has just expired. The challenge alone decides whether the code has expired.
     return (await this.#answers.check(answerId(name, challenge.payload, code))).token;
   }
 
-  /** Whether this is one of the codes that resends replaced on the way to this salt. */
+  /** Returns whether `code` was replaced by one of the resends that led to `salt`. */
   async wasReplaced(name: string, salt: string, code: string): Promise<boolean> {
     const lookups = saltsBefore(salt).map((earlier) => this.#answers.check(answerId(name, earlier, code)));
     return (await Promise.all(lookups)).some(({ token }) => token);

@@ -10,9 +10,10 @@ import { readCode } from './digits.js';
 import { type Attempt, GuessLimits } from './guess-limits.js';
 import type { CodeSettings } from './options.js';
 
-/** Lets a result be destructured before it is narrowed. */
+/** Declares absent fields as `undefined`, so that a result can be destructured before narrowing. */
 type Without<Name extends string> = { readonly [Key in Name]?: undefined };
 
+/** The result of `issue()`: the code to send, or why no code was issued and when to retry. */
 export type IssueResult =
   | ({ readonly ok: true; readonly code: string; readonly expiresAt: Date } & Without<'reason' | 'retryAt'>)
   | ({
@@ -22,16 +23,17 @@ export type IssueResult =
     } & Without<'code' | 'expiresAt'>);
 
 type Miss =
-  /** `retryAt` comes with the guess that took the last attempt. */
+  /** `retryAt` is set if this guess used the last attempt. */
   | { readonly reason: 'wrong'; readonly attemptsLeft: number; readonly retryAt?: Date }
   | ({ readonly reason: 'locked'; readonly retryAt: Date } & Without<'attemptsLeft'>)
   | ({ readonly reason: 'malformed' | 'expired' | 'not_found' } & Without<'attemptsLeft' | 'retryAt'>);
 
+/** The result of `verify()`. Test `ok`. */
 export type VerifyResult<Payload = unknown> =
   | ({ readonly ok: true; readonly payload: Payload } & Without<'reason' | 'attemptsLeft' | 'retryAt'>)
   | ({ readonly ok: false } & Miss & Without<'payload'>);
 
-/** The code stays out of JSON and `inspect`: answering a request with this result must not give it to the asker. */
+/** Hides the code from JSON and `inspect`, so that `res.json(result)` cannot leak the code to the requester. */
 function issued({ code, expiresAt }: NewCode): IssueResult {
   const shown = { value: () => ({ ok: true, expiresAt }) };
   return Object.defineProperties({ ok: true, code, expiresAt } as const, {
@@ -40,12 +42,12 @@ function issued({ code, expiresAt }: NewCode): IssueResult {
   });
 }
 
-/** A guess that loses a race for an attempt reads the counts again, and mostly finds the subject locked. */
-const ROUNDS = 4;
+/** How often a guess rereads the counts after losing a race for an attempt. Usually the subject is then locked. */
+const MAX_ROUNDS = 4;
 
 type PayloadArgument<Payload> = undefined extends Payload ? [payload?: Payload] : [payload: Payload];
 
-/** What `createCodes()` returns. */
+/** Issues and verifies one-time codes. Returned by `createCodes()`. */
 export class Codes<Payload = unknown, M = NoModels> {
   readonly #settings: CodeSettings;
   readonly #tokens: Tokens;
@@ -57,7 +59,7 @@ export class Codes<Payload = unknown, M = NoModels> {
   constructor(root: Pick<Tokens, 'partition'>, settings: CodeSettings) {
     this.#settings = settings;
     this.#tokens = (root as Tokens).layer('codes', { secret: settings.secret, hash: true });
-    // No secret for what holds no code: a new secret must not reset the counts.
+    // Records that contain no code use no secret, so that changing the secret does not reset the counts.
     const bookkeeping = (root as Tokens).layer('codes', { secret: null, hash: false, models: {} });
     this.#challenges = new Challenges(this.#tokens, bookkeeping, settings);
     this.#limits = new GuessLimits(bookkeeping, settings);
@@ -66,7 +68,7 @@ export class Codes<Payload = unknown, M = NoModels> {
   }
 
   /**
-   * Makes a code for the subject, and ends its earlier one. Its counts of wrong guesses stay.
+   * Creates a code for the subject and invalidates the previous code. The counts of wrong guesses are not reset.
    *
    * @example
    * const sent = await codes.issue(email, { next: '/home' });
@@ -92,8 +94,10 @@ export class Codes<Payload = unknown, M = NoModels> {
   }
 
   /**
-   * Checks what the subject typed, which may be any value from a request. A right code succeeds once.
-   * Test `result.ok`: the result is an object, so `if (await codes.verify(…))` would let every guess in.
+   * Checks what the subject typed, which may be any value from a request. The right code succeeds once. Test
+   * `result.ok`: the result is always an object, so `if (await codes.verify(…))` would accept every guess.
+   *
+   * @throws `TokenStoreError` if the store is unavailable.
    *
    * @example
    * const result = await codes.verify(email, req.body.code);
@@ -110,7 +114,7 @@ export class Codes<Payload = unknown, M = NoModels> {
     const code = readCode(typed, this.#settings.digits);
     if (code === null) return { ok: false, reason: 'malformed' };
 
-    for (let round = 0; round < ROUNDS; round++) {
+    for (let round = 0; round < MAX_ROUNDS; round++) {
       const { verdict, counts, lockedUntil } = await this.#read(name);
       if (lockedUntil) return { ok: false, reason: 'locked', retryAt: lockedUntil };
       if (!verdict.ok) return { ok: false, reason: verdict.reason === 'expired' ? 'expired' : 'not_found' };
@@ -124,14 +128,14 @@ export class Codes<Payload = unknown, M = NoModels> {
     return { ok: false, reason: 'locked', retryAt: new Date(this.#tokens.now()) };
   }
 
-  /** Ends the subject's code, and says whether it had a live one. The counts and the cooldown stay. */
+  /** Invalidates the subject's code, and returns whether there was a valid code. Keeps the counts and the cooldown. */
   async revoke(subject: Party): Promise<boolean> {
     expectAtMost(arguments, 1, 'revoke()');
     const { name } = this.#ownerOf(subject);
     return this.#observe('codes.revoke', () => this.#challenges.revoke(name));
   }
 
-  /** Forgets the subject's wrong guesses. Call it only once they have shown who they are in another way. */
+  /** Resets the subject's counts of wrong guesses. Call this only after verifying the person's identity another way. */
   async unlock(subject: Party): Promise<void> {
     expectAtMost(arguments, 1, 'unlock()');
     const { name } = this.#ownerOf(subject);
@@ -146,8 +150,8 @@ export class Codes<Payload = unknown, M = NoModels> {
   }
 
   async #guess(name: string, challenge: Challenge, code: string, attempt: Attempt): Promise<VerifyResult> {
-    // Look again: a right code may have been used meanwhile. That clears the counts, and the attempts that it frees
-    // must not go to guesses that were already waiting.
+    // Check the challenge again. The right code may have been used meanwhile, which clears the counts, and guesses that
+    // were already waiting must not benefit from the freed attempts.
     const { ok, token } = await this.#challenges.check(name);
     if (!ok || token.handle !== challenge.handle) return this.#tooLate(challenge, attempt);
 
@@ -155,20 +159,20 @@ export class Codes<Payload = unknown, M = NoModels> {
     if (!answer) return this.#wrong(await this.#challenges.wasReplaced(name, challenge.payload, code), attempt);
     if (!(await challenge.consume())) return this.#tooLate(challenge, attempt);
 
-    // The code is spent, so an error from here on would turn away its rightful holder.
+    // The code is already spent, so throwing now would reject a user who typed the right code.
     await this.#limits.clear(name).catch((error) => report('A code was right, but its counts were not cleared', error));
     return { ok: true, payload: answer.payload };
   }
 
-  /** Whoever types a code that a resend replaced has only opened the older mail, and gets the attempt back. */
-  async #wrong(wasReplaced: boolean, { attemptsLeft, retryAt, release }: Attempt): Promise<VerifyResult> {
+  /** A replaced code costs no attempt, because the user has probably just opened the older mail. */
+  async #wrong(wasReplaced: boolean, { attemptsLeft, retryAt, refund }: Attempt): Promise<VerifyResult> {
     if (!wasReplaced) return { ok: false, reason: 'wrong', attemptsLeft, ...(retryAt && { retryAt }) };
-    await release();
+    await refund();
     return { ok: false, reason: 'wrong', attemptsLeft: attemptsLeft + 1 };
   }
 
   async #tooLate({ expiresAt }: Challenge, attempt: Attempt): Promise<VerifyResult> {
-    await attempt.release();
+    await attempt.refund();
     return { ok: false, reason: Number(expiresAt) <= this.#tokens.now() ? 'expired' : 'not_found' };
   }
 

@@ -7,7 +7,9 @@ export type { Codes, IssueResult, VerifyResult } from './codes.js';
 export type { CodeOptions } from './options.js';
 
 /**
- * Short codes that people type, with an exact limit on wrong guesses.
+ * Creates short codes for people to type, with an exact limit on wrong guesses.
+ *
+ * @throws `TypeError` if neither `options` nor `tokens` has a secret.
  *
  * @example
  * const codes = createCodes<{ next: string }>(tokens, { purpose: 'sign-in', secret });

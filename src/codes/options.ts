@@ -1,26 +1,27 @@
 import { expectCount, expectOptions, expectText } from '../checks/arguments.js';
 import { type Duration, type Secret, toMilliseconds, type When } from '../index.js';
 
+/** Options of `createCodes()`. */
 export interface CodeOptions {
-  /** Each purpose has its own codes and its own counts. Default `'code'`. */
+  /** Each purpose has separate codes and separate counts of wrong guesses. Default `'code'`. */
   purpose?: string | undefined;
-  /** From 6 to 15. Default 6. */
+  /** The length of a code, from 6 to 15. Default 6. */
   digits?: number | undefined;
   /** A code's lifetime. Default `'10m'`. */
   until?: When | undefined;
-  /** Wrong guesses for a subject in any `window`, across all of its codes. Default 5. */
+  /** How many wrong guesses a subject may make in any `window`, across all codes. Default 5. */
   attempts?: number | undefined;
   /** How long a wrong guess counts against `attempts`. Default `'15m'`. */
   window?: string | undefined;
-  /** Wrong guesses in a row, after which only `unlock()` or 30 quiet days help. Default 100. */
+  /** How many wrong guesses in a row lock the subject for 30 days, or until `unlock()`. Default 100. */
   maxFailures?: number | undefined;
-  /** Between two codes for a subject. Default `'30s'`, and `0` turns it off. */
+  /** The minimum time between two codes for a subject. Default `'30s'`. `0` disables the cooldown. */
   cooldown?: Duration | undefined;
-  /** Default: the core's secret. One of them is required. A list rotates. */
+  /** Required, unless the core has a secret. Pass a list to rotate secrets. */
   secret?: Secret | undefined;
 }
 
-/** Lengths of time are in milliseconds. */
+/** Durations are in milliseconds. */
 export interface CodeSettings {
   readonly purpose: string;
   readonly digits: number;
@@ -34,10 +35,10 @@ export interface CodeSettings {
 
 const KNOWN = ['purpose', 'digits', 'until', 'attempts', 'window', 'maxFailures', 'cooldown', 'secret'];
 
-function countWithin(value: unknown, what: string, least: number, most: number): number {
+function countWithin(value: unknown, what: string, min: number, max: number): number {
   const count = expectCount(value, what);
-  if (count >= least && count <= most) return count;
-  throw new RangeError(`${what} must be from ${least} to ${most}, and is ${count}.`);
+  if (count >= min && count <= max) return count;
+  throw new RangeError(`${what} must be from ${min} to ${max}, and is ${count}.`);
 }
 
 function readWindow(window: string): number {
@@ -52,10 +53,10 @@ export function readSettings(options: CodeOptions): CodeSettings {
   const { attempts = 5, window = '15m', maxFailures = 100 } = options;
   return {
     purpose: expectText(purpose, 'purpose', 64),
-    // A JSON number holds 15 digits exactly.
+    // A JSON number can represent up to 15 digits exactly.
     digits: countWithin(digits, 'digits', 6, 15),
     until,
-    // Each call reads a record for each attempt.
+    // Capped because each call reads one record for each allowed attempt.
     attempts: countWithin(attempts, 'attempts', 1, 1000),
     window: readWindow(window),
     maxFailures: countWithin(maxFailures, 'maxFailures', 1, 1_000_000),

@@ -3,12 +3,12 @@ import { brand } from '../checks/copies.js';
 
 export type ModelKey = string | number | bigint;
 
-/** A MongoDB id, which is kept as its hex text. */
+/** A MongoDB id, which is stored as a hex string. */
 interface ObjectId {
   toHexString(): string;
 }
 
-/** A model's type and key. Make one with `ref()`. */
+/** A reference to a model, by type and key. Create refs with `ref()`. */
 export class Ref<Type extends string = string> {
   static {
     brand(Ref, 'Ref');
@@ -16,11 +16,12 @@ export class Ref<Type extends string = string> {
 
   readonly type: Type;
   readonly key: ModelKey;
-  // Keeps a plain `{ type, key }` from passing for a Ref in types, as it does not at run time.
+  // Makes TypeScript reject a `{ type, key }` literal, which is not accepted as a Ref at run time.
   declare private readonly brand: never;
 
   constructor(type: Type, key: ModelKey) {
-    if (expectText(type, "A ref's type", 64).includes(':')) throw new RangeError("A ref's type cannot hold a colon.");
+    if (expectText(type, "A ref's type", 64).includes(':'))
+      throw new RangeError("A ref's type cannot contain a colon.");
     if (typeof key === 'string') expectText(key, `The key of this ${type}`);
     else if (typeof key !== 'bigint' && !Number.isFinite(key)) {
       const found = typeof key === 'number' ? key : kindOf(key);
@@ -37,10 +38,10 @@ export class Ref<Type extends string = string> {
 }
 
 /**
- * Names a model by its type and key. As a subject or resource, `ref('user', 1)` equals `'user:1'`.
+ * Refers to a model by type and key. As a subject or resource, `ref('user', 1)` equals `'user:1'`.
  *
  * @example
- * await tokens.until('1d').for(ref('user', 1)).with({ party: ref('party', 420) });
+ * await tokens.until('1d').for(ref('user', 1)).with({ team: ref('team', 420) });
  */
 export function ref<const Type extends string>(type: Type, key: ModelKey | ObjectId): Ref<Type> {
   return new Ref(
@@ -51,14 +52,15 @@ export function ref<const Type extends string>(type: Type, key: ModelKey | Objec
 
 /** How to load one type of the app's objects. */
 export interface Model<Value = unknown> {
-  /** The object as it is now, or `null` or `undefined` if it is gone. */
+  /** Returns the current object, or `null` or `undefined` if the object no longer exists. */
   load(key: ModelKey): Value | null | undefined | PromiseLike<Value | null | undefined>;
-  /** Recognises such an object, so that it can be passed without `ref()`. */
+  /** Returns whether a value is an object of this type, so that the app can pass the object without `ref()`. */
   is?(value: object): boolean;
-  /** Its key. The default is its `id` property. */
+  /** Returns the object's key. Default: the `id` property. */
   id?(value: object): ModelKey | ObjectId | null | undefined;
 }
 
+/** The app's models, by type name. */
 export type Models = Readonly<Record<string, Model>>;
 
 /** A subject, resource or actor: a string, a whole number, a `ref` or a registered model. `42` means `'42'`. */
@@ -89,7 +91,7 @@ export class ModelRegistry {
     return this.#models.has(type);
   }
 
-  /** The ref that an object is or stands for, if any. */
+  /** Returns the ref for a ref or a registered model, and `null` for any other object. */
   refOf(value: object): Ref | null {
     if (value instanceof Ref) return value;
     for (const [type, model] of this.#models) {
@@ -98,7 +100,7 @@ export class ModelRegistry {
     return null;
   }
 
-  /** A party as a ref wherever it names a registered model, else as the ref or string that it is. */
+  /** Converts a party to a ref if the party is a ref or names a registered model, and otherwise to a string. */
   refer(party: unknown, what: string): Ref | string {
     if (!isNameOrNumber(party)) return this.#expectRef(party, what);
     const name = expectName(party, what);
@@ -107,12 +109,12 @@ export class ModelRegistry {
     return colon > 0 && colon < name.length - 1 && this.has(type) ? ref(type, name.slice(colon + 1)) : name;
   }
 
-  /** A party as it is stored and compared. */
+  /** Returns the string under which a party is stored and compared. */
   nameOf(party: unknown, what: string): string {
     return expectName(isNameOrNumber(party) ? party : String(this.#expectRef(party, what)), what);
   }
 
-  /** `null` if the model is gone. A ref of a type that is not registered stands for itself. */
+  /** Returns the model, or `null` if the model is gone. A ref of an unregistered type is returned unchanged. */
   async load(target: Ref): Promise<unknown> {
     const model = this.#models.get(target.type);
     return model ? ((await model.load(target.key)) ?? null) : target;

@@ -2,14 +2,16 @@ import { expectOptions, expectText } from '../checks/arguments.js';
 import { MESSAGES, type Reason } from '../checks/errors.js';
 import type { SchemaResult } from './payload/standard-schema.js';
 
+/** Replacements for the default messages, by reason. */
 export type RuleMessages = Partial<Readonly<Record<Reason, string>>>;
 
+/** Why a rule refused the token. */
 export interface RuleIssue {
   readonly message: string;
   readonly reason: Reason;
 }
 
-/** An async Standard Schema for a field that holds a token's id. It passes the id on, and spends nothing. */
+/** An async Standard Schema for a form field that contains a token's id. Outputs the id and spends nothing. */
 export interface Rule {
   readonly '~standard': {
     readonly version: 1;

@@ -6,35 +6,35 @@ type Listener = (event: never) => unknown;
 const EVERYWHERE = '*';
 
 /**
- * Calls listeners at once and does not wait for them. One that throws or rejects changes no result, and is reported
- * as a process warning.
+ * Calls listeners synchronously and does not await them. If a listener throws or rejects, the error becomes a process
+ * warning and the call's result is unchanged.
  *
- * Emitters that are made from one another keep their listeners together, by channel. So two for the same channel are
- * alike, and one that nobody listens to takes up no room.
+ * Derived emitters share one map of listeners, keyed by channel. Two emitters for the same channel are therefore
+ * interchangeable, and a channel without listeners uses no memory.
  */
 export class Emitter<Events extends object> {
   readonly #names: readonly (keyof Events)[];
   #listeners = new Map<string, readonly { listener: Listener }[]>();
-  /** Its own, and then those that hear it too. */
+  /** This emitter's own channel, followed by the other channels that receive its events. */
   #channels: readonly string[] = ['', EVERYWHERE];
 
   constructor(names: readonly (keyof Events)[]) {
     this.#names = names;
   }
 
-  /** An emitter that this one's listeners hear too. */
+  /** Derives an emitter whose events also reach this emitter's listeners. */
   within(channel: string): Emitter<Events> {
-    return this.#on([channel, ...this.#channels]);
+    return this.#derive([channel, ...this.#channels]);
   }
 
-  /** An emitter that this one's listeners do not hear. */
+  /** Derives an emitter whose events do not reach this emitter's listeners. */
   beside(channel: string): Emitter<Events> {
-    return this.#on([channel, EVERYWHERE]);
+    return this.#derive([channel, EVERYWHERE]);
   }
 
-  /** Its listeners hear every channel. */
+  /** An emitter whose listeners receive the events of every channel. */
   get everywhere(): Emitter<Events> {
-    return this.#on([EVERYWHERE]);
+    return this.#derive([EVERYWHERE]);
   }
 
   /** Returns a function that unsubscribes. */
@@ -50,11 +50,12 @@ export class Emitter<Events extends object> {
     };
   }
 
+  /** Whether any listener would receive this event. */
   hears(name: keyof Events): boolean {
     return this.#listeners.size > 0 && this.#channels.some((channel) => this.#listeners.has(channel + String(name)));
   }
 
-  /** `secret` is cleared from the report of a listener's failure. */
+  /** `secret` is redacted from the warning if a listener fails. */
   emit<Name extends keyof Events>(name: Name, event: Events[Name], secret?: string): void {
     if (this.#listeners.size === 0) return;
     for (const channel of this.#channels) {
@@ -66,7 +67,7 @@ export class Emitter<Events extends object> {
     }
   }
 
-  #on(channels: readonly string[]): Emitter<Events> {
+  #derive(channels: readonly string[]): Emitter<Events> {
     const emitter = new Emitter<Events>(this.#names);
     emitter.#listeners = this.#listeners;
     emitter.#channels = channels;

@@ -32,7 +32,7 @@ test.each([
   ['has no option "refresh"', (auth) => auth.issue('user:1', { refresh: '30d' })],
   ['name must be a string', (auth) => auth.issuePair('user:1', { name: 5 })],
   ['in the past', (auth) => auth.expire('user:1', 'a', new Date(0))],
-  ['stands alone', async (auth) => auth.expire('user:1', (await auth.issuePair('user:1')).group, '1d')],
+  ['a token from issue()', async (auth) => auth.expire('user:1', (await auth.issuePair('user:1')).group, '1d')],
   ['one ability', async (auth) => (await auth.authenticate(await auth.issue('user:1'), API)).can('read', 'delete')],
   ['one object of options', () => createAuth(createTokens(), {}, FORGIVING)],
   ['make two guards', (auth) => tokenGuard(auth, {}, API)],

@@ -110,7 +110,7 @@ test.each([
   [(t) => t.createMany('abc'), /a count or a list of ids/],
   [(t) => t.createMany(1.5), /whole number/],
   [(t) => t.createMany(['good', '']), /id is empty/],
-  [(t) => t.createMany(['good', '--']), /needs a letter or a digit/],
+  [(t) => t.createMany(['good', '--']), /must contain a letter or a digit/],
   [(t) => t.as('a').createMany(2), /does not go with as\(\)/],
 ])('%s is refused, and stores nothing', async (call, message) => {
   const { store, calls } = watchedStore();

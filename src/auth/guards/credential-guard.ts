@@ -1,4 +1,4 @@
-// What the token guard and the table guard share: the request carries a token, and the guard says whose it is.
+// Shared by the token guard and the table guard: reads a token from the request and resolves the token to an identity.
 
 import { processWide } from '../../checks/copies.js';
 import { type CredentialOptions, credentialReader } from '../../request/credentials.js';
@@ -7,7 +7,7 @@ import type { Guard, Identity } from './guard.js';
 
 const exposed = processWide('identities-exposed-to-caches', () => new WeakSet<Identity>());
 
-/** Whether this identity's token came in a place that does not keep a shared cache from storing the answer. */
+/** True if the token was not in `Authorization`, the only place that stops a shared cache from storing the response. */
 export const isExposedToCaches = (identity: Identity): boolean => exposed.has(identity);
 
 export function credentialGuard<Found extends Identity>(

@@ -7,14 +7,14 @@ import { credentialGuard } from './credential-guard.js';
 import { type Guard, type Identity, withAbilities } from './guard.js';
 
 export interface TokenGuardOptions extends CredentialOptions {
-  /** Default `'access'`. */
+  /** The type of token to accept. Default `'access'`. */
   type?: string | undefined;
 }
 
 export interface TokenIdentity<User = unknown> extends Identity {
   readonly guard: 'token';
   readonly subject: string;
-  /** The subject, loaded, if it is a registered model. */
+  /** The loaded model, if the subject is a registered model. */
   readonly user?: User;
   readonly token: AuthToken;
 }
@@ -33,7 +33,7 @@ function expectIssuer(auth: unknown, how: string): Issuer {
 }
 
 /**
- * Knows the tokens of one type that `auth` issued. A function of the request may pick `auth`, as for a tenant.
+ * Creates a guard for tokens of one type. The function picks the `Auth` for each request, such as a tenant's.
  *
  * @example
  * app.get('/reports', requireAuth(tokenGuard(auth), tokenGuard(auth, { type: 'api' })), showReports);
@@ -42,6 +42,7 @@ export function tokenGuard<User = unknown, Req = unknown>(
   authOf: IssuerFor<Req>,
   options?: TokenGuardOptions,
 ): Guard<TokenIdentity<NoInfer<User>>, Req>;
+/** Creates a guard for the tokens of one type that `auth` issued. The default type is `'access'`. */
 export function tokenGuard<User = unknown>(
   auth: Pick<Auth, 'check' | 'userOf'>,
   options?: TokenGuardOptions,

@@ -1,4 +1,4 @@
-// The guards for which the app's own code finds the user: in its session, or by a token in a column of its own.
+// Guards in which the app's code finds the user, either in a session or by a token in a database column.
 
 import { createHash } from 'node:crypto';
 import { expectAtMost, expectBoolean, expectFunction, expectName, expectOptions } from '../../checks/arguments.js';
@@ -11,9 +11,9 @@ import { type Guard, type Identity, withAbilities } from './guard.js';
 export type MaybeUser<User> = User | null | undefined | false | PromiseLike<User | null | undefined | false>;
 
 export interface UserOptions<User> {
-  /** None by default. */
+  /** What the user may do: a list, `'*'`, or a function of the user. Default: nothing. */
   abilities?: Abilities | ((user: User) => Abilities | undefined | PromiseLike<Abilities | undefined>) | undefined;
-  /** Names the user as a token's subject would, such as `'user:1'`, so that a handler can treat both alike. */
+  /** Returns the user's subject, such as `'user:1'`, so that a handler can treat sessions and tokens alike. */
   subject?: ((user: User) => string | number | bigint) | undefined;
 }
 
@@ -23,7 +23,7 @@ export interface UserIdentity<Kind extends 'table' | 'session', User> extends Id
   readonly token?: undefined;
 }
 
-/** Fields by which drivers and API clients wrap their rows: Supabase, D1, Firestore, DynamoDB, MongoDB and others. */
+/** Fields that identify the result wrappers of Supabase, D1, Firestore, DynamoDB, MongoDB and other clients. */
 const WRAPPER_FIELDS = [
   ['data', 'error'],
   ['data', 'status', 'headers'],
@@ -37,27 +37,27 @@ const WRAPPER_FIELDS = [
   ['bodyUsed'],
 ];
 
-function holdsOnlyNulls(found: object): boolean {
-  const isPlain = [Object.prototype, null].includes(Object.getPrototypeOf(found));
-  return isPlain && Object.values(found).every((value) => value === null || value === undefined);
+function hasOnlyNulls(found: object): boolean {
+  const isObjectLiteral = [Object.prototype, null].includes(Object.getPrototypeOf(found));
+  return isObjectLiteral && Object.values(found).every((value) => value === null || value === undefined);
 }
 
 /**
- * A query that found nobody still returns something truthy, which must not pass for a user. This describes such a
- * result, and gives `null` for a user. `emptyToo` counts `{}`, as from Redis's HGETALL.
+ * A query result is truthy even when no row matched, and must not be accepted as a user. Returns a description of such
+ * a wrapper, or `null` for a real user. With `rejectsEmpty`, `{}` is a wrapper too, as returned by Redis's HGETALL.
  */
-function envelopeIn(found: unknown, emptyToo: boolean): string | null {
+function describeWrapper(found: unknown, rejectsEmpty: boolean): string | null {
   if (typeof found !== 'object' || found === null) return null;
   const { rows, exists, id, _id } = found as Record<string, unknown>;
   if (Array.isArray(found) || Array.isArray(rows)) return 'a list of rows. Return the first row';
   if (exists === false) return 'a document that does not exist. Return its data';
-  // A user's own columns may have any names.
+  // An object with an id is a user, even if some columns are named like a wrapper's fields.
   if ((id ?? _id ?? null) !== null) return null;
 
   const fields = WRAPPER_FIELDS.find((names) => names.every((name) => name in found));
   if (fields) return `a query's whole result, { ${fields.join(', ')} }. Return the user in it`;
-  const isJudged = emptyToo || Object.keys(found).length > 0;
-  return isJudged && holdsOnlyNulls(found) ? 'an object that holds nothing. Return null for nobody' : null;
+  const mayBeWrapper = rejectsEmpty || Object.keys(found).length > 0;
+  return mayBeWrapper && hasOnlyNulls(found) ? 'an object with no values. Return null if there is no user' : null;
 }
 
 function userIdentifier<Kind extends 'table' | 'session', User>(
@@ -70,8 +70,8 @@ function userIdentifier<Kind extends 'table' | 'session', User>(
   return async (found) => {
     const user = await found;
     if (!user) return null;
-    const envelope = envelopeIn(user, guard === 'table');
-    if (envelope) throw new TypeError(`${guard}Guard() needs one user or null, and got ${envelope}.`);
+    const wrapper = describeWrapper(user, guard === 'table');
+    if (wrapper) throw new TypeError(`${guard}Guard() needs one user or null, and got ${wrapper}.`);
     return {
       guard,
       ...(subject && { subject: expectName(subject(user), 'The subject') }),
@@ -82,7 +82,7 @@ function userIdentifier<Kind extends 'table' | 'session', User>(
 }
 
 /**
- * Knows the users of the app's own login, so that one route can take a session or a token.
+ * Creates a guard for the app's own sessions, so that one route can accept a session or a token.
  *
  * @example
  * app.get('/me', requireAuth(sessionGuard((req) => req.session.user), tokenGuard(auth)), showProfile);
@@ -99,19 +99,19 @@ export function sessionGuard<User, Req = unknown>(
 }
 
 export interface TableGuardOptions<User> extends CredentialOptions, UserOptions<NoInfer<User>> {
-  /** The user whose column holds this value, or nothing. It is only ever given text, of 1 to 256 characters. */
+  /** Returns the user whose column equals `value`, or nothing. `value` is always a string of 1 to 256 characters. */
   find: (value: string) => MaybeUser<User>;
-  /** The column holds the token's SHA-256 in hex, and `find` is given that. */
+  /** Set this if the column stores the token's SHA-256 in hex. `find` then receives the digest. */
   hash?: boolean | undefined;
 }
 
 const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex');
 
-/** As long as Laravel's, so that it fits the same column. */
-const newPlainToken = randomIds({ length: 60 });
+/** The same length as Laravel's tokens, to fit the same column. */
+const newColumnToken = randomIds({ length: 60 });
 
 /**
- * Knows the API tokens in a column of the app's own, such as Laravel's `api_token`.
+ * Creates a guard for API tokens stored in the app's own database column, such as Laravel's `api_token`.
  *
  * @example
  * const legacy = tableGuard({ hash: true, find: (digest) => users.findOne({ api_token: digest }) });
@@ -123,21 +123,21 @@ export function tableGuard<User>(options: TableGuardOptions<User>): Guard<UserId
   const hash = expectBoolean(options.hash ?? false, 'hash');
   const identityOf = userIdentifier<'table', User>('table', options);
 
-  // MySQL ignores trailing spaces when it compares, so a blank token would find a row whose column is empty.
+  // MySQL ignores trailing spaces in comparisons, so a blank token would match a row with an empty column.
   return credentialGuard('api', options, async (presented) =>
     presented.trim() ? identityOf(find(hash ? sha256(presented) : presented)) : null,
   );
 }
 
 /**
- * A new token for a `tableGuard` column: show `plain` once, and store `hashed`.
+ * Generates a token for a `tableGuard` column. Show `plain` to the user once, and store `hashed`.
  *
  * @example
  * const { plain, hashed } = newApiToken();
  */
 export function newApiToken(): { plain: string; hashed: string } {
   // `Array.from({ length }, newApiToken)` passes `undefined` and an index.
-  if (arguments[0] !== undefined) expectAtMost(arguments, 0, 'newApiToken()', 'Its token always has 60 characters.');
-  const plain = newPlainToken();
-  return { plain, hashed: sha256(plain) };
+  if (arguments[0] !== undefined) expectAtMost(arguments, 0, 'newApiToken()', 'The token always has 60 characters.');
+  const token = newColumnToken();
+  return { plain: token, hashed: sha256(token) };
 }

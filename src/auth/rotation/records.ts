@@ -1,4 +1,4 @@
-// The two records that a rotation keeps beside the tokens. README.md has the states that they go through.
+// The two records that a rotation stores besides the tokens. README.md describes their states.
 
 import { unlessTaken } from '../../checks/taken.js';
 import { TokenStoreError, type Tokens } from '../../index.js';
@@ -6,10 +6,10 @@ import type { Login } from '../auth-token.js';
 import { type Plan, seal, unseal } from '../pair.js';
 import { unlessPast } from '../storage.js';
 
-/** A thief who keeps asking must not keep a handover open until the owner comes for it. */
-const MOST_GRACES = 6;
+/** Limits a handover's lifetime. Otherwise a thief could keep extending the handover until the owner refreshes. */
+const MAX_GRACE_PERIODS = 6;
 
-/** Keeps the plan that replaces a refresh token for the grace, so that every caller gets the same pair. */
+/** Stores the plan that replaces a refresh token during the grace period, so that every caller gets the same pair. */
 export class Handovers {
   readonly #records: Tokens<Uint8Array>;
   readonly #grace: number;
@@ -19,7 +19,7 @@ export class Handovers {
     this.#grace = grace;
   }
 
-  /** The plan that replaces this token, while its grace lasts. */
+  /** Returns the plan that replaces the token `old`, or `null` if there is none or the grace period has ended. */
   async find(old: string): Promise<Plan | null> {
     const record = await this.#records.find(old);
     if (!record) return null;
@@ -31,26 +31,27 @@ export class Handovers {
     });
   }
 
-  /** Offers a plan, and returns the one that holds: the first that anyone offered. */
-  async agree(old: string, plan: Plan, lasting = this.#grace): Promise<Plan> {
-    if (lasting === 0) return plan;
+  /** Stores `plan` unless another plan is already stored, and returns the stored plan. */
+  async agree(old: string, plan: Plan, lifetime = this.#grace): Promise<Plan> {
+    if (lifetime === 0) return plan;
     const offer = this.#records
       .as(old)
-      .until(`${lasting}ms`)
+      .until(`${lifetime}ms`)
       .with(seal(plan, old, 'handover'));
-    // The first offer may expire between these two calls. Ours is then used, and spending the old token picks a winner.
+    // The stored plan may expire between these two calls. Then use `plan`: spending the old token picks the winner.
     return (await unlessTaken(offer)) ? plan : ((await this.find(old)) ?? plan);
   }
 
   /**
-   * Keeps a plan that is being handed out for half a grace more, and says whether it still holds. Otherwise two tabs
-   * on either side of the grace's end would get two pairs, and the ended one could reach the cookie last.
+   * Keeps the plan for another half grace period, and returns whether the plan is still current. Otherwise two tabs on
+   * either side of the period's end would get different pairs, and the revoked pair could be written to the cookie
+   * last.
    */
-  async hold(old: string, plan: Plan): Promise<boolean> {
+  async extend(old: string, plan: Plan): Promise<boolean> {
     const now = this.#records.now();
     const { madeAt = 0, accessExpiresAt } = plan;
-    // Never into its access token's last grace: a client would be handed a token that is about to expire.
-    const latest = Math.min(madeAt + MOST_GRACES * this.#grace, accessExpiresAt - this.#grace);
+    // Stop one grace period before the access token expires, so that no client receives an almost expired token.
+    const latest = Math.min(madeAt + MAX_GRACE_PERIODS * this.#grace, accessExpiresAt - this.#grace);
     const until = Math.min(now + Math.ceil(this.#grace / 2), latest);
     if (until <= Math.max(now, madeAt + this.#grace)) return true;
     await this.#records.extend(old, `${until - now}ms`);
@@ -62,17 +63,17 @@ const TRIES = 1e9;
 
 const idOf = ({ group, generation }: Login, offset = 0): string => `${group} ${generation + offset}`;
 
-interface Standing {
-  /** `'unknown'` if the record is forgotten, or if the first release, which keeps none, made the rotation. */
+interface ProgressReading {
+  /** `'unknown'` if the record is past its retention, or the rotation ran on release 0.1.0, which stores none. */
   readonly state: 'open' | 'closed' | 'unknown';
   readonly retries: number;
 }
 
 /**
- * How far a login has got. A list of its live tokens cannot say: in the middle of a rotation there are none.
+ * Records how far a login's rotations have got. The list of valid tokens cannot tell, because it is empty mid-rotation.
  *
- * A record is opened before a refresh token is spent, and closed once its successor has been spent in turn. Each retry
- * after the grace takes one of its tries. Each method is about the record for the refresh token of `login`'s generation.
+ * A record is opened before a refresh token is spent, and closed after the token's successor is spent. Each retry after
+ * the grace period spends one of the record's tries. Each method acts on the record for `login.generation`.
  */
 export class Progress {
   readonly #records: Tokens;
@@ -90,12 +91,12 @@ export class Progress {
     if (login.generation > 0) await this.#records.revoke(idOf(login, -1));
   }
 
-  /** Counts a plan once, however many callers carry it out. */
+  /** Counts a plan once, however many callers execute the plan. */
   async countRetry(login: Login, planId: string): Promise<void> {
     await this.#records.consume(idOf(login), { by: planId });
   }
 
-  async read(login: Login): Promise<Standing> {
+  async read(login: Login): Promise<ProgressReading> {
     const { ok, token } = await this.#records.check(idOf(login));
     if (!token) return { state: 'unknown', retries: 0 };
     return { state: ok ? 'open' : 'closed', retries: TRIES - token.tries };

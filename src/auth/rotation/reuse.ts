@@ -1,4 +1,18 @@
-// What a presented refresh token is: live, replaced but still good for a pair, or a sign that its login was stolen.
+// Classifies a presented refresh token, and revokes the login if the token was reused. README.md has the full table of
+// states, and the numbered races.
+//
+// Guarantees:
+// - A spent token gets a new pair only during its grace period, or as a retry while the token's successor is unused.
+// - Strict mode allows a retry only if no client can have received the successor.
+// - A retry revokes the pairs of earlier plans, so a login ends up with at most one valid refresh token.
+// - Reuse revokes the whole login. `onReuse` is called at most once for a login, and never after a logout.
+//
+// Invariants that this depends on:
+// - A spent token reports 'consumed' to a lookup without an actor, even once revoked. So 'revoked' means unspent.
+// - Only a logout or a retry revokes an unspent refresh token, and a logout revokes the login record first (logins.ts).
+// - A rotation opens the token's progress record before spending the token (rotation.ts, race 5).
+// - A rotation ends by extending the login and reading the count of retries, after storing its pair (race 4).
+// - Dead tokens are retained for a whole lifetime (storage.ts), so an old token is recognized and its id is never free.
 
 import { type Token, type TokenDescription, TokenError, type Verdict } from '../../index.js';
 import type { Grant, Login, LoginGrant } from '../auth-token.js';
@@ -7,13 +21,14 @@ import type { Plan } from '../pair.js';
 import { type Storage, together } from '../storage.js';
 import type { Handovers, Progress } from './records.js';
 
-export interface Presented {
-  readonly token: Token<LoginGrant>;
-  /** The plan that replaces it, while its grace lasts. */
-  readonly plan: Plan | null;
-  /** After its grace, the retry that it is allowed. */
-  readonly retry: Retry | null;
-}
+/** A refresh token that may be exchanged for a pair. */
+export type Presented = { readonly token: Token<LoginGrant> } & (
+  | { readonly state: 'live' }
+  // Spent, and the plan that replaces the token is still stored.
+  | { readonly state: 'in_grace'; readonly plan: Plan }
+  // Spent and past the grace period, but allowed a fresh pair.
+  | { readonly state: 'retryable'; readonly retry: Retry }
+);
 
 interface DetectorParts {
   readonly storage: Storage;
@@ -30,11 +45,11 @@ export class ReuseDetector {
     this.#parts = parts;
   }
 
-  /** Passes the tokens that a rotation would take. Like a rotation, it ends the login of one that is reused. */
+  /** Accepts the same tokens as a rotation. Like a rotation, revokes the login if the token was reused. */
   async check(id: string): Promise<Verdict<Token<Grant>>> {
     try {
-      const { token, plan } = await this.present(id);
-      if (plan) await this.#parts.logins.expectAlive(token.payload.login);
+      const { token, state } = await this.present(id);
+      if (state === 'in_grace') await this.#parts.logins.expectAlive(token.payload.login);
       return { ok: true, token };
     } catch (error) {
       if (error instanceof TokenError) return { ok: false, reason: error.reason };
@@ -42,38 +57,39 @@ export class ReuseDetector {
     }
   }
 
+  /** Returns the state of an acceptable token. Throws `TokenError` for any other token. */
   async present(id: string): Promise<Presented> {
     const { storage, logins, handovers, retries } = this.#parts;
     const verdict = (await storage.of('refresh').tokens.check(id)) as Verdict<Token<LoginGrant>>;
-    if (verdict.ok) return { token: verdict.token, plan: null, retry: null };
+    if (verdict.ok) return { state: 'live', token: verdict.token };
     const { reason, token } = verdict;
-    if (token && reason === 'revoked') throw await this.revoked(token);
+    if (token && reason === 'revoked') throw await this.errorForRevoked(token);
     if (!token || reason !== 'consumed') throw refused(reason);
 
     const plan = await handovers.find(id);
-    if (plan) return { token, plan, retry: null };
+    if (plan) return { state: 'in_grace', token, plan };
     if (this.#hasExpired(token)) throw refused('expired');
 
     const retry = await retries.next(token.payload.login);
     await logins.expectAlive(token.payload.login);
-    if (retry) return { token, plan: null, retry };
-    // A racer may have begun a retry since we looked for a plan, and its new pair is then why ours was not allowed.
-    const racersPlan = await handovers.find(id);
-    if (racersPlan) return { token, plan: racersPlan, retry: null };
-    throw await this.reused(token);
+    if (retry) return { state: 'retryable', token, retry };
+    // A concurrent retry may have stored a plan since the lookup above. Its new pair would explain the refused retry.
+    const concurrentPlan = await handovers.find(id);
+    if (concurrentPlan) return { state: 'in_grace', token, plan: concurrentPlan };
+    throw await this.endAsReused(token);
   }
 
   /**
-   * The error for a refresh token that was revoked unspent. If its login lives, a retry revoked it, whose caller claimed
-   * never to have got it. Someone did get it, so two parties hold the login.
+   * Returns the error for a refresh token that was revoked before being spent. If the login is still active, a retry
+   * revoked the token on the assumption that no client had received it. A client did, so two parties share the login.
    */
-  async revoked(token: Token<LoginGrant>): Promise<TokenError> {
+  async errorForRevoked(token: Token<LoginGrant>): Promise<TokenError> {
     const { group, generation } = token.payload.login;
     const isReuse = generation > 0 && !this.#hasExpired(token) && (await this.#parts.storage.logins.check(group)).ok;
-    return isReuse ? this.reused(token) : refused('revoked');
+    return isReuse ? this.endAsReused(token) : refused('revoked');
   }
 
-  async reused(token: Token<LoginGrant>): Promise<TokenError> {
+  async endAsReused(token: Token<LoginGrant>): Promise<TokenError> {
     await this.#parts.logins.end(token.payload.login.group, () => this.#parts.onReuse(token));
     return refused('reused');
   }
@@ -85,17 +101,28 @@ export class ReuseDetector {
 
 type Listed = TokenDescription<LoginGrant>;
 
-/** How a plan's claim to the old token went. `'overtaken'`: another plan for that token has won. */
+/** The result of a plan's attempt to claim the old token. `'overtaken'` means that another plan won. */
 export type Claim = 'granted' | 'overtaken' | 'reused';
 
+/** What became of the rotation that spent a token. */
+type RotationState =
+  // The successor has been presented for rotation in turn.
+  | 'superseded'
+  // The rotation failed midway, so no client can have received the successor.
+  | 'unfinished'
+  // The rotation finished and the successor is unused. Either the response was lost or the old token was stolen.
+  | 'unanswered'
+  // Neither a progress record nor a valid successor remains.
+  | 'forgotten';
+
 export interface Retry {
-  /** From 1 up. */
+  /** 1 for the first retry. */
   readonly number: number;
-  /** The abilities of the unused pair that this retry replaces. `null` if none was stored. */
-  readonly abilities: readonly string[] | null;
+  /** The abilities of the unused pair that this retry replaces, if such a pair was stored. */
+  readonly unusedAbilities: readonly string[] | undefined;
 }
 
-/** For a replaced refresh token that comes back after its grace: may it have a fresh pair, and making room for one. */
+/** Handles a spent refresh token that is presented after its grace period. */
 export class Retries {
   readonly #storage: Storage;
   readonly #progress: Progress;
@@ -107,27 +134,24 @@ export class Retries {
     this.#isForgiving = isForgiving;
   }
 
-  /** The next retry of this generation's rotation, or `null` if it may not be retried. */
+  /** Returns the next retry of this generation's rotation, or `null` if a retry is not allowed. */
   async next(login: Login): Promise<Retry | null> {
     const unused = await this.#tokensAfter(login);
     if (!(await this.#isAllowed(login, unused))) return null;
-    return { number: (await this.#progress.read(login)).retries + 1, abilities: unused[0]?.payload.abilities ?? null };
+    return { number: (await this.#progress.read(login)).retries + 1, unusedAbilities: unused[0]?.payload.abilities };
   }
 
-  /**
-   * Ends the pairs that earlier plans stored for the same old token. The order of its steps matters: see races 4 and 5
-   * in README.md.
-   */
+  /** Revokes the pairs that earlier plans stored for the same old token. The order matters: see races 4 and 5. */
   async takeOver(login: Login, plan: Plan): Promise<Claim> {
     await this.#progress.countRetry(login, plan.id);
     const unused = await this.#tokensAfter(login);
-    // Read after the list, so that the list holds neither this plan's tokens nor a later plan's.
+    // Check after listing. If the checks pass, `unused` contains no token of this plan or of a later plan.
     const [isStored, { retries }] = await together(this.#isStored(plan), this.#progress.read(login));
     if (isStored) return 'granted';
     if (retries !== plan.retry) return 'overtaken';
 
     for (const { handle } of unused) await this.#storage.all.revokeAll({ resource: login.group, handle });
-    // Meanwhile another caller may have carried out this same plan, and its pair may have been rotated.
+    // Another caller may have executed the same plan meanwhile, and the plan's pair may already have been rotated.
     return (await this.#isAllowed(login, unused)) || (await this.#isStored(plan)) ? 'granted' : 'reused';
   }
 
@@ -137,22 +161,27 @@ export class Retries {
   }
 
   async #isAllowed(login: Login, later: readonly Listed[]): Promise<boolean> {
-    if (later.some(({ payload }) => payload.login.generation > login.generation + 1)) return false;
-    const [{ state }, wasPresented, { token: record }] = await together(
+    const state = await this.#stateOf(login, later);
+    return state === 'unfinished' || (state === 'unanswered' && this.#isForgiving);
+  }
+
+  /** `later` is the login's valid tokens of later generations. */
+  async #stateOf(login: Login, later: readonly Listed[]): Promise<RotationState> {
+    if (later.some(({ payload }) => payload.login.generation > login.generation + 1)) return 'superseded';
+    const [progress, wasPresented, { token: record }] = await together(
       this.#progress.read(login),
       this.#progress.wasSuccessorPresented(login),
       this.#storage.logins.check(login.group),
     );
+    if (wasPresented || progress.state === 'closed') return 'superseded';
     const successor = later.find(({ purpose }) => purpose === 'refresh');
-    if (wasPresented || state === 'closed') return false;
-    if (!successor) return state === 'open';
-    if (this.#isForgiving) return true;
+    if (!successor) return progress.state === 'open' ? 'unfinished' : 'forgotten';
 
-    // Strict: only if nobody can have been given the successor. That is so if its access token was never stored, or if
-    // the login was never prolonged to the pair's expiry, which is a rotation's last write.
-    const isAccessDue = (successor.payload.access?.expiresAt ?? 0) > this.#storage.logins.now();
-    if (isAccessDue && !later.some(({ purpose }) => purpose === 'access')) return true;
-    return later.some(({ expiresAt }) => Number(expiresAt) > Number(record?.expiresAt));
+    // A finished rotation has stored the access token and, as its last write, extended the login to the pair's expiry.
+    const shouldHaveAccess = (successor.payload.access?.expiresAt ?? 0) > this.#storage.logins.now();
+    const lacksAccess = shouldHaveAccess && !later.some(({ purpose }) => purpose === 'access');
+    const outlivesLogin = later.some(({ expiresAt }) => Number(expiresAt) > Number(record?.expiresAt));
+    return lacksAccess || outlivesLogin ? 'unfinished' : 'unanswered';
   }
 
   async #isStored({ accessToken, refreshToken }: Plan): Promise<boolean> {

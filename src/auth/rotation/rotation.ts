@@ -1,5 +1,5 @@
-// Trading a refresh token for the next pair. Every step can be run again, by a racer or by a retry, to the same end.
-// README.md has the states of a refresh token, and a timeline of each race.
+// Exchanges a refresh token for the next pair. Every step is idempotent, so a concurrent call or a retry can repeat any
+// step. README.md lists the states of a refresh token and the timeline of each race.
 
 import { type Reason, type Token, TokenError, TokenStoreError } from '../../index.js';
 import { sharedAbilities } from '../abilities.js';
@@ -9,7 +9,7 @@ import type { AuthSettings } from '../options.js';
 import { endOf, ownPairOf, type Pair, type Plan, toPair } from '../pair.js';
 import { MARGIN, only, type Storage, together } from '../storage.js';
 import { Handovers, Progress } from './records.js';
-import { type Claim, type Presented, Retries, type Retry, ReuseDetector } from './reuse.js';
+import { type Claim, type Presented, Retries, ReuseDetector } from './reuse.js';
 
 type RefreshToken = Token<LoginGrant>;
 
@@ -45,21 +45,24 @@ export class Rotation {
     this.detector = new ReuseDetector({ storage, logins, handovers: this.#handovers, retries: this.#retries, onReuse });
   }
 
-  /** The old pair dies before the new one is stored, so that no failure leaves two alive. */
-  async rotate({ token, plan: agreed, retry }: Presented, { keepAccessTokens, abilities }: Changes): Promise<Pair> {
+  /** Revokes the old pair before storing the new pair, so that no failure leaves two valid pairs. */
+  async rotate(presented: Presented, { keepAccessTokens, abilities }: Changes): Promise<Pair> {
+    const { token } = presented;
     const { party, name, login } = token.payload;
-    const ownPair = !agreed && !retry && this.#pairIfYoung(token, { keepAccessTokens, abilities });
+    const ownPair = presented.state === 'live' && this.#pairIfYoung(token, { keepAccessTokens, abilities });
     if (ownPair) return this.#logins.expectAlive(login).then(() => ownPair);
 
-    const plan = agreed ?? (await this.#agree(token, this.#offer(token, retry, abilities)));
-    // If the old token is about to expire, so is its login. Prolong that first, in case this rotation has to be retried.
+    const plan =
+      presented.state === 'in_grace' ? presented.plan : await this.#agree(token, this.#offer(presented, abilities));
+    // If the old token is about to expire, so is the login. Extend the login first, in case this rotation needs a
+    // retry.
     const retriesEnd = this.#storage.logins.now() + this.#settings.grace + MARGIN;
     if (Number(token.expiresAt) < retriesEnd) await this.#logins.prolong(login, Math.min(retriesEnd, endOf(plan)));
 
     const claim = await (plan.retry ? this.#retries.takeOver(login, plan) : this.#spend(token, plan));
     if (claim !== 'granted') throw await this.#errorFor(claim, token);
     await together(
-      // Revoking takes it out of the indexes, which so stay small. Its reason remains 'consumed'.
+      // Revoking removes the spent token from the indexes, which keeps them small. The reason stays 'consumed'.
       this.#storage.of('refresh').tokens.revoke(token.id),
       this.#progress.closePrevious(login),
       keepAccessTokens || this.#endAccessTokens(token),
@@ -67,14 +70,14 @@ export class Rotation {
 
     const next = { ...login, generation: login.generation + 1 };
     const grant = { party, name, abilities: plan.abilities ?? token.payload.abilities, login: next };
-    await this.#logins.store(grant, plan, !keepAccessTokens);
+    await this.#logins.storePair(grant, plan, !keepAccessTokens);
     if (!(await this.#finish(token, plan))) throw await this.#errorFor('overtaken', token);
     return toPair(grant, plan);
   }
 
   /**
-   * In forgiving mode a token that is younger than the grace gets its own pair back. Late replies with that same pair
-   * may still reach the client, and would overwrite a newer one.
+   * In forgiving mode, a token younger than the grace period gets its own pair back. Delayed responses with the same
+   * pair may still reach the client, and would overwrite a newer pair.
    */
   #pairIfYoung(token: RefreshToken, { keepAccessTokens, abilities }: Changes): Pair | null {
     const { isForgiving, grace } = this.#settings;
@@ -85,36 +88,39 @@ export class Rotation {
     return own && (keepAccessTokens || own.isOnlyAccessToken) ? toPair(token.payload, own) : null;
   }
 
-  /** Unless it asks for others, a retry gets only the abilities that the old token and the unused pair both have. */
-  #offer({ payload }: RefreshToken, retry: Retry | null, asked: readonly string[] | undefined): Plan {
-    const abilities = asked ?? (retry?.abilities ? sharedAbilities(payload.abilities, retry.abilities) : undefined);
-    return { ...this.#logins.plan(payload.login), abilities, retry: retry?.number ?? 0 };
+  /** Unless abilities are passed, a retry gets only the abilities that the old token and the unused pair share. */
+  #offer(presented: Presented, asked: readonly string[] | undefined): Plan {
+    const { login, abilities: current } = presented.token.payload;
+    if (presented.state !== 'retryable') return { ...this.#logins.plan(login), abilities: asked, retry: 0 };
+    const { number, unusedAbilities } = presented.retry;
+    const abilities = asked ?? (unusedAbilities && sharedAbilities(current, unusedAbilities));
+    return { ...this.#logins.plan(login), abilities, retry: number };
   }
 
   async #agree(token: RefreshToken, offer: Plan): Promise<Plan> {
     const [plan] = await together(
       this.#handovers.agree(token.id, offer),
-      // An open record with no live successor allows a retry, so the record must not outlive the successor.
+      // An open record without a valid successor allows a retry, so the record must not outlive the successor.
       this.#progress.open(token.payload.login, Math.min(Number(token.expiresAt), offer.refreshExpiresAt)),
     );
     return plan;
   }
 
-  /** Spends the old token with the plan as its actor, so that every caller who shares the plan is granted. */
+  /** Spends the old token with the plan's id as the actor, so that every caller with the same plan is granted. */
   async #spend(token: RefreshToken, plan: Plan): Promise<Claim> {
     const { tokens } = this.#storage.of('refresh');
     const refusal = await tokens.consumeOrFail(token.id, { by: plan.id }).then(() => null, reasonOf);
     if (refusal === null || refusal === 'already_used') return 'granted';
     if (refusal === 'consumed') return 'overtaken';
 
-    // An actor who has spent hears 'revoked' or 'expired' once the token is that too, and a quicker caller with this
-    // plan does revoke it. Only the status tells that from a token that died unspent. Other plans hear 'consumed'.
+    // A faster caller with the same plan may have spent and revoked the token. This plan's actor then gets 'revoked' or
+    // 'expired', and only `status` shows that the token was spent first. The actors of other plans get 'consumed'.
     const { reason, token: latest } = await tokens.check(token.id, { by: plan.id });
     if (latest?.status === 'consumed') return reason === 'consumed' ? 'overtaken' : 'granted';
-    throw refusal === 'revoked' ? await this.detector.revoked(token) : refused(refusal);
+    throw refusal === 'revoked' ? await this.detector.errorForRevoked(token) : refused(refusal);
   }
 
-  /** Up to this token's generation only: a slow caller must not end the token that a quicker one has already stored. */
+  /** Stops at this token's generation, so that a slow caller cannot revoke a faster caller's new token. */
   async #endAccessTokens(token: RefreshToken): Promise<unknown> {
     const { tokens } = this.#storage.of('access');
     const own = ownPairOf(token);
@@ -125,12 +131,15 @@ export class Rotation {
     return earlier.revokeAll({ resource: group });
   }
 
-  /** Says whether the plan still holds, now that its pair is stored. If it does not, that pair is ended. */
+  /**
+   * Runs after the pair is stored. Returns whether the plan is still current, and revokes the pair if a retry took
+   * over.
+   */
   async #finish(token: RefreshToken, plan: Plan): Promise<boolean> {
     const { login } = token.payload;
     const [{ state, retries }] = await together(this.#progress.read(login), this.#logins.prolong(login, endOf(plan)));
     if (retries <= (plan.retry ?? 0)) {
-      return !this.#settings.isForgiving || state === 'closed' || this.#handovers.hold(token.id, plan);
+      return !this.#settings.isForgiving || state === 'closed' || this.#handovers.extend(token.id, plan);
     }
     await together(
       this.#storage.of('refresh').tokens.revoke(plan.refreshToken),
@@ -139,12 +148,18 @@ export class Rotation {
     return false;
   }
 
-  /** With a grace, racers share one plan. So two plans meet only where the store took longer than the grace. */
+  /**
+   * Concurrent callers share a plan, so two plans compete only with `grace: 0` or if the store took longer than the
+   * grace.
+   */
   async #errorFor(claim: Claim, token: RefreshToken): Promise<Error> {
-    if (claim === 'reused' || this.#settings.grace === 0) return this.detector.reused(token);
-    return new TokenStoreError('This rotation outlasted its grace, and another request took it over. Try again.', {
-      code: 'ERR_TOKEN_STORE_TIMEOUT',
-      outcome: 'unknown',
-    });
+    if (claim === 'reused' || this.#settings.grace === 0) return this.detector.endAsReused(token);
+    return new TokenStoreError(
+      'This rotation took longer than the grace period, and another request took over. Try again.',
+      {
+        code: 'ERR_TOKEN_STORE_TIMEOUT',
+        outcome: 'unknown',
+      },
+    );
   }
 }

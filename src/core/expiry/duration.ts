@@ -7,7 +7,7 @@ export const DAY = 24 * HOUR;
 /** A length of time with its unit, such as `'15m'`, `'1h 30m'` or `'PT15M'`, or `0`. */
 export type Duration = string | 0;
 
-/** Months and days follow the calendar, and the rest is time that elapses. */
+/** `months` and `days` follow the calendar. `ms` is elapsed time. */
 export interface Span {
   months: number;
   days: number;
@@ -50,12 +50,12 @@ export function addAmount(span: Span, [sign, number, unit]: readonly (string | u
   addUnits(span, (sign === '-' ? -1 : 1) * (number?.startsWith('a') ? 1 : Number(number)), unit as string);
 }
 
-/** Lower case, with single spaces. */
+/** Trims, lowercases and collapses white space. */
 export function tidy(text: string): string {
   return text.trim().toLowerCase().replace(/\s+/g, ' ');
 }
 
-/** The span that a tidied text spells, or `null` if it is anything more or less than a duration. */
+/** Parses text from `tidy()`. Returns `null` unless the whole text is a duration. */
 export function parseSpan(text: string): Span | null {
   const span: Span = { months: 0, days: 0, ms: 0 };
   const iso = ISO.exec(text);
@@ -71,7 +71,7 @@ export function parseSpan(text: string): Span | null {
 }
 
 /**
- * A duration in milliseconds. With no date to count from, a day is 24 hours, a month 30 days and a year 365.
+ * Converts a duration to milliseconds. A day counts as 24 hours, a month as 30 days and a year as 365 days.
  *
  * @example
  * toMilliseconds('1h 30m'); // 5400000

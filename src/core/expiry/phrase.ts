@@ -1,4 +1,4 @@
-// Reads the phrases and dates of PHP's strtotime() that suit an expiry. It only takes notes: see resolve-phrase.ts.
+// Parses the subset of PHP's strtotime() syntax that suits an expiry. resolve-phrase.ts turns the result into a time.
 
 import { AMOUNT, addAmount, addUnits, HOUR, MINUTE, type Span, UNIT } from './duration.js';
 import { fixedZone, namedZone, type Zone } from './time-zone.js';
@@ -8,13 +8,13 @@ export interface Phrase {
   date?: { year?: number; month: number; day?: number };
   /** Milliseconds after midnight. */
   time?: number;
-  /** Set by words that name a day, which then starts at midnight. */
+  /** Set by words that name a day. Without a time, the phrase then means the start of the day. */
   wholeDay?: true;
   /** `day` counts from Sunday. `step` is 1 for "next", -1 for "last", else 0. */
   weekday?: { day: number; step: number };
-  /** Set by "this week" and "next week": a weekday is then one of that week, Monday by default. */
+  /** Set by "this week" and "next week". The weekday, Monday by default, is then taken from the named week. */
   inWeek?: true;
-  /** Set by "end of": the phrase then means the midnight that ends its day, which is today after a bare "end of day". */
+  /** Set by "end of". The phrase then means midnight at the end of the named day. "end of day" alone means today. */
   endOf?: 'day' | 'what follows';
   monthEdge?: 'first' | 'last';
   zone?: Zone;
@@ -43,83 +43,83 @@ const BEFORE_TIME = '(?:t(?=\\d)|(?!\\d))';
 const indexIn = (words: readonly string[], word = ''): number => words.findIndex((w) => new RegExp(`^${w}`).test(word));
 const optional = (digits: string | undefined): number | undefined => (digits ? Number(digits) : undefined);
 
-function note<Key extends keyof Phrase>(phrase: Phrase, key: Key, value: Phrase[Key]): void {
+function setOnce<Key extends keyof Phrase>(phrase: Phrase, key: Key, value: Phrase[Key]): void {
   if (phrase[key] !== undefined)
-    throw new RangeError(`It gives more than one ${key === 'monthEdge' || key === 'endOf' ? 'day' : key}.`);
+    throw new RangeError(`The text has more than one ${key === 'monthEdge' || key === 'endOf' ? 'day' : key}.`);
   phrase[key] = value;
 }
 
-function noteDate(phrase: Phrase, year: string | undefined, month = '', day?: string): void {
+function setDate(phrase: Phrase, year: string | undefined, month = '', day?: string): void {
   const index = /\d/.test(month) ? Number(month) - 1 : indexIn(MONTHS, month);
-  note(phrase, 'date', { year: optional(year), month: index, day: optional(day) });
+  setOnce(phrase, 'date', { year: optional(year), month: index, day: optional(day) });
   phrase.wholeDay = true;
 }
 
-const EITHER_WAY = "Its day and month could be either way round. Write '2027-04-03' or '3 April 2027'.";
+const EITHER_WAY = "The day and month could be either way round. Write '2027-04-03' or '3 April 2027'.";
 
-/** Day first or month first, where only one of the two is a date. */
-function noteDayAndMonth(phrase: Phrase, [one, other, year]: readonly (string | undefined)[]): void {
+/** Accepts day-first or month-first order, unless both are valid and give different dates. */
+function setDayAndMonth(phrase: Phrase, [one, other, year]: readonly (string | undefined)[]): void {
   const [first, second] = [Number(one), Number(other)];
   if (first <= 12 && second <= 12 && first !== second) throw new RangeError(EITHER_WAY);
-  noteDate(phrase, year, ...(first > 12 ? [other, one] : [one, other]));
+  setDate(phrase, year, ...(first > 12 ? [other, one] : [one, other]));
 }
 
-function noteTime(phrase: Phrase, [h, m = '0', s = '0', fraction = '', half]: readonly (string | undefined)[]): void {
+function setTime(phrase: Phrase, [h, m = '0', s = '0', fraction = '', half]: readonly (string | undefined)[]): void {
   const [hour, minute, second] = [Number(h), Number(m), Number(s)];
   if (minute > 59 || second > 60 || (half ? hour < 1 || hour > 12 : hour > 24)) {
     throw new RangeError('That time of day does not exist.');
   }
   const hours = half ? (hour % 12) + (half === 'p' ? 12 : 0) : hour;
-  note(phrase, 'time', hours * HOUR + minute * MINUTE + second * 1000 + Number(fraction.padEnd(3, '0').slice(0, 3)));
+  setOnce(phrase, 'time', hours * HOUR + minute * MINUTE + second * 1000 + Number(fraction.padEnd(3, '0').slice(0, 3)));
 }
 
-function noteOffset(phrase: Phrase, [sign, hours, minutes = '0']: readonly (string | undefined)[]): void {
+function setOffset(phrase: Phrase, [sign, hours, minutes = '0']: readonly (string | undefined)[]): void {
   if (phrase.time === undefined) throw new RangeError("A number needs a unit, as in '+10 minutes'.");
   if (Number(hours) > 14 || Number(minutes) > 59) throw new RangeError('That offset from UTC does not exist.');
-  note(phrase, 'zone', fixedZone((sign === '-' ? -1 : 1) * (Number(hours) * HOUR + Number(minutes) * MINUTE)));
+  setOnce(phrase, 'zone', fixedZone((sign === '-' ? -1 : 1) * (Number(hours) * HOUR + Number(minutes) * MINUTE)));
 }
 
-type Item = readonly [pattern: string, take: (phrase: Phrase, parts: readonly (string | undefined)[]) => void];
+type Item = readonly [pattern: string, apply: (phrase: Phrase, parts: readonly (string | undefined)[]) => void];
 
-/** At each point of the text, the first pattern that fits is taken. */
+/** At each position in the text, the first matching pattern wins. */
 const ITEMS: readonly Item[] = [
-  [`(\\d{4})[-/](\\d{1,2})[-/](\\d{1,2})${BEFORE_TIME}`, (p, [y, m, d]) => noteDate(p, y, m, d)],
-  [`(\\d{1,2})[/.-](\\d{1,2})[/.-](\\d{4})${BEFORE_TIME}`, noteDayAndMonth],
+  [`(\\d{4})[-/](\\d{1,2})[-/](\\d{1,2})${BEFORE_TIME}`, (p, [y, m, d]) => setDate(p, y, m, d)],
+  [`(\\d{1,2})[/.-](\\d{1,2})[/.-](\\d{4})${BEFORE_TIME}`, setDayAndMonth],
   [
     '(\\d{4})(\\d\\d)(\\d\\d)t(\\d\\d)(\\d\\d)(\\d\\d)',
     (p, [y, m, d, ...time]) => {
-      noteDate(p, y, m, d);
-      noteTime(p, time);
+      setDate(p, y, m, d);
+      setTime(p, time);
     },
   ],
-  [`(\\d{4})-${MONTH}-(\\d{1,2})(?!\\d)`, (p, [y, m, d]) => noteDate(p, y, m, d)],
-  [`${DAY_OF_MONTH}(?: of)?[ .-]{0,2}${MONTH}${YEAR}`, (p, [d, m, y]) => noteDate(p, y, m, d)],
-  [`${MONTH}[ -]?${DAY_OF_MONTH}${YEAR}`, (p, [m, d, y]) => noteDate(p, y, m, d)],
+  [`(\\d{4})-${MONTH}-(\\d{1,2})(?!\\d)`, (p, [y, m, d]) => setDate(p, y, m, d)],
+  [`${DAY_OF_MONTH}(?: of)?[ .-]{0,2}${MONTH}${YEAR}`, (p, [d, m, y]) => setDate(p, y, m, d)],
+  [`${MONTH}[ -]?${DAY_OF_MONTH}${YEAR}`, (p, [m, d, y]) => setDate(p, y, m, d)],
   [
     `${MONTH}${YEAR}`,
     (p, [m, y]) => {
-      noteDate(p, y, m, y && '1');
+      setDate(p, y, m, y && '1');
       if (p.endOf) p.monthEdge ??= 'last';
     },
   ],
-  ['(?:at )?(\\d{1,2})(?:[:.](\\d\\d)(?:[:.](\\d\\d))?)?() ?([ap])\\.?m\\b\\.?', noteTime],
+  ['(?:at )?(\\d{1,2})(?:[:.](\\d\\d)(?:[:.](\\d\\d))?)?() ?([ap])\\.?m\\b\\.?', setTime],
   [AMOUNT, (p, parts) => addAmount(p.span, parts)],
-  ['(?:at )?(\\d{1,2})[:.](\\d\\d)(?:[:.](\\d\\d)(?:[.,](\\d+))?)?(?!\\d)', noteTime],
-  ['(?:at )?(noon|midnight)\\b', (p, [word]) => note(p, 'time', word === 'noon' ? 12 * HOUR : 0)],
+  ['(?:at )?(\\d{1,2})[:.](\\d\\d)(?:[:.](\\d\\d)(?:[.,](\\d+))?)?(?!\\d)', setTime],
+  ['(?:at )?(noon|midnight)\\b', (p, [word]) => setOnce(p, 'time', word === 'noon' ? 12 * HOUR : 0)],
   [
     anyOf(Object.keys(NEAR_DAYS)),
     (p, [word = '']) => {
-      if (p.wholeDay) throw new RangeError('It gives more than one day.');
+      if (p.wholeDay) throw new RangeError('The text has more than one day.');
       p.span.days += NEAR_DAYS[word] as number;
       p.wholeDay = true;
     },
   ],
-  ['(?:the )?end of ((?:the )?day\\b(?: on\\b)?)?', (p, [day]) => note(p, 'endOf', day ? 'day' : 'what follows')],
-  ['(first|last) day of (?=\\S)', (p, [edge]) => note(p, 'monthEdge', edge as 'first' | 'last')],
+  ['(?:the )?end of ((?:the )?day\\b(?: on\\b)?)?', (p, [day]) => setOnce(p, 'endOf', day ? 'day' : 'what follows')],
+  ['(first|last) day of (?=\\S)', (p, [edge]) => setOnce(p, 'monthEdge', edge as 'first' | 'last')],
   [
     `(?:${STEP} )?${anyOf(WEEKDAYS)}\\.?`,
     (p, [step = 'this', day]) => {
-      note(p, 'weekday', { day: indexIn(WEEKDAYS, day), step: STEPS[step] as number });
+      setOnce(p, 'weekday', { day: indexIn(WEEKDAYS, day), step: STEPS[step] as number });
       p.wholeDay = true;
     },
   ],
@@ -131,9 +131,12 @@ const ITEMS: readonly Item[] = [
     },
   ],
   ['now\\b', () => {}],
-  ['(?:utc|gmt)?([+-])(\\d{1,2}?)(?::?(\\d\\d))?(?![\\d:])(?: \\([a-z ]+\\))?', noteOffset],
-  ['([a-z]+(?:/[\\w+-]+)+)', (p, [name = '']) => note(p, 'zone', namedZone(name))],
-  [anyOf(Object.keys(ZONE_HOURS)), (p, [name = '']) => note(p, 'zone', fixedZone((ZONE_HOURS[name] as number) * HOUR))],
+  ['(?:utc|gmt)?([+-])(\\d{1,2}?)(?::?(\\d\\d))?(?![\\d:])(?: \\([a-z ]+\\))?', setOffset],
+  ['([a-z]+(?:/[\\w+-]+)+)', (p, [name = '']) => setOnce(p, 'zone', namedZone(name))],
+  [
+    anyOf(Object.keys(ZONE_HOURS)),
+    (p, [name = '']) => setOnce(p, 'zone', fixedZone((ZONE_HOURS[name] as number) * HOUR)),
+  ],
 ];
 
 function unreadable(rest: string): RangeError {
@@ -145,16 +148,16 @@ function unreadable(rest: string): RangeError {
   );
 }
 
-/** Reads a tidied text whole, or throws. */
+/** Parses text from `tidy()`. Throws unless the whole text is understood. */
 export function parsePhrase(text: string): Phrase {
   const phrase: Phrase = { span: { months: 0, days: 0, ms: 0 } };
   let rest = text;
   do {
-    const item = ITEMS.map(([pattern, take]) => ({ take, match: new RegExp(`^${pattern},? ?`).exec(rest) })).find(
+    const item = ITEMS.map(([pattern, apply]) => ({ apply, match: new RegExp(`^${pattern},? ?`).exec(rest) })).find(
       ({ match }) => match,
     );
     if (!item?.match) throw unreadable(rest);
-    item.take(phrase, item.match.slice(1));
+    item.apply(phrase, item.match.slice(1));
     rest = rest.slice(item.match[0].length);
   } while (rest !== '');
   const namesDay = phrase.endOf === 'day' || phrase.wholeDay || phrase.monthEdge;

@@ -9,7 +9,7 @@ const midnight = (year: number, month: number, day: number): Date => {
   return date;
 };
 
-/** The day that the phrase counts from. */
+/** Returns the day to which the phrase's offsets are added. */
 function startingDay({ date, weekday, monthEdge }: Phrase, today: Date): Date {
   if (!date) return midnight(today.getUTCFullYear(), today.getUTCMonth(), today.getUTCDate());
   const day = date.day ?? (monthEdge ? 1 : today.getUTCDate());
@@ -30,7 +30,7 @@ function daysToWeekday({ weekday, inWeek }: Phrase, from: number): number {
   return ahead === 0 ? weekday.step * 7 : ahead;
 }
 
-/** The instant that a phrase names, seen from `now` in a zone. */
+/** Returns the instant that a phrase means, relative to `now` in `zone`. */
 export function resolvePhrase(phrase: Phrase, now: number, zone: Zone): number {
   const { span, time, wholeDay, monthEdge, endOf } = phrase;
   const onCalendar = span.months || span.days || wholeDay || monthEdge || endOf || phrase.inWeek || time !== undefined;
@@ -39,12 +39,12 @@ export function resolvePhrase(phrase: Phrase, now: number, zone: Zone): number {
   const wallNow = now + zone(now);
   const start = startingDay(phrase, new Date(wallNow));
   const [year, month] = [start.getUTCFullYear(), start.getUTCMonth() + span.months];
-  // A day that the month lacks runs over into the next, as in PHP: 31 January and a month is 3 March.
+  // As in PHP, a day past the end of the month overflows: 31 January plus one month is 3 March.
   let day = midnight(year, month, start.getUTCDate() + daysToWeekday(phrase, start.getUTCDay()) + span.days);
   if (monthEdge) day = monthEdge === 'first' ? midnight(year, month, 1) : midnight(year, month + 1, 0);
 
   const wall = day.getTime() + (endOf ? DAY : (time ?? (wholeDay ? 0 : wallNow % DAY)));
-  // Beyond what Date and Intl can hold. The caller refuses it as too far off.
+  // Outside the range of Date and Intl. The caller rejects Infinity as too far in the future.
   if (!(Math.abs(wall) < 8e15)) return Infinity;
   return (endOf ? endOfDay : instantOf)(wall, phrase.zone ?? zone) + span.ms;
 }

@@ -1,8 +1,8 @@
-// A wall time is what a zone's clocks show, written as the instant at which UTC's clocks show the same.
+// A wall time is a zone's local date and time, encoded as the timestamp of the same date and time in UTC.
 
 import { DAY } from './duration.js';
 
-/** A zone's distance from UTC at an instant, in milliseconds. */
+/** Returns a zone's offset from UTC at an instant, in milliseconds. */
 export type Zone = (instant: number) => number;
 
 export const fixedZone =
@@ -24,13 +24,16 @@ export function namedZone(timeZone: string): Zone {
   };
 }
 
-/** The first instant at which the clocks show this midnight, or skip it. Where they go back over it, it comes twice. */
+/** Returns the first instant at which local time reaches `midnight`. A clock change can skip or repeat a midnight. */
 export function endOfDay(midnight: number, zone: Zone): number {
   const before = zone(midnight - DAY);
   return zone(midnight - before) === before ? midnight - before : instantOf(midnight, zone);
 }
 
-/** As in PHP, a wall time that the clocks skip moves forward, and one that they repeat takes the offset found first. */
+/**
+ * Converts a wall time to an instant. As in PHP, a skipped time moves forward, and a repeated time uses the first
+ * offset that fits.
+ */
 export function instantOf(wall: number, zone: Zone): number {
   const before = zone(wall - DAY);
   const fitting = [zone(wall), before, zone(wall + DAY)].find((offset) => zone(wall - offset) === offset);

@@ -6,14 +6,17 @@ import { parsePhrase } from './phrase.js';
 import { resolvePhrase } from './resolve-phrase.js';
 import type { Zone } from './time-zone.js';
 
-/** A number of minutes, a duration, a phrase or date, a `Date`, or a Temporal, Luxon or Day.js instant. */
+/**
+ * A time: minutes from now, a duration ('15m'), a phrase ('tomorrow 17:00'), a date string, a `Date`, or a Temporal,
+ * Luxon or Day.js instant.
+ */
 export type When =
   number | string | Date | { readonly epochMilliseconds: number } | { toJSDate(): Date } | { toDate(): Date };
 
-/** Gives the expiry of a token made at `now`: a time after it, or `null` for never. */
+/** Returns the expiry of a token created at `now`, or `null` for never. */
 export type Lifetime = (now: number, zone: Zone) => number | null;
 
-/** Gives a time, seen from `now`. */
+/** Returns a time, relative to `now`. */
 export type Moment = (now: number, zone: Zone) => number;
 
 export const FOREVER: Lifetime = () => null;
@@ -23,8 +26,8 @@ const END_OF_9999 = 253_402_300_800_000;
 
 type Edge = 'until' | 'from';
 
-/** Leads each of the complaints that `attempt` may raise with the call that caused it. */
-function about<T>(call: string, attempt: () => T): T {
+/** Runs `attempt`, and prefixes the message of any `RangeError` with `call`. */
+function withCallInErrors<T>(call: string, attempt: () => T): T {
   try {
     return attempt();
   } catch (error) {
@@ -32,11 +35,11 @@ function about<T>(call: string, attempt: () => T): T {
   }
 }
 
-/** An expiry lies in the future. A start may be in the past. */
+/** Adds range checks to `resolve`. An expiry must be in the future, but a start may be in the past. */
 function checked(call: string, resolve: Moment): Moment {
   const isExpiry = call.startsWith('until');
   return (now, zone) =>
-    about(call, () => {
+    withCallInErrors(call, () => {
       const time = resolve(now, zone);
       if (isExpiry && time === now)
         throw new RangeError('That is zero time from now. A token must expire in the future.');
@@ -62,14 +65,15 @@ function fromMinutes(minutes: number, edge: Edge): Moment {
 }
 
 function fromText(written: string, edge: Edge): Moment {
-  if (written.length > 128) throw new RangeError(`${edge}() reads 128 characters at most, and got ${written.length}.`);
-  // The errors below quote the text, which may be an id in the wrong place.
+  if (written.length > 128)
+    throw new RangeError(`${edge}() accepts at most 128 characters, and got ${written.length}.`);
+  // The errors below quote the text, so first rule out a token id that was passed by mistake.
   if (looksLikeId(written)) throw new RangeError("That looks like a token's id, where a time such as '15m' belongs.");
   const call = `${edge}(${JSON.stringify(written)})`;
   const text = tidy(written);
   if (/^@ ?\d+(\.\d+)?$/.test(text)) return checked(call, () => Math.floor(Number(text.slice(1)) * 1000));
 
-  const phrase = about(call, () => {
+  const phrase = withCallInErrors(call, () => {
     const span = parseSpan(text);
     return span ? { span } : parsePhrase(text);
   });
@@ -91,18 +95,18 @@ function fromInstant(when: unknown, edge: Edge): Moment {
   return checked(`${edge}(${date.toISOString()})`, () => instant);
 }
 
-// Apps write the same few texts again and again, and reading one costs more than the rest of a creation.
-const known = { until: new Map<string, Moment>(), from: new Map<string, Moment>() };
+// Apps reuse a few strings, and parsing costs more than the rest of creating a token.
+const parseCache = { until: new Map<string, Moment>(), from: new Map<string, Moment>() };
 
-/** Checks what it can at once. Whether the time is past shows only when a token is made. */
+/** Throws syntax errors immediately. The returned function checks whether the time is in the past. */
 function parse(when: When, edge: Edge): Moment {
   if (typeof when === 'number') return fromMinutes(when, edge);
   if (typeof when !== 'string') return fromInstant(when, edge);
-  let parsed = known[edge].get(when);
+  let parsed = parseCache[edge].get(when);
   if (!parsed) {
     parsed = fromText(when, edge);
-    if (known[edge].size >= 256) known[edge].clear();
-    known[edge].set(when, parsed);
+    if (parseCache[edge].size >= 256) parseCache[edge].clear();
+    parseCache[edge].set(when, parsed);
   }
   return parsed;
 }

@@ -2,14 +2,14 @@ import { randomFillSync, randomInt } from 'node:crypto';
 import { encodeTime } from 'ulid';
 import { expectCount, expectOptions, flawIn } from '../../checks/arguments.js';
 import { asText, readTyped } from '../../checks/typed-text.js';
-import { ALPHABET, normalizer, withoutTail } from './mending.js';
+import { ALPHABET, normalizer, withoutTail } from './normalize.js';
 
-/** Makes ids. One with `normalize` also mends them as they arrive; without it they match exactly. */
+/** A function that generates ids. Without `normalize`, a presented id must match exactly. */
 export interface IdGenerator {
   (): string;
-  /** The id that a mangled text stands for, or `null` if it is none of this format. */
+  /** Recovers the id from text that mail or typing has altered. Returns `null` if the text is not in this format. */
   normalize?(text: string): string | null;
-  /** @internal Chosen ids go through `normalize` too, before they are stored. */
+  /** @internal If true, custom ids are also normalized before they are stored. */
   readonly isTyped?: boolean;
 }
 
@@ -19,7 +19,7 @@ let drawn = pool.length;
 
 function randomText(length: number): string {
   if (drawn + length > pool.length) {
-    // 32 divides 256, so every character is as likely as any other.
+    // 32 divides 256, so all characters are equally likely.
     pool.set(randomFillSync(pool).map((byte) => CODES[byte % 32] as number));
     drawn = 0;
   }
@@ -28,16 +28,16 @@ function randomText(length: number): string {
 }
 
 const COUNTER_START = 36 ** 5;
-let stem = '';
+let handlePrefix = '';
 let counter = Infinity;
 
-/** Unrelated to any id. Those of one process sort in the order they were made, which orders a millisecond's tokens. */
+/** Handles from one process sort by creation, which orders tokens of the same millisecond. Unrelated to the id. */
 export function newHandle(): string {
   if (++counter >= COUNTER_START * 36) {
-    stem = randomText(10).toLowerCase();
+    handlePrefix = randomText(10).toLowerCase();
     counter = COUNTER_START;
   }
-  return stem + counter.toString(36);
+  return handlePrefix + counter.toString(36);
 }
 
 interface IdFormat {
@@ -45,15 +45,15 @@ interface IdFormat {
   length?: number;
 }
 
-type MendingGenerator = IdGenerator & Required<Pick<IdGenerator, 'normalize'>>;
+type NormalizingGenerator = IdGenerator & Required<Pick<IdGenerator, 'normalize'>>;
 
-function readFormat(options: IdFormat, usualLength: number, where: string): Required<IdFormat> {
+function readFormat(options: IdFormat, defaultLength: number, where: string): Required<IdFormat> {
   expectOptions(options, ['prefix', 'length'], where);
-  const { prefix = '', length = usualLength } = options;
+  const { prefix = '', length = defaultLength } = options;
   if (typeof prefix !== 'string' || !/^[\w.~-]{0,64}$/.test(prefix)) {
-    throw new TypeError("An id's prefix is up to 64 letters, digits and the marks _ . ~ -, such as 'ct_'.");
+    throw new TypeError("An id's prefix must be at most 64 letters, digits or the characters _ . ~ -, such as 'ct_'.");
   }
-  if (expectCount(length, 'length') > 128) throw new RangeError(`length is 128 at most, and is ${length}.`);
+  if (expectCount(length, 'length') > 128) throw new RangeError(`length must be at most 128, and is ${length}.`);
   return { prefix, length };
 }
 
@@ -65,33 +65,34 @@ function newUlid(): string {
   return lastTimeText + randomText(16);
 }
 
-/** The default ids: 48 bits of time, then 80 fresh random bits. */
+/** The default generator: ULIDs, with 48 bits of time and 80 fresh random bits. */
 export const ulids: IdGenerator = Object.assign(newUlid, { normalize: normalizer('', 26) });
 
 /**
- * Random ids that survive mail as ULIDs do, and tell nothing of when they were made. A character holds 5 bits.
+ * Generates random ids that do not reveal when they were created. The default length is 32 characters, of 5 bits each.
+ * Like ULIDs, the ids are still found after a mail client has wrapped the line or changed the letter case.
  *
  * @example
  * const resets = tokens.purpose('reset', { generator: randomIds({ prefix: 'pw_', length: 40 }) });
  */
-export function randomIds(options: { prefix?: string; length?: number } = {}): MendingGenerator {
+export function randomIds(options: { prefix?: string; length?: number } = {}): NormalizingGenerator {
   const { prefix, length } = readFormat(options, 32, 'randomIds()');
   return Object.assign(() => prefix + randomText(length), { normalize: normalizer(prefix, length) });
 }
 
-/** No vowels, so no words. Nor 0 and 1, nor the letters that pass for a digit: B, G, L, Q, S and Z. */
+/** Omits vowels, to avoid words. Also omits 0, 1 and the letters that look like digits: B, G, L, Q, S and Z. */
 const TYPED_ALPHABET = '23456789CDFHJKMNPRTVWX';
-/** What reads as a word even without its vowel. */
+/** Sequences that read as offensive words even without vowels. */
 const UNWANTED = /[CDF]CK|CNT|KKK|PRN|TWT|WNK|WTF|XXX/;
 
 /**
- * Codes for people to type, 10 characters out of 22 by default. Under it a chosen id is found as a generated one is: in
- * any letter case, with spaces or dashes, in full-width characters or the digits of any script.
+ * Generates codes for people to type: 10 characters by default, from an alphabet of 22. Lookups ignore letter case,
+ * spaces and dashes, and accept full-width characters and the digits of any script. This also applies to custom ids.
  *
  * @example
  * const vouchers = tokens.purpose('voucher', { generator: typedIds({ prefix: 'SALE-' }) });
  */
-export function typedIds(options: { prefix?: string; length?: number } = {}): MendingGenerator {
+export function typedIds(options: { prefix?: string; length?: number } = {}): NormalizingGenerator {
   const { prefix, length } = readFormat(options, 10, 'typedIds()');
   function draw(): string {
     let text = '';
@@ -104,24 +105,24 @@ export function typedIds(options: { prefix?: string; length?: number } = {}): Me
   return Object.assign(draw, { normalize: readTyped, isTyped: true });
 }
 
-/** What a new token's id is stored as, and then any other spelling that an earlier token of this id may have. */
+/** Returns the spelling under which a new id is stored, followed by any other spelling that an older token may have. */
 export function spellingsOf(id: string, generator: IdGenerator): string[] {
   const stored = generator.isTyped ? readTyped(id) : id;
-  if (stored === null) throw new RangeError('Under typedIds(), an id needs a letter or a digit.');
+  if (stored === null) throw new RangeError('With typedIds(), an id must contain a letter or a digit.');
   return stored === id ? [id] : [stored, id];
 }
 
-/** The ids that a presented value may stand for, likeliest first. None for what cannot be an id. */
+/** Returns the ids that a presented value could mean, most likely first. Empty if the value cannot be an id. */
 export function readId(given: unknown, generator: IdGenerator): string[] {
   const value = generator.isTyped ? asText(given) : given;
   if (typeof value !== 'string') return [];
   if (flawIn(value)) {
-    // What a tracker glues on can make the whole longer than any id.
+    // A query string appended by a link tracker can make the value longer than any valid id.
     const head = withoutTail(value);
-    const mended = flawIn(head) ? null : generator.normalize?.(head);
-    return mended ? [mended] : [];
+    const normalized = flawIn(head) ? null : generator.normalize?.(head);
+    return normalized ? [normalized] : [];
   }
-  const mended = generator.normalize?.(value) ?? value;
-  // As written comes first: it may be a custom id that only looks like a mangled one.
-  return mended === value ? [value] : [value, mended];
+  const normalized = generator.normalize?.(value) ?? value;
+  // Try the exact value first, because a custom id may merely look like an altered generated id.
+  return normalized === value ? [value] : [value, normalized];
 }

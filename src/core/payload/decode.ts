@@ -2,10 +2,10 @@ import type { TokenRecord } from '../../../stores/contract/store.js';
 import { TokenStoreError } from '../../checks/errors.js';
 import { type ModelKey, type ModelRegistry, type Ref, ref } from '../models.js';
 
-/** Stands for a payload that needs a model which is gone. */
+/** Replaces a payload that refers to a model which no longer exists. */
 export const VANISHED: unique symbol = Symbol('vanished');
 
-/** What to put in a ref's place. `null` if its model is gone. */
+/** Returns the value that replaces a ref, or `null` if the model no longer exists. */
 type Resolve = (target: Ref) => unknown;
 
 const DATE_SETTERS = Object.getOwnPropertyNames(Date.prototype).filter((name) => name.startsWith('set'));
@@ -14,7 +14,7 @@ function readOnly(): never {
   throw new TypeError("A token's payload is read-only. Copy it before you change it.");
 }
 
-/** Freezing alone does not stop the methods of a Map, a Set or a Date. */
+/** Disables the mutating methods of a Map, Set or Date, which Object.freeze() does not affect. */
 function lock<T extends object>(value: T, methods: readonly string[]): T {
   for (const name of methods) Object.defineProperty(value, name, { value: readOnly });
   return Object.freeze(value);
@@ -84,12 +84,12 @@ function revive(json: unknown, resolve: Resolve): unknown {
   );
 }
 
-/** A fresh, frozen copy of a stored payload. Its refs stay refs, unless `resolve` puts something in their place. */
+/** Returns a new, frozen copy of a stored payload. Refs stay refs unless `resolve` replaces them. */
 export function decodePayload(text: string, resolve: Resolve = (target) => target): unknown {
   try {
     return text === '' ? undefined : revive(JSON.parse(text), resolve);
   } catch {
-    // The parser's own message quotes the payload.
+    // Drop the original error, because JSON.parse() quotes the payload in its message.
     throw new TokenStoreError("This token's stored payload is damaged, or in a newer format.", {
       code: 'ERR_TOKEN_STORE_RECORD',
       outcome: 'not_applied',
@@ -100,7 +100,7 @@ export function decodePayload(text: string, resolve: Resolve = (target) => targe
 let [lastKey, lastText] = ['', ''];
 let lastPayload: unknown;
 
-/** A run of spends on one token parses its payload once. One with a tag is not shared, since a Buffer cannot be frozen. */
+/** Caches the last payload for repeated spends. Payloads with tags are not cached, as a Buffer cannot be frozen. */
 export function payloadOf({ key, payload }: TokenRecord): unknown {
   if (key !== lastKey || payload !== lastText || payload.includes('"$"')) {
     lastPayload = decodePayload(payload);
@@ -110,7 +110,7 @@ export function payloadOf({ key, payload }: TokenRecord): unknown {
   return lastPayload;
 }
 
-/** The payload with its models loaded, each one once, or `VANISHED`. Payloads that share `loads` share their models. */
+/** Decodes a payload and loads its models, using `loads` as a cache. Returns `VANISHED` if a model is gone. */
 export async function loadPayload(
   text: string,
   models: ModelRegistry,

@@ -1,4 +1,4 @@
-// A payload is stored as JSON. What JSON lacks is written as {"$": <tag>, "v": <value>}.
+// A payload is stored as JSON. A value that JSON cannot represent is written as {"$": <tag>, "v": <value>}.
 
 import { types } from 'node:util';
 import { kindOf } from '../../checks/arguments.js';
@@ -8,28 +8,28 @@ const MAX_DEPTH = 64;
 
 export interface Encoded {
   readonly text: string;
-  /** The refs and models that were in it, by `type:key`, as they were given. */
+  /** The payload's refs and models as the caller passed them, by `type:key`. */
   readonly given: ReadonlyMap<string, object> | null;
-  /** What decoding the text would give, where the encoder has that at hand. */
+  /** The result of decoding `text`, if the encoder already has an identical copy. */
   readonly snapshot?: unknown;
 }
 
-function isPlain(value: object): boolean {
+function isObjectLiteral(value: object): boolean {
   const prototype = Object.getPrototypeOf(value);
-  // Not compared with Object.prototype: under Jest, objects come from another realm.
+  // Don't compare with Object.prototype, because under Jest objects come from another realm.
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 class Encoder {
   given: Map<string, object> | null = null;
-  /** Whether the copy has no tag and no odd key. */
+  /** True while the copy has no tagged value and no special key, and so equals its decoded form. */
   isVerbatim = true;
   readonly #models: ModelRegistry;
   readonly #limit: number;
   readonly #what: string;
   readonly #path: (string | number)[] = [];
   readonly #ancestors: object[] = [];
-  /** Never above the final size, so that a huge payload is refused long before it is all written. */
+  /** A lower bound of the encoded size, so that a huge payload is rejected early. */
   #size = 0;
 
   constructor(models: ModelRegistry, limit: number, what: string) {
@@ -43,7 +43,7 @@ class Encoder {
     if (this.#size > this.#limit) throw tooLarge(this.#limit, this.#what);
   }
 
-  /** A frozen copy that JSON can hold. */
+  /** Returns a frozen copy that JSON can represent. */
   value(value: unknown): unknown {
     this.grow(typeof value === 'string' ? value.length + 1 : 1);
     switch (typeof value) {
@@ -76,7 +76,7 @@ class Encoder {
     if (this.#ancestors.push(value) > MAX_DEPTH) {
       throw new RangeError(`The payload is nested more than ${MAX_DEPTH} levels deep. Flatten it.`);
     }
-    const copy = isPlain(value) ? this.#fields(value) : this.#builtIn(value);
+    const copy = isObjectLiteral(value) ? this.#fields(value) : this.#builtIn(value);
     this.#ancestors.pop();
     return Object.freeze(copy);
   }
@@ -92,13 +92,13 @@ class Encoder {
       throw this.#unstorable('an object with a symbol as a key');
     }
     const keys = Object.keys(value);
-    const hasOddKey = keys.some((key) => key.startsWith('$') || key === '__proto__');
-    if (hasOddKey) this.isVerbatim = false;
-    const fields: Record<string, unknown> = hasOddKey ? Object.create(null) : {};
+    const hasSpecialKey = keys.some((key) => key.startsWith('$') || key === '__proto__');
+    if (hasSpecialKey) this.isVerbatim = false;
+    const fields: Record<string, unknown> = hasSpecialKey ? Object.create(null) : {};
     for (const key of keys) {
       this.grow(key.length);
       this.#path.push(key);
-      // One more $ on such keys keeps the app's own objects apart from tags.
+      // Escape a leading $ with another $, so that the app's objects are never mistaken for tagged values.
       fields[key.startsWith('$') ? `$${key}` : key] = this.value(Reflect.get(value, key));
       this.#path.pop();
     }
@@ -106,11 +106,11 @@ class Encoder {
   }
 
   #builtIn(value: object): object {
-    // A subclass would come back as its base class.
+    // Match the exact class name, because a subclass would be decoded as its base class.
     const kind: unknown = value.constructor?.name;
     if (kind === 'Array' && Array.isArray(value)) {
       const items = this.#items(value);
-      // Named keys come after the indexes.
+      // Object.keys() lists named properties after the indexes, so checking the last key is enough.
       const keys = Object.keys(value);
       if (keys.length === items.length && Number(keys.at(-1) ?? -1) === items.length - 1) return items;
       throw this.#unstorable('an array with holes or named properties');

@@ -1,4 +1,4 @@
-/** The part of [Standard Schema](https://standardschema.dev) that this library reads and offers. */
+/** The subset of [Standard Schema](https://standardschema.dev) that this library accepts and implements. */
 export interface StandardSchema<Input = unknown, Output = Input> {
   readonly '~standard': {
     readonly version: 1;
@@ -16,15 +16,15 @@ export interface SchemaIssue {
 export type SchemaResult<Output, Issue = SchemaIssue> =
   { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
 
-/** The payload as the schema gives it back, or a `TypeError` that carries the schema's `issues`. */
+/** Returns the schema's output, or throws a `TypeError` with the schema's `issues`. */
 export async function applySchema(schema: StandardSchema, payload: unknown): Promise<unknown> {
   const result = await schema['~standard'].validate(payload);
   if (!result.issues) return result.value;
 
-  const complaints = result.issues.slice(0, 5).map(({ path = [], message }) => {
+  const messages = result.issues.slice(0, 5).map(({ path = [], message }) => {
     const steps = path.map((step) => `.${String(typeof step === 'object' ? step.key : step)}`);
     return `payload${steps.join('')}: ${message}`;
   });
-  const error = new TypeError(`The payload does not fit its purpose's schema. ${complaints.join('; ')}`);
+  const error = new TypeError(`The payload does not fit its purpose's schema. ${messages.join('; ')}`);
   throw Object.assign(error, { issues: result.issues });
 }

@@ -5,7 +5,7 @@ export type ModelOf<M> = M extends Model ? NonNullable<Awaited<ReturnType<M['loa
 
 export type NoModels = Record<never, never>;
 
-/** A payload as it comes back: deeply read-only, with each ref to one of the models `M` loaded. */
+/** A payload as it is read back: deeply read-only, with refs to the models `M` replaced by loaded objects. */
 export type Snapshot<T, M = NoModels> = unknown extends T
   ? unknown
   : T extends Ref<infer Type>

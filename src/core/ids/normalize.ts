@@ -1,19 +1,19 @@
-// Reads an id of a built-in format out of what mail, chat and copying made of it. Such an id has a fixed length, so
-// there is at most one answer, and every one of its characters must be there, in order.
+// Recovers an id of a built-in format from text that mail, chat or copying has altered. The format has a fixed length,
+// so at most one id can match. Every character of the id must be present and in order.
 
 import { inAscii } from '../../checks/typed-text.js';
 
-/** Crockford's base 32: no letter case, and no two characters that look alike. */
+/** Crockford's base 32, which is case-insensitive and has no look-alike characters. */
 export const ALPHABET = '0123456789ABCDEFGHJKMNPQRSTVWXYZ';
 
-/** Spaces and invisible marks, and what ends or starts a wrapped line: `=`, `!`, `\`, a reply's `>`, a space as `+`. */
+/** Spaces, invisible marks, and the residue of line wrapping: `=`, `!`, `\`, a reply's `>`, and `+` for a space. */
 const BREAKS = /[\s\p{Cf}=!\\>+]/gu;
 const DASHES = /\p{Pd}/gu;
 const MARKUP = /<w?br ?\/?>|&(?:nbsp|shy|zwn?j|[lg]t|quot|#\d{1,5}|#x[\da-f]{1,4});/gi;
-/** Quoted-printable for white space, or for a character beyond ASCII. */
+/** Quoted-printable escapes for white space and for non-ASCII characters. */
 const QUOTED_BREAK = /=(?:0[9AD]|20|C2=[AB][\dA-F]|E[2F](?:=[89AB][\dA-F]){2})/g;
 
-/** Less the query or fragment that a tracker glued on. */
+/** Removes a query or fragment, such as a link tracker appends. */
 export const withoutTail = (text: string): string => text.slice(0, /[?&#]/.exec(text)?.index);
 
 function unescaped(text: string): string {
@@ -24,7 +24,7 @@ function unescaped(text: string): string {
   }
 }
 
-/** Gives the id, `prefix` and `length` characters of the alphabet, that a text stands for. */
+/** Returns a function that extracts an id from text. An id is `prefix` and `length` characters of `ALPHABET`. */
 export function normalizer(prefix: string, length: number): (text: string) => string | null {
   const literal = prefix.replace(/[.*+?^$]/g, '\\$&');
   const exact = new RegExp(`^${literal}[${ALPHABET}]{${length}}$`);
@@ -34,7 +34,7 @@ export function normalizer(prefix: string, length: number): (text: string) => st
 
   function read(text: string): string | null {
     const body = mangled.exec(text.replace(BREAKS, ''))?.[1]?.replace(DASHES, '');
-    // Case folding takes a few foreign letters, such as ſ, for Latin ones.
+    // Case-insensitive matching accepts a few non-ASCII letters, such as ſ for s. Reject those.
     if (body === undefined || /\W/.test(body)) return null;
     const id = prefix + body.toUpperCase().replaceAll('O', '0').replace(/[IL]/g, '1');
     return exact.test(id) ? id : null;
@@ -42,9 +42,9 @@ export function normalizer(prefix: string, length: number): (text: string) => st
 
   return (text) => {
     if (exact.test(text)) return text;
-    const plain = inAscii(unescaped(text));
-    const head = withoutTail(plain);
-    // A line may break just before "20", so the escapes are taken for such only if the id is too long with them.
-    return read(plain) ?? read(head) ?? read(head.replace(QUOTED_BREAK, ''));
+    const decoded = inAscii(unescaped(text));
+    const head = withoutTail(decoded);
+    // "=20" may be a line break before the id's own "20", so strip the escapes only as a last resort.
+    return read(decoded) ?? read(head) ?? read(head.replace(QUOTED_BREAK, ''));
   };
 }

@@ -1,5 +1,4 @@
-// What one subject holds, a row for each login and for each token that stands alone: listing them with their last
-// use, and ending them.
+// Lists and revokes a subject's logins and standalone tokens (the tokens from `issue()`), and tracks their last use.
 
 import { report } from '../checks/redact.js';
 import { unlessTaken } from '../checks/taken.js';
@@ -10,9 +9,9 @@ import { only, type Storage, together, type UseRecord } from './storage.js';
 
 type Listed = TokenDescription<Grant>;
 
-const standsAlone = ({ login }: Grant): boolean => login === null;
+const isStandalone = ({ login }: Grant): boolean => login === null;
 
-export class Holdings {
+export class SubjectTokens {
   readonly #storage: Storage;
   readonly #logins: Logins;
   readonly #uses: LastUses | null;
@@ -24,7 +23,7 @@ export class Holdings {
   }
 
   async list(subject: Party): Promise<AuthToken[]> {
-    // Read before the rows: a use that has no row is deleted below, and must not be that of a token made meanwhile.
+    // Read the uses first. A use without a row is deleted below, and must not belong to a token created in between.
     const usedAt = await this.#uses?.read(subject);
     const [logins, tokens] = await Promise.all([
       this.#storage.logins.list({ subject }),
@@ -34,7 +33,7 @@ export class Holdings {
     const newest = new Map(refreshTokens.map((token) => [token.payload.login?.group, token]));
 
     const rowOf = (listed: Listed, type: string): AuthToken => {
-      // A login's own record stays as it began. Its refresh token has what the rotations changed.
+      // The login record is never updated, so take the current abilities from the newest refresh token.
       const refresh = newest.get(listed.payload.login?.group);
       const row = new AuthToken({ ...listed, payload: (refresh ?? listed).payload }, type);
       if (!usedAt) return row;
@@ -47,39 +46,39 @@ export class Holdings {
     };
     const rows = [
       ...logins.map((login) => rowOf(login, 'refresh')),
-      ...tokens.filter(({ payload }) => standsAlone(payload)).map((token) => rowOf(token, token.purpose as string)),
+      ...tokens.filter(({ payload }) => isStandalone(payload)).map((token) => rowOf(token, token.purpose as string)),
     ];
-    // What is left belongs to dead tokens, and could stay for good. If deleting it fails, the next list tries again.
+    // The remaining uses belong to dead tokens and might never expire. If deletion fails, the next list() retries.
     if (usedAt) await this.#uses?.forget([...usedAt.keys()]).catch(() => {});
     return rows.sort((a, b) => b.createdAt.getTime() - a.createdAt.getTime());
   }
 
   async revoke(subject: Party, handle: string): Promise<boolean> {
-    // A dead login counts too, so that a logout which an outage cut short can be repeated.
+    // Accept a revoked login too, so that a logout interrupted by an outage can be repeated.
     const { token: login } = await this.#storage.logins.check(handle, { subject });
     if (login) return this.#logins.end(login.id);
     return (await this.#storage.all.revokeAll({ subject, handle })) > 0;
   }
 
-  /** Ends all rows but the one whose handle is `kept`. Logins die before their tokens, as in a single logout. */
-  async revokeAll(subject: Party, kept: string | undefined): Promise<number> {
+  /** Revokes every row but `except`. Login records are revoked before tokens, as explained at `Logins.end()`. */
+  async revokeAll(subject: Party, except: string | undefined): Promise<number> {
     const { logins, all, uses } = this.#storage;
-    const isOther = ({ login }: Grant, handle: string): boolean => (login?.group ?? handle) !== kept;
+    const isOther = ({ login }: Grant, handle: string): boolean => (login?.group ?? handle) !== except;
     const others = only(all, isOther);
 
     const loginCount = await only(logins, isOther).revokeAll({ subject });
-    const aloneCount = await only(others, standsAlone).revokeAll({ subject });
+    const standaloneCount = await only(others, isStandalone).revokeAll({ subject });
     await others.revokeAll({ subject });
-    if (this.#uses) await only(uses, ({ handle }) => handle !== kept).revokeAll({ subject });
-    return loginCount + aloneCount;
+    if (this.#uses) await only(uses, ({ handle }) => handle !== except).revokeAll({ subject });
+    return loginCount + standaloneCount;
   }
 
   async expire(subject: Party, handle: string, when: When): Promise<boolean> {
     const expiresAt = this.#storage.all.timeOf(when);
     if ((await this.#storage.logins.check(handle, { subject })).ok) {
-      throw new TypeError('expire() is for a token that stands alone. End a login with revoke(), or set maxAge.');
+      throw new TypeError('expire() only accepts a token from issue(). End a login with revoke(), or set maxAge.');
     }
-    const [token] = await only(this.#storage.all, standsAlone).list({ subject, handle });
+    const [token] = await only(this.#storage.all, isStandalone).list({ subject, handle });
     if (!token) return false;
     if (token.expiresAt && token.expiresAt <= expiresAt) return true;
     return (await this.#storage.all.update(token, { until: expiresAt })) !== null;
@@ -87,12 +86,12 @@ export class Holdings {
 }
 
 const CENTURY = 100 * 365 * 86_400_000;
-/** Few enough calls at once for each to be done well within its deadline. */
-const STEP = 100;
+/** How many deletions run concurrently. Small enough for each call to finish well within the store's timeout. */
+const DELETE_BATCH_SIZE = 100;
 
 /**
- * When each login or token was last used. The time is kept in a record's expiry, because `extend()` is the one write
- * of every store that keeps the later of two times, whichever process comes first.
+ * Tracks when each login or token was last used. The time is encoded in a record's expiry, because `extend()` is the
+ * only write that keeps the later of two times on every store, whichever process writes first.
  */
 export class LastUses {
   readonly #records: Tokens<UseRecord>;
@@ -105,8 +104,8 @@ export class LastUses {
     this.#interval = interval;
   }
 
-  /** Does not wait for the store, and never throws. `loginSpan` is how long the token's login can lie idle. */
-  note(token: AuthToken, loginSpan: number): void {
+  /** Records a use in the background, and never throws. `loginSpan` is how long the token's login can stay idle. */
+  record(token: AuthToken, loginSpan: number): void {
     const now = this.#records.now();
     if (now - (this.#written.get(token.handle) ?? -Infinity) < this.#interval) return;
     for (const [handle, writtenAt] of this.#written) {
@@ -120,20 +119,20 @@ export class LastUses {
     this.#write(token, now, span).catch((error) => report("A token's last use could not be recorded", error));
   }
 
-  /** The stored times of a subject, by handle. */
+  /** Returns the stored times of last use for a subject, by handle. */
   async read(subject: Party): Promise<Map<string, number>> {
     const records = await this.#records.list({ subject });
     return new Map(records.map(({ payload, expiresAt }) => [payload.handle, Number(expiresAt) - payload.span]));
   }
 
-  /** The time of this process's own last write, which may still be on its way. */
+  /** Returns the time of this process's last write, which may not have reached the store yet. */
   written(handle: string): number | undefined {
     return this.#written.get(handle);
   }
 
   async forget(handles: readonly string[]): Promise<void> {
-    for (let start = 0; start < handles.length; start += STEP) {
-      await together(...handles.slice(start, start + STEP).map((handle) => this.#records.destroy(handle)));
+    for (let start = 0; start < handles.length; start += DELETE_BATCH_SIZE) {
+      await together(...handles.slice(start, start + DELETE_BATCH_SIZE).map((handle) => this.#records.destroy(handle)));
     }
   }
 
