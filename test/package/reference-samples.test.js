@@ -1,10 +1,12 @@
-// Runs the samples of the core's reference pages. A line that ends in `; // => value` is an assertion.
+// Runs the samples of the reference pages. A line that ends in `; // => value` is an assertion.
 
+import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'libsql';
 import { createTokens } from 'token-action';
 import { createAuth } from 'token-action/auth';
+import { createCancellationTokens } from 'token-action/cancellation';
 import { sqliteStore } from 'token-action/stores/sqlite';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { samplesOf } from '../support/guides.js';
@@ -13,12 +15,13 @@ import { ROOT } from '../support/processes.js';
 import { anyRedis } from '../support/redis-server.js';
 import { poolOn } from '../support/sql-databases.js';
 
-const SAMPLES = ['tokens', 'stores', 'testing'].flatMap((name) =>
+const SAMPLES = ['tokens', 'stores', 'testing', 'authentication', 'codes', 'cancellation'].flatMap((name) =>
   samplesOf(`docs/reference/${name}.md`).map((sample) => ({ page: `${name}.md`, ...sample })),
 );
 
 /** These samples define a function instead of showing a result, and have their own tests below. */
 const isTransaction = ({ code }) => code.includes('function accept(');
+const [guardedApp, inGroups] = ['express()', 'inGroups'].map((text) => SAMPLES.find(({ code }) => code.includes(text)));
 const transactionOn = (store) => SAMPLES.find((sample) => isTransaction(sample) && sample.code.includes(store));
 
 let redis;
@@ -47,7 +50,9 @@ async function runSample({ code }, { store = 'memory', folder = sampleFolder() }
   const tokens = createTokens({ store });
   const invites = tokens.purpose('invite', { until: '7d' });
   const { id } = await invites.tries(3);
-  const globals = { tokens, invites, id, auth: createAuth(tokens), expectShown };
+  const secret = 'a secret of more than thirty-two characters';
+  const layers = { auth: createAuth(tokens), cancellations: createCancellationTokens(tokens, { secret }) };
+  const globals = { tokens, invites, id, secret, ...layers, expectShown };
   for (const [name, value] of Object.entries(globals)) vi.stubGlobal(name, value);
   vi.stubEnv('REDIS_URL', redis.url);
   vi.stubEnv('DATABASE_URL', postgres.url);
@@ -64,7 +69,7 @@ async function runSample({ code }, { store = 'memory', folder = sampleFolder() }
   return { ...(await import(join(folder, 'sample.ts'))), invites, id };
 }
 
-test.each(SAMPLES.filter((sample) => !isTransaction(sample)))(
+test.each(SAMPLES.filter((sample) => !isTransaction(sample) && sample !== guardedApp && sample !== inGroups))(
   'the sample at $page line $line has the results that it shows',
   async (sample) => {
     expect.hasAssertions();
@@ -74,6 +79,28 @@ test.each(SAMPLES.filter((sample) => !isTransaction(sample)))(
 
 test('a sample that shows a wrong result fails', async () => {
   await expect(runSample({ code: 'await invites.consume(id); // => { tries: 3 }' })).rejects.toThrow(/to match object/);
+});
+
+test('the guarded route admits an access token or an API key that has the ability', async () => {
+  const { app } = await runSample(guardedApp);
+  const server = app.listen(0, '127.0.0.1');
+  onTestFinished(() => void server.close());
+  await once(server, 'listening');
+  const get = (token) =>
+    fetch(`http://127.0.0.1:${server.address().port}/posts`, { headers: { authorization: `Bearer ${token}` } });
+  const { auth } = globalThis;
+  const abilities = ['posts:read'];
+
+  expect(await (await get((await auth.issuePair('user:1', { abilities })).accessToken)).json()).toEqual({
+    reader: 'user:1',
+  });
+  expect(await (await get(await auth.issue('user:2', { abilities }))).json()).toEqual({ reader: 'user:2' });
+  expect((await get(await auth.issue('user:3'))).status).toBe(403);
+  expect((await get('junk')).status).toBe(401);
+});
+
+test('a code is grouped between direction marks', async () => {
+  expect((await runSample(inGroups)).inGroups('123456')).toBe('\u2066123 456\u2069');
 });
 
 /** A duplicate member fails the insert. Of the three callers after that, only two find a try left. */
