@@ -1,5 +1,6 @@
-// How telemetry gets to see a layer's calls. One of them is many calls on the layer's own records, whose verdicts are
-// not its verdict: a right code, say, begins with several lookups that find nothing.
+// Reports a call of the auth or codes layer to telemetry as one operation. Such a call makes several calls on internal
+// records, and their results differ from the overall result: verifying a correct code starts with lookups that find
+// nothing.
 
 interface Observable<Settings> {
   withSettings(change: (settings: Settings) => object): unknown;
@@ -22,7 +23,10 @@ interface Observed {
 
 export type Observe = <T>(operation: string, run: () => Promise<T>, purpose?: string) => Promise<T>;
 
-/** Shows a call to the observer of these tokens, if there is one, as a call of the app's and not as bookkeeping. */
+/**
+ * Returns a function that reports a call to the tokens' observer, if any. `layer: null` marks the call as the app's
+ * own.
+ */
 export function observing(tokens: Observable<Observed>): Observe {
   const settings = settingsOf(tokens);
   return (operation, run, purpose) =>

@@ -1,4 +1,4 @@
-// What the library answers when the handler does not run.
+// The responses that the library sends when the handler does not run.
 
 import { MESSAGES, type Reason, type TokenStoreError } from '../checks/errors.js';
 import { isFailure } from '../checks/failure.js';
@@ -19,21 +19,21 @@ export type HeaderReader = (name: string) => string | undefined;
 export interface HttpAnswer {
   readonly status: number;
   readonly headers: HeaderMap;
-  /** Set only where the app has not set its own. */
+  /** Headers to set unless the app has already set them. */
   readonly defaults?: HeaderMap;
-  /** Set in place of those of the app's security headers that would break the page, however late it sets them. */
+  /** Replaces security headers of the app that would break the page, even if the app sets those headers later. */
   readonly overrides?: (header: HeaderReader) => HeaderMap;
   readonly body: string | null;
 }
 
-/** An answer in the library's style: a page for a browser, and JSON for any other client. */
+/** A response in the library's style: a page for a browser, and JSON for any other client. */
 export interface Notice extends PageTexts {
-  /** Default: that of the library's own answer, which for most reasons is 404. */
+  /** Default: the status of the default response, which is 404 for most reasons. */
   status?: number | undefined;
 }
 
-/** The reasons that have an answer of their own. The token still works, or may again, so a 404 would be untrue. */
-const TOLD = {
+/** Reasons with a specific response. The token still works or may work later, so a 404 would be misleading. */
+const SPECIFIC_REFUSALS = {
   // The first request may still be running, may fail, or may have been refunded, so this text must not claim success.
   repeated: {
     status: 409,
@@ -43,30 +43,37 @@ const TOLD = {
   conflict: {
     status: 409,
     title: 'This does not match',
-    message: 'An earlier request of the same name had other details, so nothing was done.',
+    message: 'An earlier request had the same key but different details, so nothing was done.',
   },
   held: {
     status: 409,
     title: 'Please try again later',
-    message: 'What is left is set aside for someone else, and may come free.',
+    message: 'What remains is reserved for someone else, but may become available again.',
   },
-  paused: { status: 403, title: 'This link is paused', message: 'Keep it, and try again later.' },
-  not_started: { status: 403, title: 'This link is not open yet', message: 'Keep it, and try again later.' },
+  paused: { status: 403, title: 'This link is paused', message: 'Keep the link, and try again later.' },
+  not_started: { status: 403, title: 'This link is not open yet', message: 'Keep the link, and try again later.' },
 } satisfies Partial<Record<Reason, Notice>>;
 
-export const PAGE_NAMES = ['refused', 'unavailable', 'forbidden', 'invalid', 'onward', ...Object.keys(TOLD)];
+export const PAGE_NAMES = [
+  'refused',
+  'unavailable',
+  'forbidden',
+  'invalid',
+  'onward',
+  ...Object.keys(SPECIFIC_REFUSALS),
+];
 
-/** It also takes texts for the reasons `repeated`, `conflict`, `held`, `paused` and `not_started`. */
-export interface Pages extends Partial<Record<keyof typeof TOLD, PageTexts | undefined>> {
+/** Texts for the error pages. The reasons `repeated`, `conflict`, `held`, `paused` and `not_started` are keys too. */
+export interface Pages extends Partial<Record<keyof typeof SPECIFIC_REFUSALS, PageTexts | undefined>> {
   /** The 404 for a token that is unknown, dead or already used. */
   refused?: PageTexts | undefined;
   /** The 503 while the store is down. */
   unavailable?: PageTexts | undefined;
   /** The 403 for a confirmation that came from another site. */
   forbidden?: PageTexts | undefined;
-  /** The answer to a value that cannot be used, such as an `amount` that is no number. */
+  /** The response to an invalid value, such as an `amount` that is not a number. */
   invalid?: PageTexts | undefined;
-  /** The page that sends a browser on by itself. Its `title` is the text of its one link. */
+  /** The page that replaces a redirect. `title` is the text of the page's only link. */
   onward?: PageTexts | undefined;
 }
 
@@ -96,7 +103,8 @@ const PROBLEMS = {
   forbidden: {
     status: 403,
     json: { error: 'cross_site', message: 'The request came from another site.' },
-    // Not "click it again": a tab that a sandboxed mail view opens is sandboxed too, and counts as another site.
+    // Clicking the link again would not help: a tab opened by a sandboxed mail view is sandboxed too, and counts as
+    // another site.
     texts: {
       title: 'Open your link again',
       message: 'This request came from another site, so nothing was done. Copy the link, and paste it into a new tab.',
@@ -114,7 +122,7 @@ export function json(status: number, body: object, headers?: HeaderMap): HttpAns
 
 export const empty = (status: number, headers: HeaderMap = {}): HttpAnswer => ({ status, headers, body: null });
 
-/** A browser shows an error in place of a page with an opener policy, if a sandboxed mail view opened its tab. */
+/** In a tab opened by a sandboxed mail view, browsers refuse to show a page that has a Cross-Origin-Opener-Policy. */
 export function allowSandbox(request: Asking, header: HeaderReader): HeaderMap {
   const isAtRisk = request.header('sec-fetch-site') === 'cross-site' && header('cross-origin-opener-policy');
   return isAtRisk ? { 'cross-origin-opener-policy': 'unsafe-none' } : {};
@@ -136,11 +144,11 @@ export function problem(request: Asking, name: keyof typeof PROBLEMS, pages: Pag
   return page(request, status, readTexts(pages[name] ?? {}, texts, `pages.${name}`));
 }
 
-/** The answer to a refused token, where the app gives none. */
+/** The default response to a refused token. */
 export function refusal(request: Asking, reason: Reason, pages: Pages = {}): HttpAnswer {
-  if (!Object.hasOwn(TOLD, reason)) return problem(request, 'refused', pages);
-  const name = reason as keyof typeof TOLD;
-  const { status, ...texts } = TOLD[name];
+  if (!Object.hasOwn(SPECIFIC_REFUSALS, reason)) return problem(request, 'refused', pages);
+  const name = reason as keyof typeof SPECIFIC_REFUSALS;
+  const { status, ...texts } = SPECIFIC_REFUSALS[name];
   if (!wantsPage(request)) return json(status, { error: reason, message: MESSAGES[reason] });
   return page(request, status, readTexts(pages[name] ?? {}, texts, `pages.${name}`));
 }
@@ -156,24 +164,23 @@ export function withRetryAfter(
   return seconds > 0 ? { ...answer, headers: { ...answer.headers, 'retry-after': String(seconds) } } : answer;
 }
 
-/** What `onRefused` asked for. It chose to tell, so the JSON names the reason. */
+/**
+ * Builds the response for a notice from `onRefused`. The app chose to explain the refusal, so the JSON names the
+ * reason.
+ */
 export function notice(request: Incoming, reason: Reason, given: Notice): HttpAnswer {
-  if (typeof given !== 'object') throw new TypeError('onRefused returns { status, title, message }, or nothing.');
-  const usual: Notice | undefined = Object(TOLD)[reason];
+  if (typeof given !== 'object') throw new TypeError('onRefused must return { status, title, message }, or nothing.');
+  const usual: Notice | undefined = Object(SPECIFIC_REFUSALS)[reason];
   const { status = usual?.status ?? 404, ...rest } = given;
   if (!Number.isInteger(status) || status < 200 || status > 599 || [204, 205, 304].includes(status)) {
-    throw new RangeError('The status from onRefused must be one that has a body, such as 410.');
+    throw new RangeError('onRefused must return a status that allows a response body, such as 410.');
   }
-  const texts = readTexts<PageTexts>(
-    rest,
-    { title: (usual ?? PROBLEMS.refused.texts).title },
-    'What onRefused returns',
-  );
+  const texts = readTexts<PageTexts>(rest, { title: (usual ?? PROBLEMS.refused.texts).title }, "onRefused's result");
   if (wantsPage(request)) return page(request, status, texts);
   return json(status, { error: reason, message: rest.message ?? rest.title ?? MESSAGES[reason] });
 }
 
-/** A value that the client sent cannot be used. The answer is the same for every token. */
+/** The response to an invalid value from the client. The response reveals nothing about the token. */
 export function badValue(
   request: Asking,
   status: number,
@@ -192,7 +199,7 @@ export function badValue(
 const WARNING_INTERVAL = 60_000;
 let warnedAt = -Infinity;
 
-/** No error handler hears of an outage that is answered here, so it is reported, though not for every request. */
+/** The app's error handler never sees this outage, so emit a process warning, at most once in `WARNING_INTERVAL`. */
 export function outage(request: Asking, error: TokenStoreError, pages?: Pages): HttpAnswer {
   if (performance.now() - warnedAt >= WARNING_INTERVAL) {
     warnedAt = performance.now();

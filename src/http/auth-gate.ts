@@ -1,4 +1,4 @@
-// The decisions on who a request is from and what it may do. Refusals follow RFC 6750.
+// The gates behind `requireAuth()` and `requireAbilities()`. Refusals follow RFC 6750.
 
 import { allows, readAbilities } from '../auth/abilities.js';
 import { isExposedToCaches } from '../auth/guards/credential-guard.js';
@@ -19,7 +19,7 @@ function challenge(status: number, attributes: string, body: object): HttpAnswer
 }
 
 const REFUSALS = {
-  // A request that brought no token is told of no error.
+  // RFC 6750 omits the `error` attribute when the request has no token.
   absent: challenge(401, '', { error: 'unauthorized', message: 'This needs authentication.' }),
   invalid: challenge(401, ', error="invalid_token"', { error: 'invalid_token', message: 'The token is not valid.' }),
   repeated: challenge(400, ', error="invalid_request"', {
@@ -30,16 +30,18 @@ const REFUSALS = {
 
 const PRIVATE: HeaderMap = { 'cache-control': 'private' };
 
-/** Whom `requireAuth()` let in. Not read from `req.auth`, which other middleware may set to anything. */
+/** The identities that `requireAuth()` accepted. `req.auth` cannot be trusted, because other middleware may set it. */
 export const admitted = processWide('identities', () => new WeakMap<object, Identity>());
 
-/** Always JSON: the 503 page for browsers is about a link, and this request has none. */
+/** Always JSON, because the HTML version of the 503 talks about a link. */
 function unavailable(error: TokenStoreError): HttpAnswer {
   const answer = outage({ header: () => undefined }, error);
   return { ...answer, headers: { ...answer.headers, 'cache-control': 'no-store' } };
 }
 
-/** For frameworks that would make a 500 of the library's errors, such as one from `auth.rotate()` in a handler. */
+/**
+ * Converts a library error thrown in a handler, as by `auth.rotate()`, for frameworks that would otherwise respond 500.
+ */
 export function answerToError(request: Incoming, error: unknown): HttpAnswer | null {
   if (error instanceof TokenStoreError) {
     return admitted.has(request.native as object) ? unavailable(error) : outage(request, error);
@@ -60,7 +62,7 @@ export function authGate<Req extends object>(guards: readonly AnyGuard<Req>[]): 
       admitted.set(request.native, found);
       return { kind: 'pass', property: 'auth', found, defaults: isExposedToCaches(found) ? PRIVATE : undefined };
     } catch (error) {
-      // Never a 401, which would make a client throw away a token that is still good.
+      // Not a 401, which would make the client discard a valid token.
       if (error instanceof TokenStoreError) return answering(unavailable(error));
       throw error;
     }
@@ -71,13 +73,13 @@ export function authGate<Req extends object>(guards: readonly AnyGuard<Req>[]): 
 /** A scope in a header is printable ASCII without spaces, quotes or backslashes. */
 const asScope = (ability: string): string => ability.replace(/[^!#-[\]-~]+/g, encodeURIComponent);
 
-/** `args` are those of `requireAbilities()`, which takes a handler after the rule in the adapters that wrap one. */
+/** `args` are the arguments of `requireAbilities()`. `count` is 2 in adapters that take a handler after the rule. */
 export function abilitiesGate<Req extends object>(rule: AbilityRule, args: IArguments, count = 1): Gate<Req> {
   expectAtMost(
     args,
     count,
     'requireAbilities()',
-    'It checks one rule, and the handler comes after it. For two rules, call it twice.',
+    'Pass one rule, and put the handler after the rule. For two rules, call it twice.',
   );
   expectOptions(rule, ['all', 'any'], 'requireAbilities()');
   const needed = readAbilities(rule.all ?? rule.any);

@@ -1,5 +1,5 @@
-// What happens to a request, written once. A gate decides, `admit()` carries the decision out, and an adapter only says
-// how each step is done in its framework.
+// The request flow that all adapters share. A `Gate` decides what to do with a request, `admit()` carries out the
+// decision, and each adapter's `Translator` performs the individual steps in its framework.
 
 import type { Incoming } from '../request/incoming.js';
 import type { HeaderMap, HttpAnswer } from './answers.js';
@@ -10,10 +10,10 @@ import type { Forward } from './links/pages.js';
 /** Lets a request through to its handler. */
 export interface Pass {
   readonly kind: 'pass';
-  /** Where the handler finds what the gate found: a token or an identity. */
+  /** The request property on which to set `found`, which is a token or an identity. */
   readonly property: string;
   readonly found: object;
-  /** The adapter tells it how the handler ended. */
+  /** The spend, if one was made. The adapter reports the handler's outcome to this object. */
   readonly open?: OpenSpend;
 }
 
@@ -29,21 +29,21 @@ export type Admission = (
 export const answering = (answer: HttpAnswer): Admission => ({ kind: 'answer', answer });
 
 export interface Gate<Req> {
-  /** The public function that made it, for errors. */
+  /** The name of the public function that created the gate, for error messages. */
   readonly name: string;
-  /** Headers for every answer on the route, an error's too. */
+  /** Default headers for every response on the route, including errors. */
   readonly defaults?: HeaderMap;
   decide(request: Incoming<Req>, key?: string): Promise<Admission>;
 }
 
-/** One request's steps in a framework's terms. `Result` is what that framework wants from a handler. */
+/** The steps for one request in a particular framework. `Result` is the type that the framework's handlers return. */
 export interface Translator<Result> {
-  /** Adds headers to whatever is answered, except those that the app sets itself. */
+  /** Adds headers to the eventual response, unless the app sets the same headers. */
   addDefaults(headers: HeaderMap): void;
-  /** Shows `forward` whatever is answered, so that it can put a page in place of a redirect. */
+  /** Passes the eventual response to `forward`, which may replace a redirect with a page. */
   forward?(forward: Forward): void;
   send(answer: HttpAnswer): Result;
-  /** Calls `ask`. Unless the app answered there, it goes on to `otherwise` with what the app returned. */
+  /** Calls `ask`. If the app did not respond in `ask`, calls `otherwise` with the result of `ask`. */
   refuse(ask: Consult, otherwise: (returned?: unknown) => Promise<Result>): Awaitable<Result>;
   pass(pass: Pass): Awaitable<Result>;
 }

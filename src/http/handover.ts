@@ -24,7 +24,7 @@ export function handover(name: string): Finds<never> & { remember(request: objec
       const read: (() => never) | undefined = Object(request)[key];
       if (read) return read();
       throw new TypeError(
-        `This request did not pass this ${name}(). Put it on the route, before the handler.${advice}`,
+        `This request did not pass through this ${name}(). Put the middleware on the route, before the handler.${advice}`,
       );
     },
   };

@@ -1,4 +1,4 @@
-// Answering on Node's own response object, which Express extends and Fastify wraps.
+// Sends and intercepts responses on Node's `ServerResponse`, which Express extends and Fastify wraps.
 
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { attach } from '../request/incoming.js';
@@ -9,7 +9,7 @@ import { type Forward, REDIRECT_HEADERS } from './links/pages.js';
 
 type Method = (...args: unknown[]) => unknown;
 
-/** Puts `wrapper` in front of a method of this one object. */
+/** Replaces a method on `target` alone with `wrapper`, which receives a function that calls the original method. */
 export function intercept(
   target: object,
   name: string,
@@ -20,7 +20,10 @@ export function intercept(
   methods[name] = (...args) => wrapper(() => method.apply(target, args), args);
 }
 
-/** Tells whether any of these methods is called from now on. A view or a file may be sent long after its call. */
+/**
+ * Returns a function that reports whether any of the named methods has been called. `headersSent` is not enough,
+ * because `render()` and `sendFile()` send their response later.
+ */
 export function watchCalls(target: object, names: readonly string[]): () => boolean {
   let called = false;
   for (const name of names) {
@@ -32,9 +35,11 @@ export function watchCalls(target: object, names: readonly string[]): () => bool
   return () => called;
 }
 
-/** To `next()` and `done()`, a falsy error means "go on", so a guard that rejects with nothing would let all in. */
+/**
+ * `next()` and `done()` treat a falsy error as success, so a guard that rejects with `undefined` would admit everyone.
+ */
 export function failing(next: (error: Error) => void): (error: unknown) => void {
-  return (error) => next((error || new Error('A callback failed without an error.')) as Error);
+  return (error) => next((error || new Error('A callback threw or rejected with an empty value.')) as Error);
 }
 
 export function setDefaults(response: ServerResponse, defaults: HeaderMap = {}): void {
@@ -45,35 +50,38 @@ function headerReader(response: { getHeader(name: string): unknown }): HeaderRea
   return (name) => response.getHeader(name)?.toString();
 }
 
-/** The headers that an answer sets whatever the app has set. */
+/** Returns the headers of an `HttpAnswer` that take precedence over the app's headers. */
 export function headersOf({ headers, overrides }: HttpAnswer, response: Parameters<typeof headerReader>[0]): HeaderMap {
   return { ...headers, ...overrides?.(headerReader(response)) };
 }
 
 export function clientOf(response: ServerResponse): Client {
-  // An HTTP/2 response has no `destroyed` of its own, and loses its socket when its stream closes.
+  // An HTTP/2 response has no `destroyed` property, and loses its socket when the stream closes.
   return { aborted: response.destroyed || !response.socket || response.socket.destroyed };
 }
 
-/** Tells the request's open spends that its handler threw. An error handler may go on to answer with any status. */
+/**
+ * Reports a handler's error to the request's open spends. The status is not enough, because an error handler may
+ * respond 200.
+ */
 export function reportThrow(request: object, response: ServerResponse, error: unknown): void {
   for (const open of openSpendsOf(request)) open.threw(error, clientOf(response));
 }
 
 /**
- * Keeps a failure's bytes from the client until its try is back. A success passes straight through.
- * To other code the response looks sent meanwhile, or a framework would go on to run the handler or answer again.
+ * Queues the writes of a failed response until the refund has finished. A successful response is not delayed. While
+ * writes are queued, the response is marked as sent, so that the framework does not run the handler or respond again.
  */
-function holdForRefund(response: ServerResponse, open: OpenSpend): void {
+function delayUntilRefunded(response: ServerResponse, open: OpenSpend): void {
   const isHttp2 = response.req.httpVersionMajor === 2;
-  let held: (() => unknown)[] | undefined;
+  let queued: (() => unknown)[] | undefined;
   let isFlowing = false;
 
-  function release(): void {
+  function flush(): void {
     isFlowing = true;
     for (const flag of ['headersSent', 'writableEnded']) Reflect.deleteProperty(response, flag);
     try {
-      for (const call of held ?? []) call();
+      for (const call of queued ?? []) call();
     } catch (error) {
       response.destroy(error as Error);
     }
@@ -83,29 +91,31 @@ function holdForRefund(response: ServerResponse, open: OpenSpend): void {
     const refunding = open.answered(status);
     isFlowing = !refunding;
     if (!refunding) return;
-    held = [];
-    refunding.then(release);
-    // In HTTP/1 this sends nothing yet. It fixes the status and the headers, as the first write would have.
+    queued = [];
+    refunding.then(flush);
+    // In HTTP/1, `writeHead()` sends nothing yet. It only freezes the status and headers, as the first write would have
+    // done.
     if (isHttp2) attach(response, 'headersSent', true);
     else if (!response.headersSent) response.writeHead(status);
   }
 
-  // Not by intercept(): this runs for every request, and a method that is named in the code is quicker to replace.
-  const holding =
+  // This runs for every spend, and assigning each method by name is faster than calling `intercept()`.
+  const queueing =
     (name: string, method: Method): Method =>
     (...args) => {
-      if (!isFlowing && !held) begin(name === 'writeHead' ? Number(args[0]) : response.statusCode);
+      if (!isFlowing && !queued) begin(name === 'writeHead' ? Number(args[0]) : response.statusCode);
       if (isFlowing) return method.apply(response, args);
-      held?.push(() => method.apply(response, args));
+      queued?.push(() => method.apply(response, args));
       if (name === 'end') attach(response, 'writableEnded', true);
-      // Never `false`: compression middleware keeps `drain` listeners to itself, so the writer could not be woken.
+      // `write()` never returns `false` here. Compression middleware captures `drain` listeners, so the writer would
+      // never resume.
       return name === 'write' ? true : response;
     };
   const methods = response as unknown as Record<'write' | 'end' | 'flushHeaders' | 'writeHead', Method>;
-  methods.write = holding('write', methods.write);
-  methods.end = holding('end', methods.end);
-  methods.flushHeaders = holding('flushHeaders', methods.flushHeaders);
-  if (isHttp2) methods.writeHead = holding('writeHead', methods.writeHead);
+  methods.write = queueing('write', methods.write);
+  methods.end = queueing('end', methods.end);
+  methods.flushHeaders = queueing('flushHeaders', methods.flushHeaders);
+  if (isHttp2) methods.writeHead = queueing('writeHead', methods.writeHead);
 }
 
 type HeaderPair = [name: string, value: OutgoingHttpHeader];
@@ -125,7 +135,7 @@ function setAll(response: ServerResponse, entries: HeaderPair[]): void {
   }
 }
 
-/** Sends the page that `forward` gives in place of a redirect, with that redirect's cookies. */
+/** If `forward` returns a page for a redirect, sends the page instead, and keeps the redirect's cookies. */
 export function forwardRedirects(response: ServerResponse, forward: Forward): void {
   const { writeHead, end } = response;
   let page: HttpAnswer | undefined;
@@ -164,5 +174,5 @@ export function forwardRedirects(response: ServerResponse, forward: Forward): vo
 /** Sets the token or the identity on the request. After a spend, a failed response also waits for its refund. */
 export function prepareForHandler(request: object, response: ServerResponse, { property, found, open }: Pass): void {
   attach(request, property, found);
-  if (open) holdForRefund(response, open);
+  if (open) delayUntilRefunded(response, open);
 }

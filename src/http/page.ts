@@ -1,12 +1,15 @@
-// The one page that guests see: to confirm a link, or to be told why it did not work.
+// Renders the library's HTML page, which either asks for confirmation or explains why a link did not work.
 
 import { createHash } from 'node:crypto';
 import { expectOptions, kindOf } from '../checks/arguments.js';
 
 /**
- * With scripts off, the span covers the button for three seconds after a press, and takes the second click.
- * The hint shows when a press has led nowhere, as in a sandbox that forbids forms. A press opens its div, by the script's
- * class or by a transition that never goes back. The text then waits four seconds, counted anew whenever it is displayed.
+ * Two parts of this style also work with scripts disabled:
+ * - Double clicks: the span covers the button for three seconds after a press, and receives the second click.
+ * - The hint, for a press that has no effect, as in a sandbox that forbids forms. A press reveals the inner div,
+ * through the script's `pressed` class or through a transition that takes hours to reverse. The paragraph then appears
+ * after a four-second animation, which restarts whenever the paragraph is displayed. The outer div is a live region and
+ * is never hidden, because screen readers announce only changes to an existing region.
  */
 const STYLE = `
 :root{color-scheme:light dark;--page:#f3f4f6;--card:#fff;--line:#d9dce1;--text:#15181e;--soft:#4b5361;--accent:#1d4ed8;--on-accent:#fff}
@@ -32,8 +35,8 @@ form p{animation:wait 4s}
 `;
 
 /**
- * A second submit would cancel the first, whose answer has the session cookie. Nothing tells a page that its POST was
- * answered with a download or a 204, so the button also comes back with time.
+ * Blocks a second submit, which would cancel the first request and lose any cookie in its response. A page cannot
+ * detect that its POST returned a download or a 204, so the button is enabled again after ten seconds.
  */
 const SUBMIT_ONCE = `{
 const button=document.querySelector('button');
@@ -55,7 +58,8 @@ const hashOf = (source: string): string => `'sha256-${createHash('sha256').updat
 
 export const NO_FRAMING = "frame-ancestors 'none'";
 
-// There is no form-action: Chromium holds redirects to it too, and would strand a guest whose try is already spent.
+// `form-action` is omitted, because Chromium applies it to redirects too, and would block a user whose try is already
+// spent.
 export const PAGE_POLICY = [
   "default-src 'none'",
   `style-src ${hashOf(STYLE)}`,
@@ -64,7 +68,7 @@ export const PAGE_POLICY = [
   NO_FRAMING,
 ].join('; ');
 
-/** All of it is shown as text, never as HTML. */
+/** The texts of a page. All values are escaped, so none can contain HTML. */
 export interface PageTexts {
   title?: string | undefined;
   message?: string | undefined;
@@ -76,20 +80,20 @@ export interface PageTexts {
 
 export interface ConfirmTexts extends PageTexts {
   button?: string | undefined;
-  /** Shown when pressing the button has led nowhere. */
+  /** Shown when a press of the button has had no effect for four seconds. */
   hint?: string | undefined;
 }
 
-/** What a page offers under its texts. */
+/** The button or link below the page's texts. */
 export type Control =
   { readonly button: string; readonly enctype: string; readonly hint?: string | undefined } | { readonly href: string };
 
-/** It wins over a `Referrer-Policy` header, whoever sets that. */
+/** This tag takes precedence over any `Referrer-Policy` header. */
 export const REFERRER_META = '<meta name="referrer" content="strict-origin">';
 
 const asText = (text: string): string => text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
-/** Checks texts, and lays them over the defaults. */
+/** Validates `texts`, and fills in missing values from `defaults`. */
 export function readTexts<Texts extends PageTexts>(texts: PageTexts, defaults: Texts, where: string): Texts {
   expectOptions(texts, [...new Set(['title', 'message', 'lang', 'dir', ...Object.keys(defaults)])], where);
   const given = Object.entries(texts).filter(([, text]) => text !== undefined);
@@ -104,8 +108,8 @@ function contentOf({ title = '', message }: PageTexts, control?: Control): (stri
   if (control && 'href' in control) return [paragraph, `<a href="${asText(control.href)}">${asText(title)}</a>`];
   const texts = [`<h1>${asText(title)}</h1>`, paragraph];
   if (!control) return texts;
-  // The form has no action, so it posts to the address that the guest opened, whatever proxy or sub-path lies between,
-  // and the token is nowhere in the page.
+  // The form has no `action`, so the browser posts to the page's own URL. That works behind any proxy or sub-path, and
+  // keeps the token out of the HTML.
   return [
     ...texts,
     `<form method="post" enctype="${control.enctype}">`,
@@ -117,13 +121,16 @@ function contentOf({ title = '', message }: PageTexts, control?: Control): (stri
 
 const RIGHT_TO_LEFT_SCRIPTS = /^(Adlm|Arab|Aran|Hebr|Mand|Mend|Nkoo|Rohg|Samr|Syr[cejn]|Thaa|Yezi)$/;
 
-/** `'auto'` goes by the first letter, which may be that of a Latin name. So it is only for an unknown language. */
+/**
+ * Uses `'auto'` only for an unknown language, because `'auto'` follows the first letter, which may belong to a Latin
+ * name.
+ */
 function directionOf(lang: string): string {
   try {
     const { script } = new Intl.Locale(lang.replaceAll('_', '-')).maximize();
     if (script) return RIGHT_TO_LEFT_SCRIPTS.test(script) ? 'rtl' : 'ltr';
   } catch {
-    // It is no language tag. It may have come from Accept-Language, and that must not fail the page.
+    // `lang` is not a valid language tag. The value may come from Accept-Language, so the page must still render.
   }
   return 'auto';
 }
@@ -151,7 +158,7 @@ ${script}</body>
 }
 
 /**
- * The HTML of a page in the confirm page's style, for a handler to answer with.
+ * Returns the HTML of a page in the confirm page's style, for a handler to send. The texts are escaped.
  *
  * @example
  * res.send(noticePage({ title: 'You are unsubscribed', message: 'We will not write again.' }));

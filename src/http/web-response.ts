@@ -1,4 +1,4 @@
-// Answering with a standard `Response`, and running a handler that returns its answer.
+// Builds and edits standard `Response` objects, and runs handlers that return their response.
 
 import type { Incoming } from '../request/incoming.js';
 import type { HeaderMap, HeaderReader, HttpAnswer } from './answers.js';
@@ -6,7 +6,7 @@ import { answerToError } from './auth-gate.js';
 import type { Client, OpenSpend } from './links/open-spend.js';
 import { type Forward, REDIRECT_HEADERS } from './links/pages.js';
 
-/** The headers of a redirect, and of what fetch() returns, cannot be changed. Those of a copy can. */
+/** Returns a copy with mutable headers. `Response.redirect()` and `fetch()` return immutable headers. */
 export const editable = (response: Response): Response => new Response(response.body, response);
 
 export function headerReader({ headers }: Response): HeaderReader {
@@ -17,7 +17,7 @@ export function addDefaults({ headers }: Pick<Response, 'headers'>, defaults: He
   for (const name in defaults) if (!headers.has(name)) headers.set(name, defaults[name] as string);
 }
 
-/** Copies only a response that cannot be changed: a copy turns a body of text into a stream. */
+/** Copies the response only if its headers are immutable, because copying turns a text body into a stream. */
 export function withDefaults(response: Response, defaults: HeaderMap): Response {
   try {
     addDefaults(response, defaults);
@@ -33,7 +33,10 @@ export function responseOf({ method }: Incoming, { status, headers, defaults, bo
   return new Response(method === 'HEAD' ? null : body, { status, headers: { ...defaults, ...headers } });
 }
 
-/** The page that takes the place of a redirect, with that redirect's cookies. Any other response stays as it is. */
+/**
+ * If `forward` returns a page for a redirect, returns the page with the redirect's cookies. Otherwise returns
+ * `response`.
+ */
 export function forwarded(response: Response, forward: Forward): Response {
   const page = forward(response.status, headerReader(response));
   if (!page) return response;
@@ -43,15 +46,17 @@ export function forwarded(response: Response, forward: Forward): Response {
   return new Response(page.body, { status: page.status, headers });
 }
 
-/** How a framework's handlers end. */
+/** Interprets the results of a particular framework's handlers. */
 export interface Endings<Result> {
   statusOf(result: Result): number;
-  /** Asked only after a throw. */
+  /** Called only after the handler throws. */
   client(): Client;
   send(answer: HttpAnswer): Result;
 }
 
-/** Waits for the refund of a handler that fails, and answers the library's own errors, which would become a 500. */
+/**
+ * Runs a handler, and awaits the refund if the handler fails. Converts the library's errors, which would become a 500.
+ */
 export async function runHandler<Result>(
   request: Incoming,
   endings: Endings<Result>,

@@ -4,12 +4,12 @@ import { settingsOf } from '../events/observing.js';
 import type { Tokens } from '../index.js';
 import { createObserver } from './signals.js';
 
-/** For each `createTokens()`, the calls of `instrument()` that have not been stopped, from any copy of the package. */
+/** The active `instrument()` calls for each root, shared by all copies of the package. */
 const running = processWide('instrumented', () => new WeakMap<object, Set<object>>());
 
 /**
- * Reports every call to the app's OpenTelemetry SDK, as a span and in metrics. It covers all that comes from the same
- * `createTokens()`: purposes, partitions, authentication and codes. Returns a function that stops it.
+ * Reports every call to the app's OpenTelemetry SDK, as a span and in metrics. This covers everything built on the same
+ * `createTokens()`: purposes, partitions, authentication and codes. Returns a function that stops the reporting.
  *
  * @example
  * const tokens = createTokens({ store: 'redis://localhost:6379' });

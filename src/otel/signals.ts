@@ -1,5 +1,5 @@
-// What is reported of a call. Every value is one of the library's own words, or a purpose's name. So an error's message
-// and stack are left out, and so is the partition, whose name may be a customer's.
+// Records a call as a span and in metrics. Every attribute value is a fixed word, an error's class or code, or a
+// purpose's name. Error messages, stacks and partition names are omitted, because they may contain customer data.
 
 import { type Attributes, context, type MeterProvider, metrics, SpanStatusCode, trace } from '@opentelemetry/api';
 import { nameOf } from '../../stores/wrapping/intercept.js';
@@ -8,7 +8,10 @@ import { type Store, TokenError, TokenStoreError } from '../index.js';
 
 const SCOPE = 'token-action';
 
-/** The calls that let someone through. A lookup or a hold is followed by a spend, and would count it twice. */
+/**
+ * The operations that count as a grant. Lookups and holds are excluded, because a spend follows and would be counted
+ * twice.
+ */
 const GRANTING = new Set(['consume', 'use', 'auth.authenticate', 'auth.rotate', 'codes.verify']);
 
 /** In seconds. The SDK's default buckets are meant for milliseconds. */
@@ -36,7 +39,7 @@ function instrumentsOf(provider: MeterProvider) {
 let instruments: ReturnType<typeof instrumentsOf> | undefined;
 
 function measure(seconds: number, attributes: Attributes): void {
-  // Instruments that were made before the SDK started would stay silent for good.
+  // Instruments created before the SDK started never record anything, so recreate them when the provider changes.
   const provider = metrics.getMeterProvider();
   if (instruments?.provider !== provider) instruments = instrumentsOf(provider);
   const { [OUTCOME]: outcome, ...counted } = attributes;

@@ -1,8 +1,8 @@
-// The limits on what a client can make the server hold before any token is checked, and reading a body within them.
+// Limits the memory that a request body can use before any token is checked, and reads a body within those limits.
 
 import { brand } from '../checks/copies.js';
 
-/** A body was past a limit before it could be searched for a token. The message names that limit. */
+/** A body exceeded a limit while being searched for a token. The message names the limit. */
 export class BodyTooLargeError extends Error {
   static {
     brand(BodyTooLargeError, 'BodyTooLargeError');
@@ -15,16 +15,19 @@ export class BodyTooLargeError extends Error {
 
 const MAX_BODY_MIB = 8;
 
-/** Each chunk costs far more than its bytes. The largest body in TCP's smallest usual segments is 15,700 chunks. */
+/**
+ * Each chunk has a large fixed overhead. A body of the maximum size, in the smallest usual TCP segments, has 15,700
+ * chunks.
+ */
 const MAX_CHUNKS = 20_000;
 
-/** Each part of a multipart body costs more than its bytes too, since its headers have to be read. */
+/** Each part of a multipart body also has a fixed overhead, because the part's headers must be parsed. */
 export const MAX_PARTS = 20_000;
 
-/** A value that is longer as it was sent is no token, and is given as `null` without being decoded. */
+/** A longer value (before decoding) cannot be a token, so the scanners return `null` without decoding the value. */
 export const MAX_VALUE_BYTES = 16 * 1024;
 
-/** A scan stops at the second value of a name, which is enough to refuse it as repeated. */
+/** A scan stops at a field's second value, because a repeated field is refused anyway. */
 export const MAX_VALUES = 2;
 
 export function pastLimit(excess: string): BodyTooLargeError {
@@ -38,13 +41,16 @@ function expectWithinLimits(bytes: number, chunks: number): void {
   if (chunks > MAX_CHUNKS) throw pastLimit(`came in more than ${MAX_CHUNKS} chunks`);
 }
 
-/** Reads a copy, so that the handler can still read the body. `null` if it was read already, or broke off. */
+/**
+ * Reads a clone, so that the handler can still read the body. Returns `null` if the body was already read or is
+ * incomplete.
+ */
 export async function copyOfBody(request: Request): Promise<Buffer | null> {
   expectWithinLimits(Number(request.headers.get('content-length')), 0);
   const chunks: Uint8Array[] = [];
   let size = 0;
   try {
-    // Cancelling one branch of a cloned body would wait for the other, which nobody is reading yet.
+    // Cancelling the clone's stream would wait for the original stream, which is not being read yet.
     for await (const chunk of request.clone().body?.values({ preventCancel: true }) ?? []) {
       size += chunk.length;
       expectWithinLimits(size, chunks.push(chunk));
@@ -52,7 +58,7 @@ export async function copyOfBody(request: Request): Promise<Buffer | null> {
     return Buffer.concat(chunks);
   } catch (error) {
     if (error instanceof BodyTooLargeError) throw error;
-    // SvelteKit holds a body to a limit of its own by failing the stream.
+    // SvelteKit enforces its own body limit by failing the stream.
     if (Object(error).status === 413) throw new BodyTooLargeError("The body is larger than this server's limit.");
     return null;
   }

@@ -1,5 +1,5 @@
-// One field of a JSON, URL-encoded or multipart body. The body is a stranger's, so it is scanned and never parsed:
-// a parser builds every field, and a few megabytes of tiny ones take seconds and hundreds of megabytes.
+// Reads one field of a JSON, URL-encoded or multipart body. The body is untrusted, so it is scanned instead of parsed:
+// a parser builds every field, and a few megabytes of tiny fields take seconds and hundreds of megabytes of memory.
 
 import { BodyTooLargeError, copyOfBody } from './body-too-large.js';
 import { fieldOfForm, fieldOfMultipart } from './scan-forms.js';
@@ -15,15 +15,18 @@ const SCANNERS: readonly [type: RegExp, scanner: Scanner][] = [
 
 const scannerOf = (type: string): Scanner | undefined => SCANNERS.find(([pattern]) => pattern.test(type))?.[1];
 
-/** From a body that the framework has parsed. A repeated field comes as a list, which is no token. */
+/**
+ * Reads a field of a body that the framework has parsed. A repeated field is an array, which is never accepted as a
+ * token.
+ */
 export function fieldOfParsedBody(body: unknown, type: string | undefined, name: string): unknown[] {
   if (typeof body !== 'object' || body === null || !Object.hasOwn(body, name)) return [];
   const value: unknown = Reflect.get(body, name);
-  // @fastify/multipart wraps each field in a description of it.
+  // @fastify/multipart wraps each field as `{ type: 'field', value }`.
   return [/^multipart/i.test(type ?? '') && Object(value).type === 'field' ? Object(value).value : value];
 }
 
-/** A body that is malformed or cut short holds no token. One that is past a limit throws `BodyTooLargeError`. */
+/** Returns no values for a malformed or incomplete body. Throws `BodyTooLargeError` if the body exceeds a limit. */
 export async function fieldOfWebBody(request: Request, name: string): Promise<unknown[]> {
   const type = request.headers.get('content-type') ?? '';
   const scan = scannerOf(type);
@@ -31,10 +34,13 @@ export async function fieldOfWebBody(request: Request, name: string): Promise<un
   return body ? scan(body, name, type) : [];
 }
 
-/** Hono keeps a body in the form in which it was read, most often as a promise. */
+/** Hono caches a body in the format in which the app read it, usually as a promise. */
 export type BodyCache = Readonly<Partial<Record<'formData' | 'json' | 'arrayBuffer' | 'text' | 'blob', unknown>>>;
 
-/** Not through `c.req.json()` or `formData()`, which would parse a body that the app has only read. */
+/**
+ * Reads the cache directly, because `c.req.json()` and `formData()` would parse a body that the app has only read as
+ * bytes.
+ */
 export async function fieldOfCachedBody(cache: BodyCache, type: string, name: string): Promise<unknown[]> {
   const scan = scannerOf(type);
   if (!scan) return [];
@@ -45,19 +51,21 @@ export async function fieldOfCachedBody(cache: BodyCache, type: string, name: st
     return scan(Buffer.from(await new Blob([read]).arrayBuffer()), name, type);
   } catch (error) {
     if (error instanceof BodyTooLargeError) throw error;
-    // The app's own read failed, so there is no body to hold a token.
+    // The app's own read of the body failed, so there is nothing to search.
     return [];
   }
 }
 
-/** As much of h3 1's event as holds the body. It has no `Request`, unless the server gave it one. */
+/** The members of an h3 1 event that contain the body. The event has a `Request` only if the server supplied one. */
 export interface NodeH3Event {
   readonly node: { readonly req: object };
   readonly headers: Headers;
   _requestBody?: unknown;
 }
 
-/** Node's stream can be read once, so what was read is left where h3's `readBody()` looks first. */
+/**
+ * Node's stream can be read only once, so the bytes are saved in `_requestBody`, where h3's `readBody()` looks first.
+ */
 export async function fieldOfH3Body(event: NodeH3Event, name: string): Promise<unknown[]> {
   const type = event.headers.get('content-type') ?? '';
   const scan = scannerOf(type);

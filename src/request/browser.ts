@@ -1,4 +1,4 @@
-// What a browser says of a request in its own headers. The user agent's name is never asked.
+// Classifies a request by the headers that browsers set, without using `User-Agent`.
 
 import type { Incoming } from './incoming.js';
 
@@ -17,7 +17,7 @@ export function wantsPage(request: Pick<Incoming, 'header'>): boolean {
   return /(^|,)\s*text\/html\s*(?!\s*;\s*q=0(\.0*)?\s*(,|$))(;|,|$)/i.test(request.header('accept') ?? '');
 }
 
-/** A browser is loading a page into a tab. Over plain HTTP it sends no `Sec-Fetch-` header to say so. */
+/** Whether a browser is loading a page into a tab. Over plain HTTP, browsers send no `Sec-Fetch-` headers. */
 export function isNavigation(request: Incoming): boolean {
   const destination = request.header('sec-fetch-dest');
   if (destination) return destination === 'document';
@@ -26,7 +26,7 @@ export function isNavigation(request: Incoming): boolean {
 
 const firstIn = (list: string | undefined): string | undefined => list?.split(',')[0]?.trim();
 
-/** The forwarded names can be trusted for this: a page on another site cannot make a browser send them. */
+/** The forwarding headers are safe to trust here, because a page on another site cannot make a browser send them. */
 function hostsOf(request: Incoming): string[] {
   const hosts = [
     firstIn(request.header('x-forwarded-host')),
@@ -46,7 +46,10 @@ export function isOwnUrl(request: Incoming, url: string): boolean {
   );
 }
 
-/** A request with neither header is from no browser, such as a mail provider's one-click unsubscribe, and passes. */
+/**
+ * A request with neither header is not from a browser, and is allowed. One example is a mail provider's one-click
+ * unsubscribe.
+ */
 export function isCrossSite(request: Incoming): boolean {
   const site = request.header('sec-fetch-site');
   if (site) return site !== 'same-origin' && site !== 'none';
@@ -54,7 +57,7 @@ export function isCrossSite(request: Incoming): boolean {
   return origin !== undefined && !isOwnUrl(request, origin);
 }
 
-/** Whether the browser may have left out its `SameSite=Strict` cookies, as it does after a click in webmail. */
+/** Whether the browser may have omitted `SameSite=Strict` cookies, as happens after a click in webmail. */
 export function mayLackStrictCookies(request: Incoming): boolean {
   if (!isNavigation(request)) return false;
   const site = request.header('sec-fetch-site');

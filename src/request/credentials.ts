@@ -1,4 +1,4 @@
-// Where a request may carry an authentication token.
+// Finds an authentication token in a request.
 
 import { expectKey, findToken, fromBody, fromQuery, type Reader, readersOf } from './find-token.js';
 import { type Incoming, unescaped } from './incoming.js';
@@ -8,21 +8,23 @@ export type CredentialPlace = 'header' | 'query' | 'body' | 'basic' | 'cookie';
 
 export interface CredentialOptions {
   /**
-   * The token's name in the query, the body or the cookies. Default: its type and `_token`, as in `api_token`.
-   * Where it is given, `'header'` also reads the header of that name, such as `'x-api-key'`.
+   * The token's name in the query, the body or the cookies. Default: the token's type and `_token`, as in `api_token`.
+   * If `key` is set, `'header'` also reads the header with this name, such as `'x-api-key'`.
    */
   key?: string | undefined;
-  /** Where to look, in order. Default: everywhere but in cookies for an API token, and `['header']` for any other. */
+  /** Where to look, in order. Default: everywhere except cookies for an API token, and `['header']` for other types. */
   from?: CredentialPlace | readonly CredentialPlace[] | undefined;
 }
 
 export interface Credential {
   readonly token: string;
-  /** Whether it came in `Authorization`, the one place that keeps a shared cache from storing the answer. */
+  /**
+   * Whether the token came in `Authorization`, the only location that stops a shared cache from storing the response.
+   */
   readonly isInAuthorization: boolean;
 }
 
-/** A request brought nothing for a guard, something that it refuses, or the token's parameter more than once. */
+/** Why a guard found no identity: the request has no token, an invalid token, or a repeated token parameter. */
 export type Stranger = 'absent' | 'invalid' | 'repeated';
 
 export const API_KEY = 'api_token';
@@ -36,18 +38,22 @@ export const fromBasic: Reader = (request) => {
 
 const fromNamedHeader: Reader = (request, key) => [request.header(key.toLowerCase())];
 
-/** The named header comes first: a Bearer token beside it may be meant for another guard, or for a gateway. */
+/** The named header is read first, because a Bearer token in the same request may be for another guard or a gateway. */
 export function headerReaders(key: string | undefined): Reader[] {
   return key === undefined || /^authorization$/i.test(key) ? [fromBearer] : [fromNamedHeader, fromBearer];
 }
 
 const cookieValue = (written: string): string => unescaped(written.trim().replace(/^"(.*)"$/, '$1'));
 
-/** Two values under one name are no token: a sibling subdomain may have planted one of them. */
+/**
+ * Returns every distinct value, so that a repeated cookie is refused: a sibling subdomain may have set one of the
+ * values.
+ */
 const fromCookie: Reader = (request, key) => {
   const values = new Set<string>();
   for (const cookie of (request.header('cookie') ?? '').split(';')) {
-    // Only the separator's own spaces go: a name led by any other would pass for one with a __Host- prefix.
+    // Strip only spaces and tabs. With `trim()`, a name that starts with other whitespace could imitate a __Host-
+    // cookie.
     const pair = cookie.replace(/^[ \t]+/, '');
     if (pair.startsWith(`${key}=`)) values.add(cookieValue(pair.slice(key.length + 1)));
   }
@@ -56,18 +62,18 @@ const fromCookie: Reader = (request, key) => {
 
 const READERS = { header: fromBearer, query: fromQuery, body: fromBody, basic: fromBasic, cookie: fromCookie };
 
-// Basic comes last: it may be the password of a whole site, beside a token in the query.
+// Basic is read last, because the header may contain a site-wide password while the token is in the query.
 const API_PLACES = ['header', 'query', 'body', 'basic'];
 
 function readersFor(type: string, { key, from }: CredentialOptions): Reader[] {
   if (type !== 'api' && key !== undefined && from === undefined) {
     throw new TypeError(
-      "Only an API token is looked for beyond the header. Say where key is, as in { from: ['body'] }.",
+      "By default, this type of token is read only from the header. With key, also pass from, as in { from: ['body'] }.",
     );
   }
   const readers = readersOf(from ?? (type === 'api' ? API_PLACES : 'header'), READERS);
   if (key !== undefined && readers.every((read) => read === fromBasic)) {
-    throw new TypeError("A Basic password has no name, so key does nothing with from: ['basic']. Leave it out.");
+    throw new TypeError("A Basic password has no name, so key has no effect with from: ['basic']. Remove key.");
   }
   return readers.flatMap((read) => (read === fromBearer ? headerReaders(key) : read));
 }
@@ -90,7 +96,7 @@ export function credentialReader(
     const token = await findToken(request, name, readers.map(noting));
     if (token === undefined) return 'absent';
     if (token !== null) return { token, isInAuthorization: place === fromBearer || place === fromBasic };
-    // A framework's parser makes one list of a repeated field.
+    // A framework's body parser turns a repeated field into one array.
     return place !== fromCookie && values.flat().length > 1 ? 'repeated' : 'invalid';
   };
 }

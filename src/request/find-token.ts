@@ -2,7 +2,7 @@ import { expectText, flawIn } from '../checks/arguments.js';
 import { BodyTooLargeError } from './body-too-large.js';
 import type { Incoming, Params } from './incoming.js';
 
-/** Every value that one place of a request has under a key. */
+/** Returns all values under `key` in one location of a request, such as the query. */
 export type Reader = (request: Incoming, key: string) => unknown[] | Promise<unknown[]>;
 
 const isPending = (params: Params | Promise<Params>): params is Promise<Params> => typeof params.then === 'function';
@@ -15,12 +15,12 @@ export const fromParams: Reader = (request, key) => {
 
 export const queryOf = (url: string): string => /\?([^#]*)/.exec(url)?.[1] ?? '';
 
-/** Read from the URL itself, since each framework's parser has its own idea of a repeated or nested name. */
+/** Parses the URL directly, because frameworks differ in how they parse repeated and nested names. */
 export const fromQuery: Reader = ({ url }, key) => {
   const values: unknown[] = [];
   const query = queryOf(url);
   for (const [written, value] of query ? new URLSearchParams(query) : []) {
-    // A link copied out of a mail's HTML has &amp; where it had &.
+    // A link copied from a mail's HTML source has &amp; instead of &.
     const name = written.replace(/^(amp;)+/i, '');
     if (name === key) values.push(value);
     else if (name.startsWith(`${key}[`)) values.push([value]);
@@ -35,7 +35,7 @@ export const fromHeader: Reader = (request, key) => {
   return [...new Set([request.header(name), request.header(`x-${name}`)])];
 };
 
-/** A place's text, `null` if what it has cannot be a token, or `undefined` if it has nothing. */
+/** The text found in a location, `null` if the value cannot be a token, or `undefined` if the location has no value. */
 type Finding = string | null | undefined;
 
 function tokenIn(all: unknown[], limit?: number): Finding {
@@ -54,14 +54,16 @@ async function searchAfter(
   try {
     found = tokenIn(await pending, limit);
   } catch (error) {
-    // A large upload is no fault where the token is in a later place.
+    // An oversized body is not an error if a later location has the token.
     if (error instanceof BodyTooLargeError) found = await searchOn();
     if (found === undefined) throw error;
   }
   return found === undefined ? searchOn() : found;
 }
 
-/** The first place that has anything decides. It makes a promise only if a place has to be waited for. */
+/**
+ * Returns the finding of the first location that has a value. For speed, returns a promise only if a reader is async.
+ */
 export function searchToken(
   request: Incoming,
   key: string,
@@ -84,13 +86,15 @@ export const findToken = async (request: Incoming, key: string, readers: readonl
 
 export function expectKey(key: unknown): string {
   if (/^[\w.~-]+$/.test(expectText(key, 'key'))) return key as string;
-  throw new TypeError("key is a parameter's name, of letters, digits and the marks _ . ~ -, such as 'token'.");
+  throw new TypeError("key must be a parameter name made of letters, digits and _ . ~ -, such as 'token'.");
 }
 
-/** The readers that a `from` option names. */
+/** Returns the readers for the locations in a `from` option. */
 export function readersOf(from: unknown, known: Readonly<Record<string, Reader>>): Reader[] {
   const places: unknown[] = [from].flat();
   const isKnown = (place: unknown): place is string => typeof place === 'string' && Object.hasOwn(known, place);
   if (places.length > 0 && places.every(isKnown)) return places.map((place) => known[place] as Reader);
-  throw new TypeError(`from lists where to look, as in ['query', 'body']. It takes: ${Object.keys(known).join(', ')}.`);
+  throw new TypeError(
+    `from must list where to look, as in ['query', 'body']. It takes: ${Object.keys(known).join(', ')}.`,
+  );
 }

@@ -1,4 +1,4 @@
-// A request as the decisions read it. Frameworks are told apart by shape, so that none has to be imported.
+// One interface over every framework's request. Frameworks are recognised by shape, so that none has to be imported.
 
 import type { IncomingHttpHeaders } from 'node:http';
 import { kindOf } from '../checks/arguments.js';
@@ -10,7 +10,7 @@ export { isWebResponse } from '../checks/failure.js';
 export type Params = Readonly<Record<string, string | undefined>>;
 
 export interface Incoming<Native = unknown> {
-  /** What the framework gave, and what the app's callbacks get. */
+  /** The framework's own request object, which is passed to the app's callbacks. */
   readonly native: Native;
   readonly method: string;
   /** With or without an origin. */
@@ -18,7 +18,7 @@ export interface Incoming<Native = unknown> {
   readonly host: string | undefined;
   header(name: string): string | undefined;
   params(): Params | Promise<Params>;
-  /** What the body has under a name, text or not. Of a repeated name, at least two values. */
+  /** The body's values for a field, of any type. A repeated field has at least two values. */
   field(name: string): unknown[] | Promise<unknown[]>;
 }
 
@@ -35,10 +35,10 @@ interface HonoContext {
   readonly req: { readonly raw: Request; readonly bodyCache: BodyCache; param(): Params };
 }
 
-/** A fetch handler's first argument: a `Request`, or an event with one, as SvelteKit, Remix and Astro give. */
+/** A fetch handler's first argument: a `Request`, or an event with a `request`, as in SvelteKit, Remix and Astro. */
 export type FetchInput = Request | { readonly request: Request };
 
-/** The event of h3 1 or 2, as Nuxt and Nitro give it. */
+/** The event of h3 1 or 2, as used by Nuxt and Nitro. */
 export interface H3Event {
   readonly method: string;
   readonly path: string;
@@ -72,7 +72,7 @@ function fromWeb<Native>(
 
 export function fromHono<Native extends HonoContext>(native: Native): Incoming<Native> {
   const { req } = native;
-  // Once the body has been read, only Hono's cache has it.
+  // After the body has been read, the content is available only from Hono's cache.
   const field = (name: string) =>
     req.raw.bodyUsed
       ? fieldOfCachedBody(req.bodyCache, req.raw.headers.get('content-type') ?? '', name)
@@ -91,11 +91,11 @@ export function fromHono<Native extends HonoContext>(native: Native): Incoming<N
 
 const isWebRequest = (value: unknown): value is Request => typeof Object(value).headers?.get === 'function';
 
-/** h3 1 marks each event, and h3 2 their class. */
+/** h3 1 sets `__is_event__` on each event, and h3 2 sets the flag on the event's class. */
 export const isH3Event = (value: unknown): value is H3Event =>
   Boolean(Object(value).__is_event__ ?? Object(value).constructor?.__is_event__);
 
-/** Text with a malformed escape stays as it is. */
+/** Decodes percent-escapes. Text with a malformed escape is returned unchanged. */
 export function unescaped(text: string): string {
   try {
     return decodeURIComponent(text);
@@ -114,7 +114,7 @@ function fromH3<Native extends H3Event>(native: Native): Incoming<Native> {
     url: request?.url ?? native.path,
     host: header('host') ?? (request && new URL(request.url).host),
     header,
-    // h3 leaves them escaped.
+    // h3 does not decode route parameters.
     params: () =>
       Object.fromEntries(
         Object.entries(native.context.params ?? {}).map(([name, text]) => [name, text && unescaped(text)]),
@@ -124,10 +124,10 @@ function fromH3<Native extends H3Event>(native: Native): Incoming<Native> {
 }
 
 const WHAT_TO_WRITE =
-  "Import the adapter of your framework: 'token-action/fetch' serves Nuxt, Astro and Elysia. " +
-  'In Koa and others, call tokens.use() in the route. See docs/guides/other-frameworks.md.';
+  "Import the adapter of your framework: use 'token-action/fetch' for Nuxt, Astro and Elysia. " +
+  'In Koa and others, call tokens.use() in the route. See docs/guides/frameworks.md.';
 
-/** `own` is an object that only the adapter's framework passes. Others put a function there, or nothing. */
+/** Throws if middleware is used in the wrong framework. `own` is an object only in the adapter's framework. */
 export function expectFramework(adapter: string, own: unknown): void {
   if (typeof own === 'object') return;
   throw new TypeError(`Middleware from 'token-action/${adapter}' was called by another framework. ${WHAT_TO_WRITE}`);
@@ -141,7 +141,7 @@ export function requestOf(input: FetchInput): Request {
   );
 }
 
-/** Next.js has the parameters in a second argument, as a promise. The others have them in the first. */
+/** Next.js passes the route parameters as a promise in the second argument. Other frameworks put them in the first. */
 export function fromFetch<Native extends FetchInput | H3Event>(native: Native, context?: unknown): Incoming<Native> {
   if (isH3Event(native)) return fromH3(native);
   const request = requestOf(native);
@@ -159,7 +159,7 @@ export function fromAny<Native>(native: Native): Incoming<Native> {
   );
 }
 
-/** Where the name is known already it is defined, not assigned: a framework may have a getter of that name. */
+/** Sets a property on a request. An existing property is redefined instead of assigned, because it may be a getter. */
 export function attach(request: object, property: string, value: unknown): void {
   if (!(property in request)) (request as Record<string, unknown>)[property] = value;
   else Object.defineProperty(request, property, { value, configurable: true, enumerable: true, writable: true });

@@ -7,23 +7,23 @@ export const BYTE_ORDER_MARK = '\xef\xbb\xbf';
 
 const hexOf = (character: string): string => character.charCodeAt(0).toString(16).padStart(2, '0');
 
-/** A pattern for a name as it is. */
-const plainly = (name: string): string => name.replace(/\W/g, '\\$&');
+/** Returns a regular expression source that matches `name` literally. */
+const literally = (name: string): string => name.replace(/\W/g, '\\$&');
 
 /**
- * A pattern for a name in which any character may be escaped: `prefix`, and its two hex digits in either case.
- * `expectKey()` allows only ASCII names, so one character is one byte.
+ * Returns a regular expression source that matches `name` with any character escaped as `prefix` plus two hex digits.
+ * `expectKey()` allows only ASCII names, so each character is one byte.
  */
 export function howeverEscaped(name: string, prefix: string): string {
   return name.replace(/./gs, (character) => {
     const digits = hexOf(character).replace(/[a-f]/g, (digit) => `[${digit}${digit.toUpperCase()}]`);
-    return `(?:${plainly(character)}|${prefix}${digits})`;
+    return `(?:${literally(character)}|${prefix}${digits})`;
   });
 }
 
-/** The values of one name in a URL-encoded body. */
+/** Returns the values of the field `name` in a URL-encoded body. */
 export function fieldOfForm(body: Buffer, name: string): unknown[] {
-  // In Latin-1, a character's index is that of its byte.
+  // In Latin-1, character offsets equal byte offsets.
   const text = body.toString('latin1');
   const values: unknown[] = [];
   for (const match of text.matchAll(new RegExp(`(?:^\\??|&)${howeverEscaped(name, '%')}(?:=|(?=&|$))`, 'g'))) {
@@ -53,8 +53,9 @@ interface Part {
 }
 
 /**
- * Reads the headers of one part, which are in Latin-1 and each begin with a line break. `null` if they are malformed, or
- * if parsers would differ over the name: the route could then spend one token while its handler read another.
+ * Parses a part's headers, which are Latin-1 and each start with a line break. Returns `null` if the headers are
+ * malformed or if parsers could disagree on the field's name, because the route could then spend one token while the
+ * handler reads another.
  */
 function readPart(headers: string): Part | null {
   const [, disposition = '', second] = headers.split(DISPOSITION, 3);
@@ -77,7 +78,7 @@ function readPart(headers: string): Part | null {
     : { name, isFile, isBase64: BASE64.test(headers) };
 }
 
-/** RFC 2046 allows 70 characters. Without a bound, a long one could make each search slow. */
+/** RFC 2046 allows 70 characters. The length is limited because a very long boundary would make each search slow. */
 const BOUNDARY = /;\s*boundary=(?:"([^"]{1,200})"|([^\s";]{1,200})\s*(?:;|$))/i;
 
 function textOf(content: Buffer, { isFile, isBase64 }: Part): string | null {
@@ -85,12 +86,12 @@ function textOf(content: Buffer, { isFile, isBase64 }: Part): string | null {
   return (isBase64 ? Buffer.from(content.toString(), 'base64') : content).toString();
 }
 
-/** The values of one name in a multipart body. A file is `null`. */
+/** Returns the values of the field `name` in a multipart body, with `null` for a file. */
 export function fieldOfMultipart(body: Buffer, name: string, type: string): unknown[] {
   const [, quoted, boundary = quoted] = BOUNDARY.exec(type) ?? [];
   if (boundary === undefined) return [];
   const delimiter = `\r\n--${boundary}`;
-  // In Latin-1, a character's index is that of its byte.
+  // In Latin-1, character offsets equal byte offsets.
   const text = body.toString('latin1');
   const values: unknown[] = [];
 

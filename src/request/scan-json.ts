@@ -1,11 +1,11 @@
-// Finds one member of a JSON body. Each `after…` function steps over a value, and returns the next index or MALFORMED.
+// Finds one member of a JSON body. Each `after…` function skips a value, and returns the next index or MALFORMED.
 
 import { MAX_VALUE_BYTES } from './body-too-large.js';
 import { BYTE_ORDER_MARK, howeverEscaped } from './scan-forms.js';
 
 const MALFORMED = -1;
 
-/** Past either end a byte is 0, which JSON allows nowhere. */
+/** Returns 0 outside the buffer. A zero byte is invalid everywhere in JSON, so every scan stops there. */
 const byteAt = (body: Buffer, at: number): number => (at >= 0 && at < body.length ? (body[at] as number) : 0);
 
 const byteOf = (character: string): number => character.charCodeAt(0);
@@ -78,11 +78,11 @@ const [OPEN_OBJECT, CLOSE_OBJECT, OPEN_LIST, CLOSE_LIST] = [byteOf('{'), byteOf(
 const [COMMA, COLON] = [byteOf(','), byteOf(':')];
 
 /**
- * Walks the object at `start`, and tells `onMember` where each of its own names and values begins.
- * Returns whether the body is well formed from there to its end.
+ * Scans the object at `start`, and calls `onMember` with the offsets of each top-level name and value. Returns whether
+ * the body is valid JSON from `start` to the end.
  */
 function walkObject(body: Buffer, start: number, onMember: (name: number, value: number) => void): boolean {
-  // What closes each object and list that is open. Recursion would overflow on a deep body.
+  // A stack of the closing brackets of open objects and arrays. Recursion would overflow on a deeply nested body.
   const closers = new Uint8Array(body.length);
   let depth = 0;
   let at = start;
@@ -114,9 +114,12 @@ function walkObject(body: Buffer, start: number, onMember: (name: number, value:
   return false;
 }
 
-/** One member of a JSON object. As in `JSON.parse`, the last of a name counts. Anything but a string is `null`. */
+/**
+ * Returns a top-level member's value, or `null` if the value is not a string. As in `JSON.parse`, the last duplicate
+ * wins.
+ */
 export function fieldOfJson(body: Buffer, name: string): unknown[] {
-  // In Latin-1, a character's index is that of its byte.
+  // In Latin-1, character offsets equal byte offsets.
   const text = body.toString('latin1');
   const start = afterSpace(body, text.startsWith(BYTE_ORDER_MARK) ? BYTE_ORDER_MARK.length : 0);
   if (byteAt(body, start) !== OPEN_OBJECT) return [];

@@ -41,7 +41,7 @@ describe.each([
     });
 
     expect(await jsonOf(app(`/?token=${token}`))).toBe('hello');
-    expect(() => valid.of({})).toThrow('did not pass this validateToken()');
+    expect(() => valid.of({})).toThrow('did not pass through this validateToken()');
   });
 
   test.each([

@@ -73,7 +73,7 @@ test('a mistake stops the app at startup, and says what it is', async () => {
     rootOption: expect.stringContaining('no option "stor"'),
     url: expect.stringContaining('forRoot() takes options'),
     nothing: expect.stringContaining('The result of useFactory'),
-    misplaced: expect.stringContaining('purposes goes beside useFactory'),
+    misplaced: expect.stringContaining('Pass purposes to forRootAsync()'),
   });
 });
 

@@ -1,4 +1,4 @@
-// What each adapter exports besides its middleware.
+// The exports that all adapters share.
 
 export type { Params } from '../../request/incoming.js';
 export type { Notice, Pages } from '../answers.js';

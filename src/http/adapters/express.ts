@@ -22,7 +22,7 @@ import {
 export * from './every-adapter.js';
 export { skipSession } from './skip-session.js';
 
-/** Answers through `res`, or returns a `Notice`. If it does neither, the usual 404 follows. */
+/** Responds through `res`, or returns a `Notice`. Otherwise the default response is sent. */
 export type OnRefused<T = Token> = (reason: Reason, req: Request, res: Response, details: RefusalDetails<T>) => unknown;
 
 export type BindOptions<Property extends string = 'token'> = CommonOptions<Request, OnRefused, Property>;
@@ -40,7 +40,7 @@ export type TokenHandler<T, Property extends string = 'token'> = (
   next: NextFunction,
 ) => unknown;
 
-/** In Node's terms, so that the route's other handlers keep the types that Express gives them. */
+/** Declared with Node's types, so that Express still infers the types of the route's other handlers. */
 export type Middleware<Found> = Finds<Found> &
   ((req: IncomingMessage, res: ServerResponse, next: NextFunction) => void);
 
@@ -80,23 +80,23 @@ function runWatched(handler: RequestHandler, req: Request, res: Response, next: 
 }
 
 /**
- * Express shows a handler's error only to what comes after it, and Express 4 does not catch a rejection at all. So the
- * handlers of a route that spends are wrapped, once, to report their errors.
+ * Wraps each handler of the route, once, to report errors. Express passes an error only to later middleware, and
+ * Express 4 does not catch a rejected promise at all.
  */
 function watch(route: ExpressRoute | undefined): void {
   for (const layer of route?.stack ?? []) {
     const { handle } = layer;
-    // Four parameters are how Express knows an error handler.
+    // Express treats a function with four parameters as an error handler.
     if (watching.has(handle) || handle.length > 3) continue;
     const watched: RequestHandler = (req, res, next) =>
       openSpendsOf(req).length > 0 ? runWatched(handle, req, res, next) : handle(req, res, next);
     layer.handle = watched;
-    // Read back, since a tracing library may wrap what is assigned.
+    // Read `layer.handle` again, because a tracing library may wrap the assigned function.
     watching.add(layer.handle);
   }
 }
 
-/** Watches the request's route, and those that it goes on to: under `app.use()` it has none yet. */
+/** Watches the current route and every later route of the request. Under `app.use()`, `req.route` is not set yet. */
 function watchRoutes(req: Request): void {
   let current: ExpressRoute | undefined;
   const set = (route: ExpressRoute | undefined): void => {
@@ -110,7 +110,8 @@ function watchRoutes(req: Request): void {
 function middlewareOf<Found>(gate: Gate<Request>, handler?: RequestHandler): Middleware<Found> {
   const { remember, of } = handover(gate.name);
 
-  // `app.param()` adds the parameter's value and name. Were they declared, Express would see an error handler.
+  // `app.param()` also passes the parameter's value and name. A rest parameter keeps `middleware.length` at 3, so that
+  // Express does not treat the function as an error handler.
   function middleware(req: Request, res: Response, next: NextFunction, ...param: [unknown?, string?]): void {
     expectFramework('express', res);
     const translator: Translator<void> = {
@@ -176,7 +177,7 @@ export const validateToken: Linking<'validateToken'> = /* @__PURE__ */ linking('
 export const consumeToken: Linking<'consumeToken'> = /* @__PURE__ */ linking('consumeToken');
 
 /**
- * Sets `req.auth` from the first guard that knows the request, or answers 401.
+ * Sets `req.auth` from the first guard that recognises the request, or responds 401.
  *
  * @example
  * const signedIn = requireAuth(tokenGuard(auth));
@@ -189,7 +190,7 @@ export function requireAuth<Guards extends AnyGuard<Request>[]>(
 }
 
 /**
- * Answers 403 unless the request has all of some abilities, or any. It goes after `requireAuth()`.
+ * Responds 403 unless the identity has `all`, or `any`, of the listed abilities. Place this after `requireAuth()`.
  *
  * @example
  * app.post('/posts', requireAuth(tokenGuard(auth)), requireAbilities({ all: ['posts:write'] }), createPost);

@@ -19,7 +19,7 @@ import {
 
 export * from './every-adapter.js';
 
-/** Answers through `reply`, or returns a `Notice`. If it does neither, the usual 404 follows. */
+/** Responds through `reply`, or returns a `Notice`. Otherwise the default response is sent. */
 export type OnRefused<T = Token> = (
   reason: Reason,
   request: FastifyRequest,
@@ -41,7 +41,7 @@ export type TokenHandler<T, Property extends string = 'token'> = (
   reply: FastifyReply,
 ) => unknown;
 
-/** A `preHandler` hook. It names no request type, so that the route keeps the types of its schema. */
+/** A `preHandler` hook. The request is typed as `object`, so that the route keeps the types of its schema. */
 export type Hook<Found> = Finds<Found> & ((request: object, reply: object, done: (error?: Error) => void) => void);
 export type RouteHandler = (request: FastifyRequest, reply: FastifyReply) => Promise<unknown>;
 
@@ -63,7 +63,10 @@ interface Linking<Name extends Mode> {
 
 let errorFlag: symbol | null | undefined;
 
-/** Only a flag of Fastify's own tells a thrown value that is no `Error`, such as a `Response`, from a returned one. */
+/**
+ * For a value that is not an `Error`, such as a `Response`, only a private Fastify flag shows whether the handler
+ * threw.
+ */
 function isThrown(reply: FastifyReply, payload: unknown): boolean {
   if (errorFlag === undefined) {
     errorFlag = Object.getOwnPropertySymbols(reply).find((key) => key.description === 'fastify.reply.isError') ?? null;
@@ -71,7 +74,10 @@ function isThrown(reply: FastifyReply, payload: unknown): boolean {
   return payload instanceof Error || (errorFlag !== null && Reflect.get(reply, errorFlag) === true);
 }
 
-/** Fastify passes what a handler threw to `reply.send()`, and its error handler may then answer with any status. */
+/**
+ * Fastify passes a thrown value to `reply.send()`. Detect the throw there, because the error handler may respond with
+ * any status.
+ */
 function watchThrows(request: FastifyRequest, reply: FastifyReply): void {
   const { send } = reply;
   reply.send = (payload?: unknown) => {
@@ -80,11 +86,11 @@ function watchThrows(request: FastifyRequest, reply: FastifyReply): void {
   };
 }
 
-/** Given `param`, it passes over the routes that lack that parameter. */
+/** If `param` is given, routes without that parameter are skipped. */
 function entryOf(gate: Gate<FastifyRequest>, param?: string) {
   const { remember, of } = handover(gate.name);
 
-  /** Resolves to what `proceed` returns or, where the request is answered here, to `answered`. */
+  /** Resolves to the result of `proceed`, or to `answered` if the response was sent here. */
   function enter(
     request: FastifyRequest,
     reply: FastifyReply,
@@ -121,7 +127,9 @@ function entryOf(gate: Gate<FastifyRequest>, param?: string) {
   return { enter, of };
 }
 
-/** Not an async hook: after one of those Fastify runs the handler, unless the refusal has been sent to its last byte. */
+/**
+ * Uses a callback, because after an async hook Fastify runs the handler unless the refusal has been completely sent.
+ */
 function hookOf<Found>(gate: Gate<FastifyRequest>, param?: string): Hook<Found> {
   const { enter, of } = entryOf(gate, param);
   function hook(request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void): void {
@@ -138,7 +146,8 @@ function tokenHook(mode: Mode, args: IArguments): Hook<Token> | RouteHandler {
   return function (this: unknown, request: FastifyRequest, reply: FastifyReply) {
     const run = async () => {
       try {
-        // A handler that is not async and returns nothing will send later. The reply resolves once it has.
+        // A synchronous handler that returns nothing will send later. `reply` is a thenable that resolves after the
+        // send.
         return await (handler.call(this, request, reply) ?? reply);
       } catch (error) {
         reportThrow(request, reply.raw, error);
@@ -186,7 +195,7 @@ export const validateToken: Linking<'validateToken'> = /* @__PURE__ */ linking('
 export const consumeToken: Linking<'consumeToken'> = /* @__PURE__ */ linking('consumeToken');
 
 /**
- * Sets `request.auth` from the first guard that knows the request, or answers 401.
+ * Sets `request.auth` from the first guard that recognises the request, or responds 401.
  *
  * @example
  * const signedIn = requireAuth(tokenGuard(auth));
@@ -199,7 +208,7 @@ export function requireAuth<Guards extends AnyGuard<FastifyRequest>[]>(
 }
 
 /**
- * Answers 403 unless the request has all of some abilities, or any. It goes after `requireAuth()`.
+ * Responds 403 unless the identity has `all`, or `any`, of the listed abilities. Place this after `requireAuth()`.
  *
  * @example
  * app.post('/posts', { preHandler: [signedIn, requireAbilities({ all: ['posts:write'] })] }, createPost);

@@ -31,7 +31,7 @@ import { addDefaultsOnH3, stepsOnH3 } from './h3.js';
 export type { FetchInput } from '../../request/incoming.js';
 export * from './every-adapter.js';
 
-/** Returns a response or a `Notice`. If it returns nothing, the usual 404 follows. */
+/** Returns a response or a `Notice`. Otherwise the default response is sent. */
 export type OnRefused<In = Request, T = Token> = (
   reason: Reason,
   request: In,
@@ -49,23 +49,23 @@ export type ConsumeOptions<T = Token, Property extends string = 'token', In = Re
 >;
 
 /**
- * `In` is a `Request`, or the framework's event. `Rest` is whatever else the framework passes. It is spread into a
- * tuple, or TypeScript would take `In` from the handler, token and all.
+ * `In` is a `Request` or the framework's event, and `Rest` is the framework's other arguments. `Rest` is spread into a
+ * tuple, because otherwise TypeScript would infer `In` from the handler, including the `token` property.
  */
 export type Handler<In, Rest extends unknown[], Out = Response> = (request: In, ...rest: [...Rest]) => Awaitable<Out>;
 export type Wrapped<In, Rest extends unknown[], Out = Response> = (request: In, ...rest: Rest) => Promise<Out>;
 
 type Input = FetchInput | H3Event;
 
-/** Only h3 makes a response of whatever a handler returns. */
+/** Only h3 lets a handler return a value other than a `Response`. */
 type Returned<In> = [In] extends [never] ? Response : [In] extends [H3Event] ? unknown : Response;
 
-/** Until TypeScript has inferred `In`, it shows `never` to the calls among the arguments. */
+/** While `In` is still being inferred, TypeScript passes `never` to calls nested in the arguments. */
 type OrRequest<In> = [In] extends [never] ? Request : In;
 
 type Authenticated<Guards extends AnyGuard<never>[]> = { auth: IdentityOf<Guards> };
 
-/** `In` as the framework passes it, where TypeScript took it from a handler that sees `Added` too. */
+/** Removes `Added` from `In`, for when TypeScript inferred `In` from a handler that also receives `Added`. */
 type Without<In, Added> = In extends Added & infer Bare ? Bare : In;
 
 interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
@@ -86,7 +86,7 @@ interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
 
 type AnyHandler = Handler<FetchInput, unknown[]>;
 
-/** Remix lets a handler return plain data, and neither `Response.error()` nor a 101 can be copied. */
+/** Remix handlers may return any data, and neither `Response.error()` nor a 101 response can be copied. */
 const isSendable = (response: unknown): boolean => isWebResponse(response) && response.status >= 200;
 
 function wrap(gate: Gate<FetchInput>, last: unknown): Wrapped<unknown, unknown[], never> {
@@ -122,7 +122,7 @@ function wrap(gate: Gate<FetchInput>, last: unknown): Wrapped<unknown, unknown[]
     if (event) addDefaultsOnH3(event, defaults);
     return response;
   };
-  // Each public signature says what goes in and what comes out.
+  // The exported wrappers declare the precise types.
   return wrapped as never;
 }
 
@@ -133,7 +133,7 @@ function wrapperFor(mode: Mode) {
 }
 
 /**
- * Turns the route parameter `key` into its token, as `request.token`. Spends nothing.
+ * Looks up the token in the route parameter `key`, and runs the handler only if the token is valid. Spends nothing.
  *
  * @example
  * export const GET = bindToken(invites, { key: 'invitation' }, (request) => Response.json(request.token.payload));
@@ -141,7 +141,7 @@ function wrapperFor(mode: Mode) {
 export const bindToken: Wrapper<'bind'> = /* @__PURE__ */ wrapperFor('bindToken');
 
 /**
- * Runs the handler for a request with a live token, and spends nothing.
+ * Runs the handler only for a request with a valid token. Spends nothing.
  *
  * @example
  * export const GET = validateToken(invites, (request) => Response.json(request.token.payload));
@@ -149,7 +149,7 @@ export const bindToken: Wrapper<'bind'> = /* @__PURE__ */ wrapperFor('bindToken'
 export const validateToken: Wrapper<'validate'> = /* @__PURE__ */ wrapperFor('validateToken');
 
 /**
- * Spends a try before the handler runs, and refunds it if the handler fails.
+ * Spends a try before the handler runs, and refunds the try if the handler fails.
  *
  * @example
  * const rsvp = consumeToken(invites, { confirm: true }, (request) => Response.json(request.token.payload));
@@ -158,7 +158,7 @@ export const validateToken: Wrapper<'validate'> = /* @__PURE__ */ wrapperFor('va
 export const consumeToken: Wrapper<'consume'> = /* @__PURE__ */ wrapperFor('consumeToken');
 
 /**
- * Runs the handler with `request.auth` from the first guard that knows the request, or answers 401.
+ * Runs the handler with `request.auth` from the first guard that recognises the request, or responds 401.
  *
  * @example
  * export const GET = requireAuth(tokenGuard(auth), (request) => Response.json({ subject: request.auth.subject }));
@@ -174,7 +174,7 @@ export function requireAuth<Guards extends AnyGuard<In>[], In extends Input = Re
 }
 
 /**
- * Answers 403 unless the request has all of some abilities, or any. It goes inside `requireAuth()`.
+ * Responds 403 unless the identity has `all`, or `any`, of the listed abilities. Nest this inside `requireAuth()`.
  *
  * @example
  * export const POST = requireAuth(tokenGuard(auth), requireAbilities({ all: ['posts:write'] }, createPost));

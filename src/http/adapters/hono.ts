@@ -24,7 +24,7 @@ import { editable, forwarded, headerReader, withDefaults } from '../web-response
 
 export * from './every-adapter.js';
 
-/** Returns a response or a `Notice`. If it returns nothing, the usual 404 follows. */
+/** Returns a response or a `Notice`. Otherwise the default response is sent. */
 export type OnRefused<T = Token> = (
   reason: Reason,
   c: Context,
@@ -41,10 +41,10 @@ export type ConsumeOptions<T = Token, Property extends string = 'token'> = Consu
   Property
 >;
 
-/** Middleware after which `c.var[Name]` has its type. */
+/** Middleware that adds a typed `c.var[Name]` for the route's later handlers. */
 export type Sets<Name extends string, Value> = MiddlewareHandler<{ Variables: Record<Name, Value> }>;
 
-/** Given last, in place of the route's next argument. */
+/** A handler passed as the middleware's last argument, instead of as the route's next argument. */
 export type TokenHandler<T, Property extends string = 'token'> = (
   c: Context<{ Variables: Record<Property, T> }>,
   next: Next,
@@ -66,15 +66,15 @@ interface Linking<Options extends 'bind' | 'validate' | 'consume'> {
   ): Sets<NoInfer<Property>, NoInfer<T>> & Finds<NoInfer<T>>;
 }
 
-/** Emptied first, or Hono would lay the old response's headers over the new one's. */
+/** Clears `c.res` first, because Hono would copy the old response's headers over the new response's headers. */
 function replace(c: Context, response: Response): void {
   c.res = undefined;
   c.res = response;
 }
 
 /**
- * `secureHeaders()` sets its headers after the route has answered, and Hono has no hook that runs later still.
- * But Hono reads `c.res` last of all, so this request's response is amended whenever it is read.
+ * Applies `amend` whenever `c.res` is read. `secureHeaders()` sets headers after the route has responded, and Hono has
+ * no later hook, but Hono's last step is to read `c.res`.
  */
 function amendLast(c: Context, amend: (response: Response) => Response): void {
   const context = Object.getPrototypeOf(c);
@@ -91,19 +91,19 @@ function amendLast(c: Context, amend: (response: Response) => Response): void {
 }
 
 function setDefaults(c: Context, defaults: HeaderMap = {}): void {
-  // Not c.header(): before Hono 4.7.7 it throws on a Response.redirect(), and since then it copies the response.
+  // Avoid `c.header()`: before Hono 4.7.7 it throws on a `Response.redirect()`, and later versions copy the response.
   const response = withDefaults(c.res, defaults);
   if (response !== c.res) replace(c, response);
 }
 
 function send(c: Context, { status, headers, defaults, overrides, body }: HttpAnswer): void {
-  // Set on the context, since Hono lets the headers that are already there win over those of a new response.
+  // Set the headers on the context, because in Hono existing headers take precedence over a new response's headers.
   for (const [name, value] of Object.entries(headers)) c.header(name, value);
   c.res = c.newResponse(body, status as StatusCode);
   setDefaults(c, defaults);
   if (!overrides) return;
   amendLast(c, (response) => {
-    // Middleware further out may have put an answer of its own in the page's place.
+    // Outer middleware may have replaced the page with another response.
     if (response.status !== status) return response;
     for (const [name, value] of Object.entries(overrides(headerReader(response)))) response.headers.set(name, value);
     return response;
@@ -121,18 +121,24 @@ function forwardRedirects(c: Context, forward: Forward): void {
   });
 }
 
-/** Hono 5 wraps a thrown value that is no `Error` in a bare one, whose message is that value if it is a string. */
+/**
+ * Returns the original thrown value. Hono 5 wraps any value that is not an `Error`, and uses a thrown string as the
+ * message.
+ */
 function thrownFor(error: Error): unknown {
   const { cause, message } = error;
   const isWrapper = error.constructor === Error && 'cause' in error && !(cause instanceof Error);
   return isWrapper && message === (typeof cause === 'string' ? cause : '') ? cause : error;
 }
 
-/** Hono gives an error in `next()` to `onError` before middleware resumes. Any other throw arrives here. */
+/**
+ * Hono passes an `Error` from `next()` to `onError` and sets `c.error`. Only other throws reach the `catch` block
+ * below.
+ */
 async function proceed(c: Context, next: Next, handler?: MiddlewareHandler, open?: OpenSpend): Promise<void> {
   try {
     const returned = await (handler ? handler(c, next) : next());
-    // Hono adds the context's headers to it, so it is a copy.
+    // Copy the response, because Hono will add the context's headers and the original may be immutable.
     if (handler && returned) c.res = editable(returned);
   } catch (error) {
     await open?.threw(error, c.req.raw.signal);
@@ -140,7 +146,7 @@ async function proceed(c: Context, next: Next, handler?: MiddlewareHandler, open
     if (answer) return send(c, answer);
     throw error;
   }
-  // Hono makes a 500 of a handler that gave no response.
+  // Hono responds 500 when a handler returns no response.
   const status = c.finalized ? c.res.status : 500;
   await (c.error ? open?.threw(thrownFor(c.error), c.req.raw.signal) : open?.answered(status));
   const answer = c.error && status === 500 && answerToError(fromHono(c), c.error);
@@ -174,7 +180,7 @@ function middlewareOf(gate: Gate<Context>, handler?: MiddlewareHandler): Middlew
     try {
       await admit(gate, fromHono(c), translator);
     } catch (error) {
-      // The app's onError has yet to answer, and c.text() and its kin add the context's headers.
+      // The app's `onError` will respond next. `c.text()`, `c.json()` and `c.html()` include the context's headers.
       for (const [name, value] of Object.entries(defaults)) if (!c.res.headers.has(name)) c.header(name, value);
       throw error;
     }
@@ -203,7 +209,7 @@ function linking(mode: Mode) {
 export const bindToken: Linking<'bind'> = /* @__PURE__ */ linking('bindToken');
 
 /**
- * Lets a request with a live token pass, and spends nothing.
+ * Refuses a request that has no valid token. Spends nothing.
  *
  * @example
  * app.get('/rsvp/:token', validateToken(invites), (c) => c.json(c.var.token.payload));
@@ -211,8 +217,8 @@ export const bindToken: Linking<'bind'> = /* @__PURE__ */ linking('bindToken');
 export const validateToken: Linking<'validate'> = /* @__PURE__ */ linking('validateToken');
 
 /**
- * Spends a try before the handler runs, and refunds it if the handler fails. The handler is the route's next argument, or
- * the last one here.
+ * Spends a try before the handler runs, and refunds the try if the handler fails. Pass the handler as the route's next
+ * argument, or as this function's last argument.
  *
  * @example
  * app.all('/rsvp/:token', consumeToken(invites, { confirm: true }), (c) => c.json(c.var.token.payload));
@@ -220,7 +226,7 @@ export const validateToken: Linking<'validate'> = /* @__PURE__ */ linking('valid
 export const consumeToken: Linking<'consume'> = /* @__PURE__ */ linking('consumeToken');
 
 /**
- * Sets `c.var.auth` from the first guard that knows the request, or answers 401.
+ * Sets `c.var.auth` from the first guard that recognises the request, or responds 401.
  *
  * @example
  * app.get('/me', requireAuth(tokenGuard(auth)), (c) => c.json({ subject: c.var.auth.subject }));
@@ -232,7 +238,7 @@ export function requireAuth<Guards extends AnyGuard<Context>[]>(
 }
 
 /**
- * Answers 403 unless the request has all of some abilities, or any. It goes after `requireAuth()`.
+ * Responds 403 unless the identity has `all`, or `any`, of the listed abilities. Place this after `requireAuth()`.
  *
  * @example
  * app.post('/posts', requireAuth(tokenGuard(auth)), requireAbilities({ all: ['posts:write'] }), createPost);

@@ -7,11 +7,14 @@ import { expectKey, findToken, fromBody, fromQuery, type Reader } from '../../re
 import { attach, fromNode } from '../../request/incoming.js';
 import { failing } from '../node-response.js';
 
-/** A browser behind a site's Basic password sends it with every request, and has to keep its session. */
+/**
+ * On a site protected by Basic authentication, a browser sends the password with every request and still needs its
+ * session.
+ */
 const fromMachineBasic: Reader = (request, key) =>
   wantsPage(request) || request.header('cookie') || request.header('sec-fetch-site') ? [] : fromBasic(request, key);
 
-/** It has the methods of express-session's, so that code which calls them need not know the difference. */
+/** The session has the same methods as an express-session session, so that the app's code works unchanged. */
 function giveThrowawaySession(req: Request): void {
   const id = randomUUID();
   const session = { cookie: {} };
@@ -37,15 +40,15 @@ function giveThrowawaySession(req: Request): void {
 }
 
 /**
- * Wraps session middleware: a request that carries an API token gets a throwaway session, with nothing stored and no
- * cookie. `key` is the token's name in the headers, the query or the body, as in the guard.
+ * Wraps session middleware so that a request with an API token gets a temporary session, which is not stored and sets
+ * no cookie. `key` is the token's name in the headers, the query or the body, as in the guard.
  *
  * @example
  * app.use(skipSession(session({ secret, resave: false, saveUninitialized: true })));
  */
 export function skipSession(middleware: RequestHandler, options: { key?: string | undefined } = {}): RequestHandler {
   expectFunction(middleware, 'The session middleware');
-  expectAtMost(arguments, 2, 'skipSession()', 'Give one middleware and one object of options.');
+  expectAtMost(arguments, 2, 'skipSession()', 'Pass one middleware and one options object.');
   expectOptions(options, ['key'], 'skipSession()');
   const key = expectKey(options.key ?? API_KEY);
   const readers = [...headerReaders(options.key), fromQuery, fromBody, fromMachineBasic];

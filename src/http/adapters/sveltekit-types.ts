@@ -3,7 +3,7 @@ import type { Reason, Token } from '../../index.js';
 import type { AbilityRule } from '../auth-gate.js';
 import type { Awaitable, CommonOptions, Consuming, RefusalDetails, TokensFor, Validating } from '../links/options.js';
 
-/** The part of SvelteKit's event that is used here. Form actions and server loads both get it. */
+/** The part of SvelteKit's event that the wrappers use. Both form actions and server loads receive these members. */
 export interface KitEvent {
   readonly request: Request;
   readonly url: URL;
@@ -12,15 +12,17 @@ export interface KitEvent {
 }
 
 /**
- * Both come from the app's own `@sveltejs/kit`. SvelteKit knows its errors by their class, and its adapters bundle a
- * copy of that class which a package in `node_modules` cannot import.
+ * Import both functions from the app's `@sveltejs/kit`. SvelteKit recognises its errors by class, and a built app
+ * contains a bundled copy of the class that no package in `node_modules` can import.
  */
 export interface Kit {
   error(status: number, message: never): never;
   isActionFailure(value: unknown): boolean;
 }
 
-/** Does what the action or the load would: returns data or `fail()`, or throws. If it returns nothing, a 404 follows. */
+/**
+ * Returns data or `fail()`, or throws, like an action or a load. If nothing is returned, the default error is thrown.
+ */
 export type OnRefused<Event = KitEvent, Returned = unknown, T = Token> = (
   reason: Reason,
   event: Event,
@@ -41,7 +43,7 @@ export type ConsumeOptions<T = Token, Property extends string = 'token', Event =
   'pages' | 'confirm' | 'spendOnGet'
 >;
 
-/** SvelteKit takes a page's `data` and `form` types from the result. */
+/** SvelteKit infers a page's `data` and `form` types from `Result`. */
 export type Wrapped<Event, Result> = (event: Event) => Promise<Awaited<Result>>;
 
 interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
@@ -61,34 +63,40 @@ interface Wrapper<Options extends 'bind' | 'validate' | 'consume'> {
 }
 
 export interface SvelteKitWrappers {
-  /** Turns the route parameter `key` into its token, as `event.token`. Spends nothing. */
+  /**
+   * Looks up the token in the route parameter `key`, and runs the handler only if the token is valid. Spends nothing.
+   */
   bindToken: Wrapper<'bind'>;
   /**
-   * Runs a load or a form action for a request with a live token, and spends nothing.
+   * Runs a load or a form action only for a request with a valid token. Spends nothing.
    *
    * @example
    * export const load = validateToken(invites, ({ token }) => ({ seats: token.tries })) satisfies PageServerLoad;
    */
   validateToken: Wrapper<'validate'>;
   /**
-   * Spends a try before a form action runs, and refunds it if the action throws or returns `fail()`.
+   * Spends a try before a form action runs, and refunds the try if the action throws or returns `fail()`.
    *
    * @example
    * export const actions = { default: consumeToken(invites, ({ token }) => addGuest(token.payload)) } satisfies Actions;
    */
   consumeToken: Wrapper<'consume'>;
-  /** Runs a load or a form action with `event.auth` from the first guard that knows the request, or throws a 401. */
+  /**
+   * Runs a load or a form action with `event.auth` from the first guard that recognises the request, or throws a 401.
+   */
   requireAuth<Guards extends AnyGuard<Event>[], Result, Event extends KitEvent = KitEvent>(
     ...args: [...guards: Guards, handler: (event: NoInfer<Event> & { auth: IdentityOf<Guards> }) => Result]
   ): Wrapped<Event, Result>;
-  /** Throws a 403 unless the request has all of some abilities, or any. It goes inside `requireAuth()`. */
+  /**
+   * Throws a 403 unless the identity has `all`, or `any`, of the listed abilities. Nest this inside `requireAuth()`.
+   */
   requireAbilities<Result, Event extends KitEvent = KitEvent>(
     rule: AbilityRule,
     handler: (event: Event) => Result,
   ): Wrapped<Event, Result>;
   /**
-   * For a load or a form action that calls the library itself: a `TokenError` becomes a 404 or a 401, and a
-   * `TokenStoreError` a 503. The other wrappers do this too.
+   * Wraps a load or a form action that calls the library directly. A `TokenError` becomes a 4xx error, and a
+   * `TokenStoreError` becomes a 503. The other wrappers convert errors in the same way.
    *
    * @example
    * export const actions = { default: answerErrors(({ params }) => invites.use(params.token, addGuest)) };

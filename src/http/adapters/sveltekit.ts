@@ -1,4 +1,5 @@
-// A form action or a load cannot return a Response, so the gates' answers become SvelteKit's own errors.
+// The SvelteKit adapter. A form action or a load cannot return a `Response`, so refusals are thrown as SvelteKit
+// errors.
 
 import type { AnyGuard } from '../../auth/guards/guard.js';
 import { expectAtMost, expectFunction, kindOf } from '../../checks/arguments.js';
@@ -21,19 +22,19 @@ type Handler = (event: KitEvent) => unknown;
 
 const IN_AN_ENDPOINT = 'or use token-action/fetch in a +server file';
 const NOT_FOR_PAGES = {
-  confirm: "Let the page's own form confirm",
+  confirm: "Use the page's own form as the confirmation",
   spendOnGet: 'SvelteKit runs a load when a link is hovered over, so spend in a form action',
   pages: 'Put the texts in +error.svelte',
 };
 
 /**
- * Headers wait here for `tokenHeaders`: were they set with `event.setHeaders()`, the app's own call for one would throw.
- * They are kept by request, since each load gets a copy of the event.
+ * Default headers that `tokenHeaders` will add. `event.setHeaders()` is not used, because the app's own call for the
+ * same header would then throw. The key is the request, because each load receives a copy of the event.
  */
 const pending = processWide('sveltekit-headers', () => new WeakMap<Request, HeaderMap>());
 
 /**
- * A `handle` hook that keeps pages with a token out of caches and of `Referer`, unless the app has set those headers.
+ * A `handle` hook that sets `Cache-Control` and `Referrer-Policy` on pages with a token, unless the app has set them.
  *
  * @example
  * export { tokenHeaders as handle } from 'token-action/sveltekit';
@@ -54,11 +55,11 @@ function fromKit(event: KitEvent): Incoming<KitEvent> {
   const request = fromFetch(event);
   return {
     ...request,
-    // SvelteKit runs a load again for a new query only if the load has read event.url.
+    // SvelteKit reruns a load for a new query only if the load has read `event.url`.
     get url() {
       return event.url.href;
     },
-    // The app's +error.svelte makes the page, so the answer is wanted as JSON whoever asks.
+    // The app's +error.svelte renders the page, so always request the JSON form of a response.
     header: (name) => (name === 'accept' ? 'application/json' : request.header(name)),
   };
 }
@@ -76,7 +77,7 @@ function endingsOf(kit: Kit, event: KitEvent): Endings<unknown> {
         try {
           if (headers[name]) event.setHeaders({ [name]: headers[name] });
         } catch {
-          // SvelteKit lets a header be set once, and a layout's load may have been refused already.
+          // SvelteKit throws when a header is set twice, and a layout's refused load may already have set this header.
         }
       }
       const isJson = body && headers['content-type']?.startsWith('application/json');
@@ -113,7 +114,7 @@ function wrap(kit: Kit, gate: Gate<KitEvent>, last: unknown): Handler {
 }
 
 /**
- * The wrappers for form actions and server loads. A `+server` file takes those of `token-action/fetch`.
+ * Returns the wrappers for form actions and server loads. In a `+server` file, use `token-action/fetch` instead.
  *
  * @example
  * import { error, isActionFailure } from '@sveltejs/kit';
@@ -144,7 +145,7 @@ export function forSvelteKit(kit: Kit): SvelteKitWrappers {
       return wrap(kit, abilitiesGate(rule, arguments, 2), handler);
     },
     answerErrors(last: unknown) {
-      expectAtMost(arguments, 1, 'answerErrors()', 'Give only the handler.');
+      expectAtMost(arguments, 1, 'answerErrors()', 'Pass only the handler.');
       const handler = handlerOf('answerErrors', last);
       return async (event: KitEvent) => runHandler(fromKit(event), endingsOf(kit, event), () => handler(event));
     },

@@ -1,4 +1,4 @@
-// A spend whose handler has not answered yet, and whether its try is refunded.
+// Tracks a spend until the route's handler has responded, and refunds the spend if the handler failed.
 
 import { isFailure, statusOfThrown } from '../../checks/failure.js';
 import { report } from '../../checks/redact.js';
@@ -7,7 +7,7 @@ import type { Awaitable, Failure } from './options.js';
 
 const HANG_UP_CODES = /^(ERR_STREAM_(PREMATURE_CLOSE|UNABLE_TO_PIPE|DESTROYED)|ECONNRESET|ECONNABORTED|EPIPE)$/;
 
-/** The part of an `AbortSignal` that tells whether the client has gone. */
+/** The part of an `AbortSignal` that shows whether the client has disconnected. */
 export interface Client {
   readonly aborted: boolean;
   readonly reason?: unknown;
@@ -23,16 +23,19 @@ function comesOfHangUp(error: unknown, client: Client): boolean {
   });
 }
 
-// On the request itself, where every copy of the package finds it. A WeakMap costs the collector dearly under load.
+// The list is stored on the request under a global symbol, so that every copy of the package finds the same list. A
+// WeakMap would make garbage collection slow under load.
 const OPEN = Symbol.for('token-action.spendings');
 const NONE: readonly OpenSpend[] = [];
 
 type Spender = { [OPEN]?: readonly OpenSpend[] };
 
-/** The spends of a request whose handler has not answered yet. */
+/** Returns the request's spends whose handler has not responded yet. */
 export const openSpendsOf = (request: object): readonly OpenSpend[] => (request as Spender)[OPEN] ?? NONE;
 
-/** Runs a handler so that a `close()` inside it does not wait for the request's own spends. */
+/**
+ * Runs `handler` in a context where `close()` does not wait for the request's own spends, which would be a deadlock.
+ */
 export function withinSpends<Result>(request: object, handler: () => Awaitable<Result>): Awaitable<Result> {
   return openSpendsOf(request).reduce((inner, open) => () => open.within(inner), handler)();
 }
@@ -49,7 +52,7 @@ interface Settling {
   wantsRefund(failure: Failure, request: object): Awaitable<boolean>;
 }
 
-/** Only the first report of how the handler ended counts: once a success is being sent, a later error is not refunded. */
+/** Only the first call of `answered()` or `threw()` counts, so an error after a successful response is not refunded. */
 export class OpenSpend {
   readonly token: Token;
   readonly options: SpendOptions;
@@ -70,12 +73,12 @@ export class OpenSpend {
     return action ? action.run(handler) : handler();
   }
 
-  /** Returns the refund that the answer has to wait for, if there is one. It never rejects. */
+  /** Returns the pending refund that the response must wait for, if any. The promise never rejects. */
   answered(status: number): Promise<void> | undefined {
     return this.#settle({ status });
   }
 
-  /** An error that the client caused by leaving does not count: the action may well be done. */
+  /** An error caused by the client's disconnection is not refunded, because the action may already be complete. */
   threw(error: unknown, client: Client): Promise<void> | undefined {
     return this.#settle(comesOfHangUp(error, client) ? null : { status: statusOfThrown(error), error });
   }

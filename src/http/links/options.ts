@@ -23,30 +23,36 @@ import { CONFIRM_TEXTS } from './pages.js';
 
 export type Awaitable<T> = T | PromiseLike<T>;
 
-/** What `createTokens()` returns, one of its purposes, or cancellation tokens. */
+/** The result of `createTokens()`, `purpose()`, `partition()` or `createCancellationTokens()`. */
 export interface TokenSource<T extends Token = Token> {
   check(id: unknown, match?: SpendOptions): Promise<Verdict<T>>;
   consumeOrFail(id: unknown, options?: SpendOptions): Promise<T>;
 }
 
-/** A value, or a function of the request, which may also yield it as a client `Sent` it. Nothing refuses the request. */
+/**
+ * A fixed value, or a function of the request. The function may also return a value of type `Sent`, as the client sent
+ * it. If the function returns nothing, the request is refused.
+ */
 export type PerRequest<Value, Req, Sent = never> =
   ((request: Req, params: Params) => Awaitable<Value | Sent | null | undefined>) | Value;
 
-/** Tokens, or a function of the request that picks them, as for a tenant. One that yields nothing refuses the request. */
+/**
+ * Tokens, or a function that chooses the tokens for a request, such as a tenant's partition. If the function returns
+ * nothing, the request is refused.
+ */
 export type TokensFor<T extends Token, Req> = PerRequest<TokenSource<T>, Req>;
 
 /** How a handler failed. */
 export interface Failure {
-  /** The answer's status. After a throw it is the error's own `status`, else 500. */
+  /** The response's status. If the handler threw, this is the error's `status`, or else 500. */
   readonly status: number;
-  /** What the handler threw, if it did. */
+  /** The value that the handler threw, if any. */
   readonly error?: unknown;
 }
 
 export type RequestPart = 'params' | 'query' | 'body' | 'header';
 
-/** The fourth argument of `onRefused`: the `token` and the first `spend` under the key, where `check` would give them. */
+/** The fourth argument of `onRefused`: the `token` and the first `spend` under the key, as `check()` returns them. */
 export type RefusalDetails<T = Token> = Pick<Extract<Verdict<T>, { ok: false }>, 'token' | 'spend'>;
 
 type WithoutReason<OnRefused> = OnRefused extends (
@@ -59,43 +65,51 @@ type WithoutReason<OnRefused> = OnRefused extends (
   : unknown;
 
 export interface CommonOptions<Req, OnRefused, Property extends string> {
-  /** The parameter's name. Default `'token'`. */
+  /** The name of the parameter that contains the token. Default `'token'`. */
   key?: string | undefined;
-  /** Where the handler finds the token. Default `'token'`. */
+  /** The property of the request on which the token is set. Default `'token'`. */
   property?: Property | undefined;
   /** Refuses a token that was not made `for()` this subject. */
   subject?: PerRequest<Party, Req, number | bigint>;
   /** Refuses a token that was not made `about()` this resource. */
   resource?: PerRequest<Party, Req, number | bigint>;
-  /** Each actor spends once per token. */
+  /** The actor who spends. Each actor may spend once, unless the token has `perActor`. */
   by?: PerRequest<Party, Req, number | bigint>;
   /** How many tries the request takes. Default 1. */
   amount?: PerRequest<number, Req, string> | undefined;
-  /** Names the spend, so that a retry is refused as `repeated`. A spend for which it yields nothing is a 400. */
+  /**
+   * Names the spend, so that a retry is refused as `repeated`. If this returns nothing for a spend, the response is a
+   * 400.
+   */
   spendKey?: ((request: Req, params: Params) => Awaitable<string | number | bigint | null | undefined>) | undefined;
-  /** Gets the reason, to answer otherwise than the library would. */
+  /** Called with the reason for a refusal, to replace the default response. */
   onRefused?: OnRefused | undefined;
-  /** Answers when `by` or `subject` yields nothing, as with a redirect to log in. It gets the framework's arguments. */
+  /**
+   * Responds when `by` or `subject` returns nothing, such as with a redirect to log in. Takes the framework's
+   * arguments.
+   */
   onSignedOut?: WithoutReason<OnRefused> | undefined;
-  /** The texts of the pages that a refused browser gets. */
+  /** Replaces the texts of the error pages that browsers receive. */
   pages?: Pages | ((request: Req) => Awaitable<Pages>) | undefined;
 }
 
 export interface Validating<Req, OnRefused, Property extends string> extends CommonOptions<Req, OnRefused, Property> {
-  /** Where to look, in order. Default `['params', 'query', 'body']`. */
+  /** Where to look for the token, in order. Default `['params', 'query', 'body']`. */
   from?: RequestPart | readonly RequestPart[] | undefined;
 }
 
 export interface Consuming<T, Req, OnRefused, Property extends string> extends Validating<Req, OnRefused, Property> {
-  /** GET shows a page with one button, and only its POST spends. A function returns texts, or a whole page as HTML. */
+  /** A GET shows a page with one button, and only a POST spends. A function returns texts, or a whole page as HTML. */
   confirm?: boolean | ConfirmTexts | ((token: T, request: Req) => Awaitable<ConfirmTexts | string>) | undefined;
-  /** With `confirm`, takes a POST from any site, as one-click unsubscribe needs. */
+  /** With `confirm`, accepts a POST from any site, which one-click unsubscribe requires. */
   allowCrossSite?: boolean | undefined;
-  /** Lets a GET spend, though mail scanners fetch links. */
+  /** Lets a GET spend. A mail scanner that fetches the link will then use up a try. */
   spendOnGet?: boolean | undefined;
-  /** What to keep with a named spend, up to 1 KiB. A repeat of the spend is told of it. */
+  /**
+   * Returns up to 1 KiB of data to store with a named spend. On a retry, `onRefused` receives the data as `spend.note`.
+   */
   note?: ((request: Req, params: Params) => unknown) | undefined;
-  /** Whether a handler that throws or answers 400 or above gets its try back. Default `true`. */
+  /** Whether to refund the spend when the handler throws or responds with status 400 or above. Default `true`. */
   refund?: boolean | ((failure: Failure, request: Req) => Awaitable<boolean>) | undefined;
 }
 
@@ -122,11 +136,11 @@ export function expectSource(tokens: unknown, mode: Mode, how = 'was given'): To
   const { check, consumeOrFail } = Object(tokens);
   if (typeof check === 'function' && typeof consumeOrFail === 'function') return tokens as TokenSource;
   throw new TypeError(
-    `${mode}() takes tokens, a purpose or cancellation tokens first, or a function of the request that returns them, and ${how} ${kindOf(tokens)}.`,
+    `${mode}() takes tokens, a purpose or cancellation tokens as its first argument, or a function of the request that returns them, but ${how} ${kindOf(tokens)}.`,
   );
 }
 
-/** The core's tokens behind a source. A source of the app's own making has none of their other methods. */
+/** Returns the `Tokens` behind a source. A custom source may have only the methods of `TokenSource`. */
 export const coreOf = (tokens: TokenSource): Partial<Tokens> => Object(tokens).links ?? tokens;
 
 function expectSpend(options: Consuming<Token, never, unknown, string>): void {
@@ -140,23 +154,23 @@ function expectSpend(options: Consuming<Token, never, unknown, string>): void {
   if (options.spendKey !== undefined) expectFunction(options.spendKey, 'spendKey, which differs for each request,');
   if (options.note !== undefined) {
     expectFunction(options.note, 'note');
-    if (!options.spendKey) throw new TypeError('A note is kept with a named spend. Give spendKey too.');
+    if (!options.spendKey) throw new TypeError('A note can be stored only with a named spend. Pass spendKey too.');
   }
   if (options.onSignedOut === undefined) return;
   expectFunction(options.onSignedOut, 'onSignedOut');
   if (typeof options.by === 'function' || typeof options.subject === 'function') return;
-  throw new TypeError('onSignedOut runs when by or subject yields nothing. Give one of them as a function.');
+  throw new TypeError('onSignedOut runs only when by or subject returns nothing. Pass by or subject as a function.');
 }
 
 function expectAnswering(options: Consuming<Token, never, unknown, string>): void {
   const { confirm = false, allowCrossSite = false, spendOnGet = false, refund = true, onRefused, pages = {} } = options;
   if (typeof confirm !== 'boolean' && typeof confirm !== 'function') readTexts(confirm, CONFIRM_TEXTS, 'confirm');
   if (expectBoolean(spendOnGet, 'spendOnGet') && confirm) {
-    throw new TypeError('With confirm a GET shows a page, and with spendOnGet it spends. Choose one.');
+    throw new TypeError('confirm and spendOnGet cannot be combined: a GET either shows a page or spends. Choose one.');
   }
   if (expectBoolean(allowCrossSite, 'allowCrossSite') && !confirm) {
     throw new TypeError(
-      'allowCrossSite goes with confirm. A route without confirm takes a POST from any site already.',
+      'allowCrossSite requires confirm. A route without confirm already accepts a POST from any site.',
     );
   }
   if (typeof refund !== 'boolean') expectFunction(refund, 'refund, if it is not true or false,');
@@ -166,7 +180,7 @@ function expectAnswering(options: Consuming<Token, never, unknown, string>): voi
   for (const [name, texts = {}] of Object.entries(pages)) readTexts(texts, {}, `pages.${name}`);
 }
 
-/** Checks everything when the route is defined, so that a mistake does not wait for a guest to find it. */
+/** Validates the options when the route is defined, so that a mistake throws at startup instead of during a request. */
 export function readSettings<Req, OnRefused>(
   mode: Mode,
   tokens: unknown,
@@ -183,7 +197,7 @@ export function readSettings<Req, OnRefused>(
     from = mode === 'bindToken' ? 'params' : ['params', 'query', 'body'],
   } = options;
   if (TAKEN.includes(expectText(property, 'property'))) {
-    throw new TypeError(`A request has its own ${property}. Choose another property, such as 'invite'.`);
+    throw new TypeError(`request.${property} is already in use. Choose another property, such as 'invite'.`);
   }
   return { ...options, key: expectKey(key), property, readers: readersOf(from, READERS) };
 }

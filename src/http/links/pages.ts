@@ -1,5 +1,5 @@
-// The pages of a link: the confirm page, built in or the app's own, and a page that sends the browser on by itself in
-// the two cases where a redirect would not work.
+// Builds the confirm page (built-in or custom) and the "onward" page. The onward page replaces a redirect in two cases:
+// when `form-action` would block the redirect, and when the browser omitted its `SameSite=Strict` cookies.
 
 import { isNavigation, isOwnUrl, mayLackStrictCookies } from '../../request/browser.js';
 import { queryOf } from '../../request/find-token.js';
@@ -24,21 +24,28 @@ export const CONFIRM_TEXTS = {
 
 const FORM = 'application/x-www-form-urlencoded';
 
-/** Firewalls refuse text/plain. But Fastify answers 415, before any hook of the route, to a form that it cannot parse. */
+/**
+ * Web application firewalls reject `text/plain` forms, so prefer URL encoding. But Fastify without a form parser
+ * responds 415 to a URL-encoded form before any route hook runs.
+ */
 function enctypeFor({ native }: Incoming): string {
   return Object(native).server?.hasContentTypeParser?.(FORM) === false ? 'text/plain' : FORM;
 }
 
 export function builtInPage(request: Incoming, own: ConfirmTexts): HttpAnswer {
   const texts = readTexts<ConfirmTexts>(own, CONFIRM_TEXTS, 'confirm');
-  // The defaults are English, and would be out of place under a title of the app's or in another language.
+  // The default texts are English. Omit the default message under a custom title, and the default hint in other
+  // languages.
   const message = own.title === undefined ? texts.message : own.message;
   const hint = /^en\b/i.test(own.lang ?? 'en') ? texts.hint : own.hint;
   const control = { button: texts.button || CONFIRM_TEXTS.button, enctype: enctypeFor(request), hint };
   return page(request, 200, { ...texts, message }, control);
 }
 
-/** Drops `upgrade-insecure-requests`, which would post the form to https://, where a plain HTTP server is not listening. */
+/**
+ * Removes `upgrade-insecure-requests`, which would post the form to https://, where a plain HTTP server is not
+ * listening.
+ */
 function withoutUpgrade(header: HeaderReader): HeaderMap {
   const policy = header('content-security-policy') ?? '';
   const rest = policy.replace(/(?<=^|[;,])\s*upgrade-insecure-requests\s*(;|$|(?=,))/gi, '');
@@ -46,15 +53,18 @@ function withoutUpgrade(header: HeaderReader): HeaderMap {
 }
 
 /**
- * Over plain HTTP only `Origin` shows that a POST is the page's own, and under `no-referrer`, which helmet sets, a
- * browser sends `Origin: null`.
+ * Adds a referrer policy that makes the browser send `Origin`. Over plain HTTP, only `Origin` shows that a POST came
+ * from this page, and under helmet's `no-referrer` browsers send `Origin: null`.
  */
 function withOrigin(html: string): string {
   const end = html.search(/<\/head\s*>/i);
   return end < 0 ? html + REFERRER_META : html.slice(0, end) + REFERRER_META + html.slice(end);
 }
 
-/** The app's own page may load the app's assets, so it stays under the app's policy. Without one, only framing is forbidden. */
+/**
+ * A custom page may load the app's assets, so the app's Content-Security-Policy stays. The default only forbids
+ * framing.
+ */
 export function ownPage(request: Incoming, html: string): HttpAnswer {
   const isPlainHttp = !request.header('sec-fetch-site') && isNavigation(request);
   return {
@@ -66,10 +76,10 @@ export function ownPage(request: Incoming, html: string): HttpAnswer {
   };
 }
 
-/** Gives the page to send in place of a response, if that is a redirect which the browser might not follow. */
+/** Returns a page to send instead of a redirect that the browser might block, or `undefined` for any other response. */
 export type Forward = (status: number, header: HeaderReader) => HttpAnswer | undefined;
 
-/** What belongs to a redirect and its body, and not to the page that takes its place. */
+/** The headers to remove when a page replaces a redirect. */
 export const REDIRECT_HEADERS = ['location', 'content-length', 'content-encoding', 'transfer-encoding', 'etag'];
 
 const REOPENED = 'reopened=1';
@@ -93,20 +103,22 @@ function leavesOrigin(request: Incoming, location: string): boolean {
 }
 
 /**
- * Chromium holds each redirect after a form's POST to the `form-action` of the page that had the form. A refresh is a
- * navigation of its own. A policy that a proxy adds cannot be seen here, so every redirect to another origin gets one.
- * Where the app's own page is under such a policy, any redirect does: it may be the first of several.
+ * Chromium applies a page's `form-action` policy to every redirect that follows the form's POST, but not to a `Refresh`
+ * header. A proxy may add such a policy without our knowledge, so every redirect to another origin is replaced by a
+ * refresh. If a custom page is known to have the policy, same-origin redirects are replaced too, because a later
+ * redirect in the chain may leave the origin.
  */
 export function forwarding(request: Incoming, mayBeOwnPage: boolean, pages: Pages | undefined): Forward {
   return (status, header) => {
     // A 307 or 308 repeats the POST, which a refresh cannot.
     const location = status >= 301 && status <= 303 ? header('location') : undefined;
     if (!location || !URL.canParse(location, 'http://host')) return undefined;
-    // No browser follows a redirect to these, and a link to one would run it.
+    // Browsers refuse to redirect to these schemes, but the page's link to such a URL would run a script.
     if (/^(javascript|data|vbscript):/.test(new URL(location, 'http://host').protocol)) return undefined;
     const isRestricted = mayBeOwnPage && /\bform-action\b/i.test(header('content-security-policy') ?? '');
     if (!isRestricted && !leavesOrigin(request, location)) return undefined;
-    // Refresh takes quotes off its URL, which would make another site's address of the path 'https://other.example'.
+    // Browsers strip quotes from the URL in `Refresh`, which would turn the relative path 'https://other.example' (with
+    // its quotes) into another site's address.
     const target = location.trimStart().replace(/^['"]/, './$&');
     return onwardPage(request, 200, location, { refresh: `0; url=${target}` }, pages);
   };
@@ -118,13 +130,14 @@ export function canReopen(request: Incoming): boolean {
 }
 
 /**
- * Has the browser open the link again from this site, which brings its `SameSite=Strict` cookies. The page is the same
- * for every token. Where a GET spends it waits for a press, or any site could spend in a signed-in guest's name.
+ * Makes the browser open the link again from this site, so that the request includes `SameSite=Strict` cookies. The
+ * page is the same for every token. If a GET spends, the page waits for a click, because otherwise any site could spend
+ * as a signed-in user.
  */
 export function reopen(request: Incoming, spends: boolean, pages: Pages | undefined): HttpAnswer {
   if (spends) return onwardPage(request, 404, '', {}, pages);
-  // The second request may look cross-site too. So that it does not loop, it is marked in the query, unless this one
-  // has Sec-Fetch-User: a refresh lacks that header.
+  // The second request may look cross-site too, which would cause a loop. A refresh never has `Sec-Fetch-User`, but if
+  // this request lacks the header as well, mark the second request in the query.
   const marked = [queryOf(request.url), REOPENED].filter(Boolean).join('&');
   return onwardPage(request, 404, '', { refresh: request.header('sec-fetch-user') ? '0' : `0; url=?${marked}` }, pages);
 }

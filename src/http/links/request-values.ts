@@ -1,5 +1,5 @@
-// The options of one request's spend. The app's functions often hand on what the client sent, so a value that the core
-// would throw on is answered with a 4xx that names the field.
+// Computes the spend options for a request. The app's functions often return client input unchanged, so a value that
+// would make the core throw becomes a 4xx response that names the field.
 
 import { flawIn, MAX_TEXT_LENGTH } from '../../checks/arguments.js';
 import type { SpendOptions } from '../../index.js';
@@ -9,7 +9,7 @@ import { type Consuming, coreOf, PARTIES, type TokenSource } from './options.js'
 export const FIELDS = [...PARTIES, 'amount', 'spendKey', 'note'] as const;
 type Field = (typeof FIELDS)[number];
 
-/** A value that cannot be used. One that merely matches no token is a refusal, and any other is a bad request. */
+/** An invalid option value. `isBadRequest` means a wrong type (400). Otherwise the value can match no token (404). */
 export class Unusable {
   readonly field: Field;
   readonly message: string;
@@ -24,7 +24,7 @@ export class Unusable {
 
 export interface RequestValues {
   readonly options: SpendOptions;
-  /** The first of `subject`, `resource` and `by` to yield nothing. `options` then has those before it. */
+  /** The first of `subject`, `resource` and `by` to return nothing. `options` then contains only the earlier fields. */
   readonly missing?: (typeof PARTIES)[number];
 }
 
@@ -45,7 +45,10 @@ function readName(field: Field, value: unknown): string | Unusable {
   return new Unusable(field, rule, field === 'spendKey' || typeof name !== 'string');
 }
 
-/** Whether a body or a query can hold such an object. The parsers of queries make theirs with no `Object` above them. */
+/**
+ * Whether a body or query parser could have produced `value`. Query parsers create objects that do not inherit from
+ * `Object`.
+ */
 const isFromParser = (value: object): boolean =>
   Array.isArray(value) ||
   value instanceof Blob ||
@@ -59,13 +62,15 @@ function readParty(field: Field, value: unknown, tokens: TokenSource): unknown {
     const name = readName(field, String(coreOf(tokens).refer?.(value, field)));
     return name instanceof Unusable ? name : value;
   } catch (error) {
-    // An instance of the app's own class is the app's mistake, and the core's error says what to write.
+    // A class instance cannot come from the client. Rethrow the core's error, which tells the developer what to fix.
     if (isFromParser(value)) return readName(field, value);
     throw error;
   }
 }
 
-/** `undefined` leaves the option out. A check may come before the client has a key, as on the confirm page. */
+/**
+ * Returns `undefined` to omit the option. `spendKey` is optional in a check, because the confirm page has no key yet.
+ */
 function read(field: Field, value: unknown, tokens: TokenSource, spends: boolean): unknown {
   if (field === 'amount') return readAmount(value);
   if (field === 'note') return value ?? undefined;
@@ -73,20 +78,22 @@ function read(field: Field, value: unknown, tokens: TokenSource, spends: boolean
   return readParty(field, value, tokens);
 }
 
-/** Only the core can tell whether a note can be stored, and it throws before it spends. */
+/** Recognises the error that the core throws, before spending, for a note that cannot be stored. */
 export function flawInNote(error: unknown, { note }: SpendOptions): Unusable | undefined {
   const isRefusal = error instanceof TypeError || error instanceof RangeError;
   if (note === undefined || !isRefusal || !/^(The )?(note|payload)\b/.test(error.message)) return undefined;
   return new Unusable('note', 'must be plain data of up to 1 KiB', true);
 }
 
-/** What `json()` and `formData()` of a `Request` throw on a malformed body. */
+/** Recognises the errors that `request.json()` and `request.formData()` throw for a malformed body. */
 const isBodyError = (error: unknown): boolean =>
   error instanceof SyntaxError
     ? /JSON/.test(error.message)
     : error instanceof TypeError && /FormData|multipart\/form-data/.test(error.message);
 
-/** No function runs after one that found no party, since it may take a signed-in guest for granted. */
+/**
+ * Stops at the first missing subject, resource or actor, because later functions may assume that a user is signed in.
+ */
 export async function valuesOf<Req>(
   request: Incoming<Req>,
   given: Pick<Consuming<never, Req, unknown, string>, Field>,

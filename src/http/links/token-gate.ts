@@ -1,4 +1,4 @@
-// The decision on a request that brings a token.
+// The gate behind `bindToken`, `validateToken` and `consumeToken`: finds the request's token, then checks or spends it.
 
 import { isDeepStrictEqual } from 'node:util';
 import { expectAtMost, expectFunction } from '../../checks/arguments.js';
@@ -52,18 +52,18 @@ function allowed({ confirm, spendOnGet }: GatedRoute): { allow: string } {
   return { allow: methods.join(', ') };
 }
 
-/** What to do with the request's token, or the answer to a request whose token does not matter. */
+/** Decides from the method and headers what to do with the token. Returns a response if the token does not matter. */
 function intentOf(request: Incoming, route: GatedRoute): 'spend' | 'preview' | 'forbid' | HttpAnswer {
   const { confirm } = route;
   const { method } = request;
   if (method === 'OPTIONS') return empty(204, confirm ? allowed(route) : {});
   if (method === 'HEAD' || (confirm && method === 'GET')) return 'preview';
-  // Not a success, or the browser would show this answer in place of the real one when the link is clicked.
+  // A browser would cache a successful response to a prefetch, and show that response when the user clicks the link.
   if (isPrefetch(request)) return empty(403);
   if (method === 'GET') {
     if (route.spendOnGet) return 'spend';
     throw new TypeError(
-      'consumeToken() got a GET, and mail scanners fetch links. Pass { confirm: true } to ask the guest first, ' +
+      'consumeToken() got a GET, which may come from a mail scanner. Pass { confirm: true } to ask the user first, ' +
         'or { spendOnGet: true } to spend anyway.',
     );
   }
@@ -71,7 +71,7 @@ function intentOf(request: Incoming, route: GatedRoute): 'spend' | 'preview' | '
   return confirm && !route.allowCrossSite && isCrossSite(request) ? 'forbid' : 'spend';
 }
 
-/** The refusals that a request's own spend can have caused. */
+/** The results of a check that an earlier spend in the same request can explain. `undefined` is a successful check. */
 const SPENT: readonly (Reason | undefined)[] = [
   undefined,
   'consumed',
@@ -83,7 +83,7 @@ const SPENT: readonly (Reason | undefined)[] = [
 type Refused = RefusalDetails & { readonly reason: Reason };
 const NOT_FOUND: Refused = { reason: 'not_found' };
 const NO_VALUES: RequestValues = { options: Object.freeze({}) };
-/** Above the longest id, since a tracker may have glued its own query on. The core takes that off. */
+/** Longer than any id, because a click tracker may have appended a query to the id. The core removes that query. */
 const MAX_VALUE_LENGTH = 2048;
 
 function covers({ options: made }: OpenSpend, wanted: SpendOptions): boolean {
@@ -118,7 +118,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     try {
       if (intent === 'forbid') return answering(problem(request, 'forbidden', await this.#pages(request)));
       const { confirm } = this.settings;
-      // The app's `pages` function runs before the spend, so that an error in it costs no try.
+      // Call the app's `pages` function before the spend, so that an error in that function costs no try.
       const isConfirming = confirm && intent === 'spend' && isNavigation(request);
       const forward = isConfirming && forwarding(request, typeof confirm === 'function', await this.#pages(request));
       const decision = await this.#present(request, key, intent === 'spend');
@@ -139,7 +139,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     return typeof own === 'string' ? ownPage(request, own) : builtInPage(request, own === true ? {} : own);
   }
 
-  /** It awaits only what is pending: on a plain route, that is the store alone. */
+  /** Finds the token and checks or spends it. For speed, a route without callbacks awaits only the store. */
   async #present(request: Incoming<Req>, key: string, spends: boolean): Promise<Admission> {
     const given = this.#tokens;
     const picked = typeof given === 'function' ? await given(request.native, await request.params()) : given;
@@ -162,9 +162,9 @@ export class TokenGate<Req extends object> implements Gate<Req> {
       const mustCheck = !spends || openSpendsOf(request.native).length > 0;
       const checked = mustCheck && (await this.#check(request, tokens, id, options, spends));
       if (checked) return checked;
-      // From before the spend until it is settled, close() waits: a refund needs the store.
+      // Make `close()` wait until the spend is settled, because a refund needs the store.
       action = core.startAction?.();
-      // Spends before the handler runs: otherwise two requests could both pass on the last try.
+      // Spend before running the handler. Otherwise two requests could both pass on the last try.
       const token = await tokens.consumeOrFail(id, this.#hasValues ? options : undefined);
       const open = new OpenSpend(request.native, token, options, { action, wantsRefund: this.#wantsRefund });
       return { kind: 'pass', property: this.settings.property, found: token, open };
@@ -190,7 +190,10 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     );
   }
 
-  /** Decides without a spend, unless one is wanted and the request has not made it already. */
+  /**
+   * Checks the token. Returns `null` if the caller should go on to spend. A spend that earlier middleware made for the
+   * same request is reused.
+   */
   async #check(
     request: Incoming<Req>,
     tokens: TokenSource,
@@ -212,7 +215,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     return typeof refund === 'boolean' ? refund : refund(failure, request as Req);
   };
 
-  /** The app's `onRefused` may answer, or return a notice. If it does neither, the library answers. */
+  /** The app's `onRefused` may respond or return a notice. Otherwise the default response is sent. */
   #refuse(
     request: Incoming<Req>,
     refused: Refused,
@@ -222,7 +225,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     const { reason, token, spend } = refused;
     return {
       kind: 'refuse',
-      // The details come fourth everywhere: a callback that serves several frameworks takes the third for a response.
+      // The details are the fourth argument in every adapter, so that one callback can serve several frameworks.
       ask: (native, response) => this.settings.onRefused?.(reason, native, response, { token, spend }),
       answerTo: async (returned) => {
         const pages = returned ? undefined : await this.#pages(request);
@@ -234,7 +237,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
   }
 
   async #refuseUnseen(request: Incoming<Req>, tokens: TokenSource, unusable?: Unusable): Promise<Admission> {
-    // This costs no store call, and fires the `rejected` event as any other refusal does.
+    // Emits the `rejected` event, as other refusals do, without a store call.
     await tokens.check(undefined);
     return this.#refuse(request, NOT_FOUND, tokens, unusable);
   }
@@ -254,7 +257,8 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     if (canReopen(request)) return answering(reopen(request, spends, await this.#pages(request)));
     const { onSignedOut } = this.settings;
     if (!onSignedOut) return this.#refuseUnseen(request, tokens);
-    // Nobody should log in for a dead invite. But only its subject may learn whether a subject's token is alive.
+    // Refuse a dead invite before asking the user to log in. With `subject`, skip the check, because a stranger must
+    // not learn whether someone else's token is valid.
     const verdict = missing === 'by' ? await tokens.check(id, options) : undefined;
     return verdict && !verdict.ok
       ? this.#refuse(request, verdict, tokens)
@@ -267,7 +271,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
   }
 }
 
-/** Reads the arguments of any adapter's `(tokens, options?, handler?)`. */
+/** Parses the `(tokens, options?, handler?)` arguments that every adapter accepts. */
 export function linkRoute<Req extends object, Handler>(
   mode: Mode,
   args: IArguments,

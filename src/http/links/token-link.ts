@@ -2,21 +2,21 @@ import { expectOptions, expectText, kindOf } from '../../checks/arguments.js';
 import { expectKey } from '../../request/find-token.js';
 
 export interface LinkOptions {
-  /** The parameter's name, as in the middleware. Default `'token'`. */
+  /** The name of the token's parameter, as in the middleware. Default `'token'`. */
   key?: string | undefined;
-  /** The pattern's other parameters. Those that it does not name go into the query. */
+  /** Values for the pattern's other parameters. Names that are not in the pattern are added to the query. */
   params?: Readonly<Record<string, string | number | bigint>> | undefined;
 }
 
 const PARTS = /^((?:[a-z][a-z\d+.-]*:)?\/\/[^/?#]*)?([^?#]*)(?:\?([^#]*))?(#.*)?$/is;
-/** `:name` as routers write it, or `[name]` as folders do. In a path it is a mistake to give it no value. */
+/** A required path parameter: `:name` as in Express, or `[name]` as in file-based routers. */
 const PARAMETER = /(?<=^|[/.-]):([a-z_]\w*)|\[([a-z_]\w*)\]/gi;
-/** Wherever it has a value it is filled, also as `URLSearchParams` escapes it. After a word, `type:token` is text. */
+/** A placeholder in the path, also when percent-encoded by `URLSearchParams`. `type:token` is not a placeholder. */
 const IN_PATH = /(?<=^|[^a-z\d]|(%2F|%3D)|(?=\[))(?:(?::|%3A)([a-z_]\w*)|(?:\[|%5B)([a-z_]\w*)(?:\]|%5D))/gi;
-/** Beyond the path, so is `user[token]`. */
+/** A placeholder outside the path. There, `user[token]` is not a placeholder either. */
 const ELSEWHERE = new RegExp(`(?<![\\w\\]](?=\\[))${IN_PATH.source}`, 'gi');
 
-/** Also escapes the marks that a mail client would take for the end of the link. */
+/** Like `encodeURIComponent`, but also escapes punctuation that a mail client would treat as the end of the link. */
 function encode(text: string): string {
   const escaped = (mark: string) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`;
   return encodeURIComponent(text).replace(/[!'()*]|[._~-]$/g, escaped);
@@ -26,7 +26,9 @@ function idOf(token: unknown): string {
   const id: unknown = typeof token === 'string' ? token : Object(token).id;
   if (typeof id === 'string') return expectText(id, 'The token');
   const advice = typeof Object(token).then === 'function' ? ' Await it first.' : '';
-  throw new TypeError(`tokenLink() takes a token or its id second, and was given ${kindOf(token)}.${advice}`);
+  throw new TypeError(
+    `tokenLink() takes a token or its id as the second argument, and was given ${kindOf(token)}.${advice}`,
+  );
 }
 
 function textOf(value: unknown, name: string): string {
@@ -40,16 +42,16 @@ function expectParameters(path: string, values: ReadonlyMap<string, string>): vo
     const name = (colon ?? bracket) as string;
     if (values.has(name)) continue;
     throw new TypeError(
-      `The pattern needs ${name}. Give it in { params }, or pass { key: '${name}' } if it is the token.`,
+      `The pattern needs ${name}. Pass its value in { params }, or pass { key: '${name}' } if that parameter is the token.`,
     );
   }
 }
 
 /**
- * The link for a token. It goes wherever the pattern names it, else into the query.
+ * Builds the link for a token. The id replaces `:token` or `[token]` in the pattern, or else is added to the query.
  *
  * @example
- * tokenLink('https://example.com/party/:party/rsvp/:token', invite, { params: { party: 420 } });
+ * tokenLink('https://example.com/teams/:team/join/:token', invite, { params: { team: 42 } });
  * tokenLink('https://example.com/unsubscribe?list=news', link); // …?list=news&token=01J…
  */
 export function tokenLink(
@@ -72,10 +74,10 @@ export function tokenLink(
       const value = values.get(name);
       if (value === undefined) return written;
       if (isPath && /^\.\.?$/.test(value)) {
-        throw new RangeError(`Browsers drop dots from a path, so put ${name} in the query.`);
+        throw new RangeError(`Browsers remove the segments . and .. from a path, so put ${name} in the query.`);
       }
       rest.delete(name);
-      // After an escaped / or =, it stands in a URL within the URL.
+      // A placeholder after an escaped / or = is inside a nested URL, so the value is encoded twice.
       return nested ? encode(encode(value)) : encode(value);
     });
   const start = fill(origin, ELSEWHERE) + fill(route, IN_PATH, true);

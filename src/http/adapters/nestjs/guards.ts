@@ -1,4 +1,4 @@
-// Nest's guards, and the filter that sends their answers and those to the library's errors.
+// The Nest guards, and the exception filter that sends the response for a guard's refusal or a library error.
 
 import { STATUS_CODES } from 'node:http';
 import {
@@ -20,7 +20,7 @@ import { admit, type Gate } from '../../gate.js';
 import { setDefaults } from '../../node-response.js';
 import { exchangeOf, injecting, type NestRequest, send } from './platform.js';
 
-/** A guard's answer. To any other filter it is an ordinary `HttpException`. */
+/** Carries a guard's response to `TokenErrorFilter`. Other filters see an ordinary `HttpException`. */
 class AnswerException extends HttpException {
   static {
     brand(AnswerException, 'AnswerException');
@@ -36,7 +36,7 @@ class AnswerException extends HttpException {
 }
 
 /**
- * Answers a `TokenError` with 404 or 401, and a `TokenStoreError` with 503. `TokenActionModule` installs it.
+ * Responds to a `TokenError` with a 4xx, and to a `TokenStoreError` with 503. `TokenActionModule` installs this filter.
  *
  * @example
  * app.useGlobalFilters(new CatchEverythingFilter(), new TokenErrorFilter());
@@ -47,7 +47,7 @@ export class TokenErrorFilter {
   }
 
   catch(error: unknown, host: ArgumentsHost): void {
-    // GraphQL and the other transports have no status, and report errors in their own way.
+    // GraphQL and other transports have no HTTP status, and have their own error handling.
     if (host.getType() !== 'http') throw error;
     const exchange = exchangeOf(host, 'TokenErrorFilter');
     const answer = error instanceof AnswerException ? error.answer : answerToError(fromNode(exchange.request), error);
@@ -68,7 +68,7 @@ class GateGuard implements CanActivate {
     return admit<NestRequest, boolean>(this.#gate, fromNode(request), {
       addDefaults: (headers) => setDefaults(response, headers),
       send(answer) {
-        // A filter of the app's may write the body, and the challenge has to go with it.
+        // Set the headers now, so that `WWW-Authenticate` is sent even if one of the app's filters writes the body.
         for (const [name, value] of Object.entries(answer.headers)) {
           if (!name.startsWith('content-')) response.setHeader(name, value);
         }
@@ -90,8 +90,8 @@ class AuthGuard extends GateGuard {
 }
 
 /**
- * A Nest guard that sets `request.auth` from the first of these guards that knows the request, or answers 401.
- * Each is a guard such as `tokenGuard(auth)`, or the name of a provider of one.
+ * A Nest guard that sets `request.auth` from the first of `guards` that recognises the request, or responds 401. Each
+ * argument is a guard such as `tokenGuard(auth)`, or the injection token of a guard.
  *
  * @example
  * @UseGuards(requireAuth('api-guard'))
@@ -101,7 +101,8 @@ export function requireAuth(...guards: (AnyGuard<never> | InjectionToken)[]): Ty
 }
 
 /**
- * A Nest guard that answers 403 unless the request has all of some abilities, or any. It goes after `requireAuth()`.
+ * A Nest guard that responds 403 unless the identity has `all`, or `any`, of the listed abilities. Place this after
+ * `requireAuth()`.
  *
  * @example
  * @UseGuards(requireAuth('api-guard'), requireAbilities({ all: ['posts:write'] }))
@@ -117,7 +118,7 @@ const identityParameter = createParamDecorator((_: undefined, context) => {
 });
 
 /**
- * The identity that `requireAuth()` found.
+ * Injects the identity that `requireAuth()` found.
  *
  * @example
  * me(@CurrentAuth() who: Identity) {}

@@ -1,5 +1,5 @@
-// Runs the platform's own middleware in an interceptor: after the guards, so that `subject` can read who is signed in,
-// and before the pipes, so that a body which fails validation costs no try.
+// Runs the Express or Fastify middleware in a Nest interceptor. Interceptors run after guards, so `subject` can read
+// the signed-in user, and before pipes, so a body that fails validation is refunded.
 
 import { STATUS_CODES } from 'node:http';
 import {
@@ -23,7 +23,10 @@ import * as express from '../express.js';
 import * as fastify from '../fastify.js';
 import { type Exchange, exchangeOf, injecting, type NestRequest } from './platform.js';
 
-/** Throws an `HttpException`, returns a `Notice`, or answers through `response`. Otherwise the usual 404 follows. */
+/**
+ * Throws an `HttpException`, returns a `Notice`, or responds through `response`. Otherwise the default response is
+ * sent.
+ */
 export type OnRefused<Req = NestRequest, Res = unknown, T = Token> = (
   reason: Reason,
   request: Req,
@@ -43,7 +46,7 @@ export type ConsumeOptions<T = Token, Req = NestRequest, Res = unknown> = Consum
 type Middleware = (request: object, response: object, next: (error?: unknown) => void) => void;
 type Factory = (tokens: unknown, options: unknown) => Middleware;
 
-/** The middleware has answered. Only an exception keeps Nest from answering too. */
+/** Thrown after the middleware has responded, because only an exception stops Nest from responding too. */
 class AlreadyAnswered extends HttpException {}
 
 class AlreadyAnsweredFilter {
@@ -55,8 +58,8 @@ class AlreadyAnsweredFilter {
 }
 
 /**
- * Whether the middleware lets the request through. When it answers, it does not call `next`, and the response emits no
- * event if the client has gone. So `end()` is watched.
+ * Resolves to whether the middleware called `next`. A refusal is detected by intercepting `end()`, because the response
+ * emits no event if the client has disconnected.
  */
 function passes(middleware: Middleware, { request, reply, response }: Exchange): Promise<boolean> {
   return new Promise((resolve, reject) => {
@@ -66,7 +69,7 @@ function passes(middleware: Middleware, { request, reply, response }: Exchange):
     });
     middleware(request, reply ?? response, (error) => {
       if (error) return reject(error);
-      // An outer interceptor has timed out during the spend, so the handler will never run.
+      // If an outer interceptor timed out during the spend, the handler will never run, so settle the spend now.
       if (response.writableEnded) for (const open of openSpendsOf(request)) open.answered(response.statusCode);
       resolve(true);
     });
@@ -78,7 +81,7 @@ const bindOnFastify = (tokens: TokensFor<Token, unknown>, options: object) =>
   fastify.validateToken(tokens, { ...options, from: 'params' });
 
 function tokenDecorator(where: string, factories: unknown[], tokens: unknown, options: unknown) {
-  // The middleware would take a function for its handler.
+  // Reject a function here, because the middleware would treat a function as its handler.
   expectOptions(options, ['key', ...Object.keys(Object(options))], `@${where}()`);
 
   class TokenInterceptor {
@@ -115,13 +118,13 @@ export function BindToken<Req = NestRequest, Res = unknown>(
   tokens: TokensFor<Token, Req> | InjectionToken,
   options: BindOptions<Req, Res> = {},
 ): MethodDecorator & ClassDecorator {
-  expectAtMost(arguments, 2, '@BindToken()', 'The method below it is the handler.');
+  expectAtMost(arguments, 2, '@BindToken()', 'The decorated method is the handler.');
   return tokenDecorator('BindToken', [express.bindToken, bindOnFastify], tokens, options);
 }
 
 /**
- * Lets a request with a live token pass, and spends nothing. `tokens` is the name of one of the module's purposes or of
- * any other provider, the tokens themselves, or a function of the request that returns them.
+ * Refuses a request that has no valid token. Spends nothing. `tokens` is the name of a purpose in the module, another
+ * provider's injection token, the tokens themselves, or a function of the request that returns the tokens.
  *
  * @example
  * @Get('invites/:token')
@@ -132,13 +135,13 @@ export function ValidateToken<Req = NestRequest, Res = unknown>(
   tokens: TokensFor<Token, Req> | InjectionToken,
   options: ValidateOptions<Req, Res> = {},
 ): MethodDecorator & ClassDecorator {
-  expectAtMost(arguments, 2, '@ValidateToken()', 'The method below it is the handler.');
+  expectAtMost(arguments, 2, '@ValidateToken()', 'The decorated method is the handler.');
   return tokenDecorator('ValidateToken', [express.validateToken, fastify.validateToken], tokens, options);
 }
 
 /**
- * Spends a try before the handler runs, and refunds it if a pipe or the handler fails. With `confirm`, the route has to
- * take GET as well as POST.
+ * Spends a try before the handler runs, and refunds the try if a pipe or the handler fails. With `confirm`, the route
+ * must accept both GET and POST.
  *
  * @example
  * @All('rsvp/:token')
@@ -149,7 +152,7 @@ export function ConsumeToken<T extends Token = Token, Req = NestRequest, Res = u
   tokens: TokensFor<T, Req> | InjectionToken,
   options: ConsumeOptions<T, Req, Res> = {},
 ): MethodDecorator & ClassDecorator {
-  expectAtMost(arguments, 2, '@ConsumeToken()', 'The method below it is the handler.');
+  expectAtMost(arguments, 2, '@ConsumeToken()', 'The decorated method is the handler.');
   return tokenDecorator('ConsumeToken', [express.consumeToken, fastify.consumeToken], tokens, options);
 }
 
@@ -161,7 +164,7 @@ const tokenParameter = createParamDecorator((property: string, context) => {
   );
 });
 
-/** The route's token. Give the `property` of `@ValidateToken()` or `@ConsumeToken()` if they have one. */
+/** Injects the route's token. If the route's decorator has a `property` option, pass the same name here. */
 export function CurrentToken(property = 'token'): ParameterDecorator {
   return tokenParameter(property);
 }

@@ -10,11 +10,11 @@ import {
 } from '../../../index.js';
 import { TokenErrorFilter } from './guards.js';
 
-/** The provider of the root tokens. A string, so that every copy of the package means the same one. */
+/** The injection token of the root `Tokens`. A string, so that all copies of the package share the value. */
 export const TOKENS = 'token-action:tokens';
 
 /**
- * Injects one of the module's purposes or, with no name, its root.
+ * Injects the named purpose, or the root `Tokens` if no name is given.
  *
  * @example
  * constructor(@InjectTokens('invite') private readonly invites: Tokens<Invite>) {}
@@ -23,9 +23,9 @@ export function InjectTokens(purpose: string = TOKENS): ParameterDecorator & Pro
   return Inject(purpose);
 }
 
-/** What Nest has to know before any factory has run. */
+/** Options that Nest needs before any factory runs. */
 interface ModuleOptions {
-  /** Each becomes a provider of that name, as `tokens.purpose(name, options)`. */
+  /** Each entry becomes a provider with the same name, whose value is `tokens.purpose(name, options)`. */
   purposes?: Readonly<Record<string, PurposeOptions & { schema?: StandardSchema<unknown, unknown> }>> | undefined;
   /** Whether to install `TokenErrorFilter` for the whole app. Default `true`. */
   filter?: boolean | undefined;
@@ -39,14 +39,17 @@ export interface TokenActionModuleAsyncOptions
     Pick<FactoryProvider<TokensOptions>, 'inject' | 'useFactory'> {}
 
 function checked(options: TokensOptions): TokensOptions {
-  // With nothing returned, the tokens would be kept in memory without a word.
+  // A factory that returned nothing would otherwise silently select the memory store.
   expectOptions(options, ['store', ...Object.keys(Object(options))], 'The result of useFactory');
   const misplaced = ['purposes', 'filter'].find((name) => name in options);
-  if (misplaced) throw new TypeError(`${misplaced} goes beside useFactory, and not in what it returns.`);
+  if (misplaced)
+    throw new TypeError(`Pass ${misplaced} to forRootAsync() next to useFactory, not in the factory's result.`);
   return options;
 }
 
-/** A global module that provides tokens, answers their errors, and closes their connections at shutdown. */
+/**
+ * A global module that provides tokens, converts the library's errors to responses, and closes the store at shutdown.
+ */
 export class TokenActionModule {
   static {
     Inject(TOKENS)(TokenActionModule, undefined, 0);
@@ -59,7 +62,7 @@ export class TokenActionModule {
   }
 
   /**
-   * Takes the options of `createTokens()` too.
+   * Accepts `purposes`, `filter` and the options of `createTokens()`.
    *
    * @example
    * TokenActionModule.forRoot({ store: 'redis://localhost:6379', purposes: { invite: { until: '7d', tries: 3 } } })
@@ -107,7 +110,7 @@ export class TokenActionModule {
     };
   }
 
-  /** The last of Nest's hooks: the server has closed, so no request is left that needs the store. */
+  /** Nest calls this hook last, after the server has closed, so no request still needs the store. */
   async onApplicationShutdown(): Promise<void> {
     await this.#tokens.close();
   }

@@ -1,5 +1,5 @@
-// As much of NestJS and RxJS as this folder calls, so that building the package needs neither. This file is not
-// published: an app sees the real types, and test/stacks/nestjs.test.js compiles against them.
+// The parts of NestJS and RxJS that this folder uses, so that the package builds without either dependency. This file
+// is not published: an app sees the real types, and test/stacks/nestjs.test.js compiles against the real types.
 
 declare module '@nestjs/common' {
   export type Type<Instance = unknown> = new (...args: never[]) => Instance;

@@ -1,4 +1,5 @@
-// What the decorators need of Nest: a request and its response on either platform, and providers by name.
+// Gives the decorators uniform access to the request and response on Express and Fastify, and injects providers by
+// name.
 
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
 import { type ArgumentsHost, Inject, type InjectionToken, type Type } from '@nestjs/common';
@@ -7,7 +8,7 @@ import type { Params } from '../../../request/incoming.js';
 import type { HttpAnswer } from '../../answers.js';
 import { setDefaults } from '../../node-response.js';
 
-/** What the requests of both platforms have. A callback may declare its platform's own type instead. */
+/** The members that Express and Fastify requests share. A callback may declare the platform's request type instead. */
 export interface NestRequest {
   readonly method: string;
   readonly url: string;
@@ -28,7 +29,7 @@ interface PlatformReply {
 
 export interface Exchange {
   readonly request: NestRequest;
-  /** Fastify's wrapper of the response. Express has none, nor has Fastify in Nest's middleware. */
+  /** Fastify's reply. `undefined` on Express, and in Nest middleware on Fastify. */
   readonly reply: PlatformReply | undefined;
   readonly response: ServerResponse;
 }
@@ -45,7 +46,7 @@ export function exchangeOf(host: ArgumentsHost, where: string): Exchange {
 }
 
 export function send({ reply, response }: Exchange, { status, headers, defaults, body }: HttpAnswer): void {
-  // The client must not take half an answer for a whole one.
+  // Destroy a partly sent response, so that the client does not treat the response as complete.
   if (response.headersSent) return void (response.writableEnded || response.destroy());
   setDefaults(response, defaults);
   if (reply)
@@ -56,15 +57,15 @@ export function send({ reply, response }: Exchange, { status, headers, defaults,
   else response.writeHead(status, headers).end(body ?? undefined);
 }
 
-/** A class names a provider. Any other function is a function of the request. */
+/** A class is an injection token. Any other function is a function of the request. */
 const namesProvider = (value: unknown): value is InjectionToken =>
   typeof value === 'function'
     ? /^class\b/.test(Function.prototype.toString.call(value))
     : ['string', 'symbol'].includes(typeof value);
 
 /**
- * Decorators run before any provider exists, so they take the name of one. This makes a class that Nest constructs at
- * startup, and whose base gets `wanted` with each provider in place of its name.
+ * Returns a subclass of `Base` for Nest to construct at startup. `Base` receives `wanted`, with each injection token
+ * replaced by its provider. Decorators need this because they run before any provider exists.
  */
 export function injecting<Instance extends object>(
   name: string,
@@ -77,6 +78,6 @@ export function injecting<Instance extends object>(
     }
   }
   for (const [index, token] of wanted.filter(namesProvider).entries()) Inject(token)(Injecting, undefined, index);
-  // Nest says this name when a provider is missing.
+  // Nest prints the class's name when a provider is missing.
   return Object.defineProperty(Injecting, 'name', { value: name }) as Type<Instance>;
 }
