@@ -1,4 +1,4 @@
-// From the words on the command line to a command with its flags, or to an error that suggests what was meant.
+// Parses the command line into a command and its flags. Errors suggest the command or flag that was probably meant.
 
 import { parseArgs } from 'node:util';
 import type { Command } from './command.js';
@@ -6,12 +6,12 @@ import { COMMANDS } from './commands/index.js';
 import { COMMON_FLAGS, FLAGS, type FlagName, type Flags, flagOf, Misuse } from './flags.js';
 
 interface GivenFlag {
-  /** With its dashes, and without its value. */
+  /** The flag as typed, including its dashes but not its value. */
   readonly written: string;
   readonly value: string | undefined;
 }
 
-/** The arguments, sorted but not yet checked. */
+/** The arguments, split into words and flags but not yet validated. */
 export interface Arguments {
   readonly words: readonly string[];
   readonly flags: readonly GivenFlag[];
@@ -24,7 +24,7 @@ const OPTIONS = Object.fromEntries(
   ]),
 );
 
-/** The core quotes these when it cannot read them, and a URL may hold a password. */
+/** The library quotes invalid values of these flags in its errors, so a URL with a password must be refused first. */
 const REPEATED_IN_ERRORS: readonly FlagName[] = ['until', 'from', 'time-zone', 'timeout'];
 
 const OPPOSITES = [
@@ -33,10 +33,10 @@ const OPPOSITES = [
   ['pause', 'resume'],
 ] as const;
 
-/** parseArgs is not run in strict mode, since its errors repeat what was typed and suggest nothing. */
+/** parseArgs is not run in strict mode, because its errors quote the arguments and make no suggestions. */
 export function split(args: string[]): Arguments {
   const { positionals, tokens } = parseArgs({ args, options: OPTIONS, strict: false, tokens: true });
-  // parseArgs reads -until as the five flags -u -n -t -i -l. Each is given the whole word, for the error to quote.
+  // parseArgs reads -until as the five flags -u -n -t -i -l. Keep the whole word so that the error can quote it.
   const flags = tokens.flatMap((token) => {
     if (token.kind !== 'option') return [];
     const written = token.rawName.startsWith('--') ? token.rawName : (args[token.index] as string).replace(/=.*/s, '');
@@ -49,7 +49,7 @@ export function split(args: string[]): Arguments {
 export const hasFlag = ({ flags }: Arguments, ...spellings: string[]): boolean =>
   flags.some(({ written }) => spellings.includes(written));
 
-/** How many letters must be added, dropped, changed or swapped to turn one word into the other. */
+/** The edit distance: how many letters must be added, removed, changed or swapped to turn `a` into `b`. */
 function distance(a: string, b: string): number {
   const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
   const at = (i: number, j: number): number => rows[i]?.[j] ?? Infinity;
@@ -70,7 +70,7 @@ interface Choice {
   readonly guesses?: readonly string[] | undefined;
 }
 
-/** The name that a mistyped word most likely stands for, if any comes close. */
+/** Returns the name that is closest to a mistyped word, or `undefined` if no name is close. */
 function suggest(typed: string, choices: readonly Choice[]): string | undefined {
   const word = typed.toLowerCase().slice(0, 32);
   const guessed = choices.find(({ guesses }) => guesses?.includes(word));
@@ -81,7 +81,7 @@ function suggest(typed: string, choices: readonly Choice[]): string | undefined 
   return word === '' ? undefined : choices.find(({ name }) => name.startsWith(word))?.name;
 }
 
-/** Only a plain word is repeated. Anything else may be an id, or a URL with a password. */
+/** Quotes only a short word. Any other text may be an id, or a URL with a password. */
 const quoted = (typed: string): string => (/^-{0,2}[a-z][a-z_-]{0,15}$/i.test(typed) ? ` ${typed}` : ' of that name');
 
 function unknownFlag(written: string, known: readonly FlagName[], who: string): Misuse {
@@ -96,7 +96,7 @@ export function findCommand(word: string | undefined, { flags }: Arguments): Com
   const meant = suggest(word ?? '', [...COMMANDS, { name: 'help' }, { name: '--version', guesses: ['version'] }]);
   if (meant) throw new Misuse(`There is no command${quoted(word ?? '')}. Did you mean ${meant}?`);
 
-  // In `--stroe memory prune`, memory was taken for the command. The fault to name is the flag.
+  // In `--stroe memory prune`, "memory" is parsed as the command, but the real mistake is the flag.
   const names = Object.keys(FLAGS) as FlagName[];
   const stray = flags.find(({ written }) => written !== '-h' && ![...names, 'as', 'help'].includes(written.slice(2)));
   if (stray) throw unknownFlag(stray.written, names, 'token-action');
@@ -110,7 +110,7 @@ export function readFlags(command: Command, args: Arguments): Flags {
     const name = known.find((candidate) => `--${candidate}` === (written === '--as' ? '--purpose' : written));
     if (!name) throw unknownFlag(written, known, command.name);
     const flag = flagOf(name);
-    // An empty value is most often a shell variable that is not set. It must not pass for "the default".
+    // An empty value usually comes from an unset shell variable, so do not treat it as the default.
     if (flag.value && !value) throw new Misuse(`${written} needs a value, as in ${written} ${flag.value}.`);
     if (!flag.value && value !== undefined) throw new Misuse(`${written} takes no value.`);
     if (REPEATED_IN_ERRORS.includes(name) && value?.includes('://')) throw new Misuse(`${written} takes no URL.`);
@@ -118,7 +118,7 @@ export function readFlags(command: Command, args: Arguments): Flags {
     flags[name] = flag.repeats ? [...((flags[name] as string[]) ?? []), value] : (value ?? true);
   }
   if (flags['time-zone'] && !flags.until && !flags.from && command.operand !== 'FILE')
-    throw new Misuse('--time-zone only says how to read --until or --from, so it needs one.');
+    throw new Misuse('--time-zone only says how to read --until or --from. Add one of those flags.');
   for (const [one, other] of OPPOSITES) {
     if (flags[one] && flags[other]) throw new Misuse(`Give --${one} or --${other}, and not both.`);
   }

@@ -2,7 +2,7 @@
 import { Output } from './output.js';
 import { run } from './run.js';
 
-// Node 22 calls its SQLite experimental, and would say so on every command.
+// Suppress the warning about experimental SQLite that Node 22 would print on every command.
 const printers = process.listeners('warning');
 process.removeAllListeners('warning').on('warning', (warning) => {
   if (warning.name === 'ExperimentalWarning' && warning.message.startsWith('SQLite')) return;

@@ -1,4 +1,4 @@
-// What a command is, and the ways in which one ends.
+// The interface of a command, and the functions that print a command's outcome and return its exit code.
 
 import { MESSAGES } from '../checks/errors.js';
 import type { Reason, SpendDescription, Tokens } from '../index.js';
@@ -13,7 +13,7 @@ export interface Context {
   readonly tokens: Tokens;
   readonly connection: Connection;
   readonly flags: Flags;
-  /** Empty for a command that takes none, or where `--handle` takes its place. */
+  /** Empty if the command takes no operand, or if `--handle` replaces the operand. */
   readonly operand: string;
   readonly output: Output;
 }
@@ -26,18 +26,18 @@ export interface Command {
   /** One line, for the list of commands. */
   readonly summary: string;
   readonly details: string;
-  /** Beside those that every command takes. */
+  /** The flags that the command accepts in addition to `COMMON_FLAGS`. */
   readonly flags: readonly FlagName[];
-  /** What a flag means here, where that is not what it usually means. */
+  /** Help text for flags that have a special meaning in this command. */
   readonly meanings?: Readonly<Partial<Record<FlagName, string>>>;
   readonly examples: readonly string[];
-  /** Other words that someone may try for it. They earn a suggestion, and do not run it. */
+  /** Other names that a user may try. They produce a suggestion, and are not aliases. */
   readonly guesses: readonly string[];
   /** Resolves to the exit code. */
   run(context: Context): Promise<number>;
 }
 
-/** For the examples in help. */
+/** The id used in the examples of help. */
 export const ID = '01JF8Z3V6QH2M9XK4T7R5B0WNC';
 
 export async function succeed({ output }: Context, done: string, sentence = `The token is ${done}.`): Promise<number> {
@@ -50,7 +50,7 @@ export async function printCount({ output }: Context, name: string, count: numbe
   return EXIT.success;
 }
 
-/** `spend` is the first spend under the key, where the reason is `repeated`. */
+/** Prints a refusal. If the reason is `repeated`, `spend` is the earlier spend with the same key. */
 export async function refuse(
   { output, connection }: Context,
   reason: Reason,
@@ -61,13 +61,13 @@ export async function refuse(
   } else {
     output.note(`${reason}: ${MESSAGES[reason]}`, 'red');
     if (spend) output.note(spendLines(spend).join('\n'));
-    // The usual cause is not the id, but a store or a purpose other than the app's.
+    // The usual cause is a store or a purpose that differs from the app's, so show the settings.
     if (reason === 'not_found') output.note(`Looked in ${connection}.`);
   }
   return EXIT.refused;
 }
 
-/** Lets the work stop at a point of its own choosing after Ctrl-C. A second Ctrl-C ends the process at once. */
+/** After Ctrl-C, lets `work` stop at a safe point. A second Ctrl-C ends the process immediately. */
 export async function interruptibly<T>(work: (isInterrupted: () => boolean) => Promise<T>): Promise<T> {
   let interrupted = false;
   const interrupt = (): void => {

@@ -1,13 +1,26 @@
 import { createTokens, type Tokens, typedIds } from '../index.js';
-import type { Flags } from './flags.js';
+import { type Flags, Misuse } from './flags.js';
 import { escaped } from './text.js';
 
 export const DEFAULT_STORE = 'sqlite:token-action.db';
 
-/** Longer than an app's: the first call also loads a driver, connects, and perhaps makes tables. */
+/** Longer than the library's default, because the first call also loads a driver, connects and may create tables. */
 const DEFAULT_TIMEOUT = '10s';
 
-/** Where the flags and the environment say that tokens are kept. */
+/** Reads a list of secrets as JSON. A separator would not work, because a secret may contain any character. */
+function secretsInEnvironment(): (string | null)[] | undefined {
+  const { TOKEN_ACTION_SECRETS: text } = process.env;
+  if (!text) return undefined;
+  try {
+    const secrets: unknown = JSON.parse(text);
+    if (Array.isArray(secrets)) return secrets;
+  } catch {
+    // The parser's message would quote the secrets.
+  }
+  throw new Misuse('TOKEN_ACTION_SECRETS must be a JSON array of secrets, as in ["next secret","former secret"].');
+}
+
+/** The store and the settings that the flags and the environment select. */
 export class Connection {
   readonly #flags: Flags;
   readonly #url: string;
@@ -18,7 +31,7 @@ export class Connection {
     this.#url = flags.store ?? (process.env.TOKEN_ACTION_STORE || DEFAULT_STORE);
   }
 
-  /** Whether the store lives in this process, where no second connection can reach it. */
+  /** Whether the store is in this process's memory, so that a second connection would see a different store. */
   get isPrivate(): boolean {
     return /^(memory|sqlite:(\/\/)?:memory:)$/i.test(this.#url);
   }
@@ -29,10 +42,11 @@ export class Connection {
     return escaped(this.#url.replace(/[?#].*/s, '').replace(/(?<=:\/\/).*@/s, ''));
   }
 
-  /** All that decides where an id is looked for. */
+  /** Describes every setting that affects where an id is looked up. */
   toString(): string {
     const { prefix = process.env.TOKEN_ACTION_PREFIX, partition, purpose, hash, typed } = this.#flags;
-    const hashing = process.env.TOKEN_ACTION_SECRET ? 'under TOKEN_ACTION_SECRET' : hash && 'hashed';
+    const variable = ['TOKEN_ACTION_SECRETS', 'TOKEN_ACTION_SECRET'].find((name) => process.env[name]);
+    const hashing = variable ? `under ${variable}` : hash && 'hashed';
     const parts = [
       prefix && `prefix ${prefix}`,
       partition && `partition ${partition}`,
@@ -43,15 +57,16 @@ export class Connection {
     return `${this.store}, ${escaped(parts.filter(Boolean).join(', '))}`;
   }
 
-  /** The whole store, on connections that no earlier call has. */
+  /** Opens the store on a new connection, with no partition or purpose. */
   openRoot(): Tokens {
     const { prefix, hash, typed, timeout = DEFAULT_TIMEOUT, 'time-zone': timeZone } = this.#flags;
-    const root = createTokens({ store: this.#url, prefix, hash, timeout, timeZone, generator: typed && typedIds() });
+    const [secret, generator] = [secretsInEnvironment(), typed && typedIds()];
+    const root = createTokens({ store: this.#url, prefix, hash, secret, timeout, timeZone, generator });
     this.#opened.push(root);
     return root;
   }
 
-  /** The tokens of the partition and the purpose that the flags name. */
+  /** Opens the partition and the purpose that the flags name. */
   open(): Tokens {
     const { partition, purpose } = this.#flags;
     const tenant = partition === undefined ? this.openRoot() : this.openRoot().partition(partition);

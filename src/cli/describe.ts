@@ -1,4 +1,4 @@
-// Tokens and spends in their three forms: for a person, for a pipe, and as JSON. None of them has a token's id.
+// Formats tokens and spends for a terminal, for a pipe and as JSON. No format includes a token's id.
 
 import type { ListFilter, SpendDescription, TokenDescription, Tokens } from '../index.js';
 import type { Output } from './output.js';
@@ -14,7 +14,7 @@ type TimeFormat = (date: Date) => string;
 
 export const limitOf = (count: number): string => (count === Infinity ? 'unlimited' : String(count));
 
-/** The columns of a piped list. Scripts count on their places, so a new field goes in `fieldsOf`. */
+/** The columns of a piped list. Scripts depend on the column positions, so add new fields to `fieldsOf` instead. */
 function columnsOf(token: TokenDescription, time: TimeFormat): Fields {
   return {
     handle: escaped(token.handle),
@@ -56,12 +56,12 @@ export function printToken(
   });
 }
 
-/** A pipe gets up to this many rows newest first. More are printed as they come, which keeps memory flat. */
+/** A piped list is sorted in batches of this many rows, which bounds memory use. */
 export const SORTED_ROWS = 10_000;
 
 const PAYLOAD_WIDTH = 40;
 
-/** Where every token is live, a column that says so would only take room. */
+/** Without `--all` every listed token is live, so the status column is omitted. */
 const statusOf = ({ status }: TokenDescription, all: boolean): Fields => (all ? { status } : {});
 
 function shortened(text: string): string {
@@ -79,7 +79,7 @@ function table(rows: readonly Fields[]): string[] {
   ]);
 }
 
-/** A table whose rows wrap cannot be read, so on a narrow terminal each token gets a paragraph. */
+/** Wrapped table rows are hard to read, so a narrow terminal gets one paragraph per token. */
 function readableList(output: Output, tokens: readonly TokenDescription[], all: boolean): string[] {
   if (tokens.length === 0) return [all ? 'No tokens.' : 'No live tokens.'];
   const lines = table(tokens.map((token) => ({ ...statusOf(token, all), ...fieldsOf(token, relative) })));
@@ -99,13 +99,13 @@ export async function printList(output: Output, tokens: Tokens, filter: ListFilt
   const all = filter.status === 'all';
   if (output.isReadable) return output.print(readableList(output, await tokens.list(filter), all));
 
-  // The status comes last, so that every other field has one place with and without --all.
+  // The status comes last, so that --all does not move the other columns.
   const lineOf = (token: TokenDescription): string =>
     output.json
       ? toJson(jsonOf(token))
       : Object.values({ ...columnsOf(token, exact), ...statusOf(token, all) }).join('\t');
   for await (const batch of output.inBatches(tokens.iterate(filter), SORTED_ROWS)) {
-    // A store may give a token twice.
+    // iterate() may return a token twice.
     const rows = [...new Map(batch.map((token) => [token.handle, token])).values()];
     await output.print(rows.sort(newestFirst).map(lineOf));
   }

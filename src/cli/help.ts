@@ -13,10 +13,7 @@ const section = (title: string, rows: readonly (readonly string[])[]): string[] 
 const spelled = (...words: (string | undefined)[]): string => words.filter(Boolean).join(' ');
 
 const flagRows = (names: readonly FlagName[], meanings: Command['meanings'] = {}): string[][] =>
-  names.map((name) => [
-    spelled(name === 'purpose' ? '--purpose, --as' : `--${name}`, flagOf(name).value),
-    meanings[name] ?? flagOf(name).meaning,
-  ]);
+  names.map((name) => [spelled(`--${name}`, flagOf(name).value), meanings[name] ?? flagOf(name).meaning]);
 
 const examplesOf = (examples: readonly string[]): string[] =>
   section(
@@ -35,13 +32,14 @@ export function overview(): string[] {
     ),
     ...section('Flags', [
       ...flagRows(COMMON_FLAGS),
-      ['-h, --help', "This text, or after a command, that command's"],
+      ['-h, --help', 'Show this help, or the help of a command'],
       ['-v, --version', 'The version of token-action'],
     ]),
     ...section('Environment', [
-      ['TOKEN_ACTION_STORE', `In place of --store (default: ${DEFAULT_STORE})`],
-      ['TOKEN_ACTION_PREFIX', 'In place of --prefix'],
-      ['TOKEN_ACTION_SECRET', 'For an app that keeps ids under a secret'],
+      ['TOKEN_ACTION_STORE', `Default for --store (else ${DEFAULT_STORE})`],
+      ['TOKEN_ACTION_PREFIX', 'Default for --prefix'],
+      ['TOKEN_ACTION_SECRET', "The app's secret"],
+      ['TOKEN_ACTION_SECRETS', "The app's list of secrets, as a JSON array"],
     ]),
     ...examplesOf(['token-action create --until 1d --tries 3', 'token-action consume 01JF8Z3V6QH2M9XK4T7R5B0WNC']),
     '',
@@ -56,7 +54,7 @@ export function helpFor({ name, operand, takesRow, summary, details, flags, mean
     `${summary}.`,
     details,
     ...(operand === 'ID' ? ['An ID of - is read from stdin, which keeps it out of shell history.'] : []),
-    ...(takesRow ? ['With no ID, name a row of list by --handle and --for or --about.'] : []),
+    ...(takesRow ? ['Instead of an ID, you can give --handle with --for or --about.'] : []),
     ...section('Flags', flagRows([...flags, ...COMMON_FLAGS], meanings)),
     ...examplesOf(examples),
   ];

@@ -1,12 +1,12 @@
-// What a command reads from stdin: an id, or a yes before something that cannot be undone.
+// Reads an id from stdin, or asks for confirmation before an action that cannot be undone.
 
 import { createInterface } from 'node:readline';
 import { type Flags, Misuse } from './flags.js';
 
-/** Far more than any id, so that a wrong file is refused before it is read to its end. */
+/** Much longer than any id. The limit lets a wrong file be refused without reading the whole file. */
 const MAX_BYTES = 8192;
 
-/** A hidden answer is read by readline, which shows no keys when it has no output. Otherwise the terminal shows them. */
+/** With `isHidden`, readline takes over the terminal, and echoes nothing because it has no output stream. */
 function ask(question: string, isHidden: boolean): Promise<string> {
   const keys = createInterface({ input: process.stdin, terminal: isHidden });
   process.stderr.write(question);
@@ -27,7 +27,7 @@ function ask(question: string, isHidden: boolean): Promise<string> {
   });
 }
 
-/** Windows writes UTF-16. With no byte order mark it shows by its zero bytes, which text in UTF-8 never has. */
+/** Detects UTF-16, which Windows tools write, by its byte order mark or by zero bytes, which UTF-8 text never has. */
 export function utf16Of(bytes: Buffer): 'utf-16le' | 'utf-16be' | null {
   const [mark, zero] = [bytes.toString('hex', 0, 2), bytes.indexOf(0)];
   if (mark === 'fffe' || mark === 'feff') return mark === 'fffe' ? 'utf-16le' : 'utf-16be';
@@ -61,7 +61,7 @@ export async function readIdFromStdin(): Promise<string> {
   throw new Misuse(`stdin holds ${lines.length === 0 ? 'no id' : 'several lines'}. Give one id, on one line.`);
 }
 
-/** Throws unless the person at the terminal, or `--yes`, agrees to what the sentence says. */
+/** Throws unless `--yes` was given or the user confirms `sentence` at the terminal. */
 export async function confirm(flags: Flags, sentence: string): Promise<void> {
   if (flags.yes) return;
   if (!process.stdin.isTTY) throw new Misuse(`${sentence} Add --yes to go ahead.`);

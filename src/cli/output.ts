@@ -8,7 +8,7 @@ type Style = keyof typeof STYLES;
 const styled = (stream: WriteStream, style: Style, text: string): string =>
   stream.isTTY && stream.hasColors() ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
 
-/** Results go to stdout, and all else to stderr. */
+/** Writes results to stdout, and everything else to stderr. */
 export class Output {
   /** Set by `--json`. */
   json = false;
@@ -20,21 +20,21 @@ export class Output {
   constructor(out: WriteStream, err: WriteStream) {
     this.#out = out;
     this.#err = err;
-    // print() learns of a failed write from its callback. The stream also emits it, which unheard would end the process.
+    // print() handles a failed write in its callback. Without a listener, the 'error' event would end the process.
     for (const stream of [out, err]) stream.on('error', () => {});
   }
 
-  /** Whether a person reads the results. */
+  /** Whether results are formatted for a person at a terminal. */
   get isReadable(): boolean {
     return Boolean(this.#out.isTTY) && !this.json;
   }
 
-  /** The terminal's columns, where it says. */
+  /** The terminal's width, or `Infinity` if the width is unknown. */
   get width(): number {
     return this.#out.columns || Infinity;
   }
 
-  /** True once the reader has gone, as `head` does. */
+  /** True after the reader has closed the pipe, as `head` does. */
   get isClosed(): boolean {
     return this.#closed;
   }
@@ -43,7 +43,7 @@ export class Output {
     return styled(this.#out, style, text);
   }
 
-  /** Resolves once the lines are taken, so that a slow reader slows the command and nothing piles up. */
+  /** Resolves when the lines are written, so that a slow reader slows the command instead of filling a buffer. */
   async print(lines: readonly string[]): Promise<void> {
     if (this.#closed || lines.length === 0) return;
     if (this.#out.isTTY) this.progress(null);
@@ -52,13 +52,13 @@ export class Output {
     });
     if (!error) return;
     this.#closed = true;
-    // Where stdout is a socket, as under Node's own spawn(), a reader that left can show as a reset.
+    // If stdout is a socket, as it is under Node's spawn(), a closed reader can cause ECONNRESET instead of EPIPE.
     if (error.code !== 'EPIPE' && error.code !== 'ECONNRESET') {
       throw new Error(`The output could not be written: ${error.message}`);
     }
   }
 
-  /** Gathers items to be printed together, and takes no more of them once the reader has gone. */
+  /** Groups items for printing, and stops reading `items` when the pipe is closed. */
   async *inBatches<Item>(items: AsyncIterable<Item>, size: number): AsyncGenerator<Item[]> {
     const batch: Item[] = [];
     for await (const item of items) {
@@ -68,16 +68,16 @@ export class Output {
     if (batch.length > 0) yield batch;
   }
 
-  /** One result, in the form for whoever reads it. */
+  /** Prints one result in the form that suits the output: JSON, a terminal or a pipe. */
   result(forms: { json: object; readable: readonly string[]; plain: readonly string[] }): Promise<void> {
     return this.print(this.json ? [toJson(forms.json)] : forms[this.isReadable ? 'readable' : 'plain']);
   }
 
-  /** A few numbers, each under its name. */
-  counts(counts: Readonly<Record<string, number>>): Promise<void> {
+  /** Prints named counts. `details` appear only in JSON. */
+  counts(counts: Readonly<Record<string, number>>, details: object = {}): Promise<void> {
     const rows = Object.entries(counts);
     return this.result({
-      json: counts,
+      json: { ...counts, ...details },
       readable: aligned(rows.map(([name, count]) => [name, numeral(count)])),
       plain: rows.map((row) => row.join('\t')),
     });
@@ -88,18 +88,18 @@ export class Output {
     this.#err.write(`${style ? styled(this.#err, style, text) : text}\n`);
   }
 
-  /** A progress bar, for work that is large enough to be waited for. */
+  /** Shows a progress bar, unless the job is small. */
   bar(done: number, total: number): void {
     if (total < 1000) return;
     const filled = '#'.repeat(Math.floor((20 * done) / total));
     this.progress(`[${filled.padEnd(20, '.')}] ${numeral(done)} of ${numeral(total)}`);
   }
 
-  /** A line on the terminal that the next one replaces. `null` removes it. */
+  /** Shows a status line on the terminal, replacing the previous status line. `null` clears the line. */
   progress(text: string | null): void {
     if (!this.#err.isTTY || process.env.TERM === 'dumb' || (text === null && !this.#showsProgress)) return;
     this.#showsProgress = text !== null;
-    // A line that wraps could not be replaced.
+    // Truncate the text, because a carriage return cannot overwrite a line that has wrapped.
     this.#err.write(`\r${(text ?? '').slice(0, (this.#err.columns || 80) - 1)}\x1b[K`);
   }
 }

@@ -17,7 +17,7 @@ async function execute(command: Command, args: Arguments, output: Output): Promi
     const tokens = connection.open();
     const operand = command.operand === 'ID' && written === '-' ? await readIdFromStdin() : written;
     if (connection.isPrivate && !output.json)
-      output.note('This store is in memory: it starts empty, and ends with the command.');
+      output.note('This store is in memory: it starts empty, and is discarded when the command ends.');
     return await command.run({ tokens, connection, flags, operand, output });
   } finally {
     output.progress(null);
@@ -25,7 +25,7 @@ async function execute(command: Command, args: Arguments, output: Output): Promi
   }
 }
 
-/** The core's messages speak of its calls and options. This puts the flags in their place. */
+/** Replaces the library's method and option names in an error message with the matching flags. */
 const inFlags = (message: string): string =>
   message
     .replace(/^(until|from)\((".*?")?\)/, (_, step, text) => (text ? `--${step} ${text}` : `--${step}`))

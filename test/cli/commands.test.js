@@ -156,6 +156,19 @@ test('a flag beats the environment, and not_found says where it looked', async (
   });
 });
 
+test('TOKEN_ACTION_SECRETS finds tokens under every secret, and creates them under the first', async () => {
+  const [next, former] = ['n,'.repeat(16), 'f'.repeat(32)];
+  const cli = commandLine({ TOKEN_ACTION_SECRETS: JSON.stringify([next, former, null]) });
+  const earlier = [await cli.tokens({ secret: former }).create(), await cli.tokens().create()];
+
+  for (const { id } of earlier) expect((await cli('consume', id)).code).toBe(0);
+  expect(await cli.tokens({ secret: next }).find(idOf(await cli('create', '--until', '1h')))).not.toBeNull();
+
+  const { code, stderr } = await commandLine({ TOKEN_ACTION_SECRETS: `${former},${former}` })('show', 'a');
+  expect([code, stderr]).toEqual([2, expect.stringContaining('must be a JSON array')]);
+  expect(stderr).not.toContain('fff');
+});
+
 test('--hash finds the tokens of an app that keeps only digests', async () => {
   const cli = commandLine();
   const { id } = await cli.tokens({ hash: true }).create();

@@ -3,36 +3,8 @@ import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { createTokens, typedIds } from 'token-action';
 import { describe, expect, test } from 'vitest';
-import { importCodes } from '../../dist/src/cli/commands/import.js';
 import { commandLine, jsonOf, shellCommand } from '../support/command-line.js';
-
-const sample = (name) => join(import.meta.dirname, 'vouchers', name);
-const SALE = ['--about', 'sale'];
-
-/** Each code of the sale, with all that an import decides. */
-async function codesIn(tokens) {
-  const rows = await tokens.list({ resource: 'sale', ids: true, status: 'all' });
-  return Object.fromEntries(
-    rows.map((row) => {
-      const { handle, createdAt, ...rest } = row;
-      return [row.id, rest];
-    }),
-  );
-}
-
-/** Runs the command in this process and on a memory store, since a process for each of so many files would be slow. */
-async function imported(content, flags = {}, tokens = createTokens({ store: 'memory' })) {
-  const operand = join(commandLine().folder, 'codes.csv');
-  writeFileSync(operand, content);
-  const output = { progress() {}, bar() {}, counts() {} };
-  try {
-    await importCodes.run({ tokens, operand, output, flags: { about: 'sale', forever: true, ...flags } });
-    return codesIn(tokens);
-  } catch (error) {
-    expect(await codesIn(tokens)).toEqual({});
-    return error.faults?.map(({ line, message }) => `${line}: ${message}`).join('\n') ?? error.message;
-  }
-}
+import { codesIn, each, imported, SALE, sample } from './importing.js';
 
 const THREE = {
   'SPRING-10': {
@@ -44,8 +16,6 @@ const THREE = {
   '004711': { tries: 1, startsAt: null, expiresAt: new Date('2041-12-31T18:00Z'), payload: { Discount: '5,00 €' } },
   CAFÉ_5: { tries: 1, startsAt: null, expiresAt: new Date('2042-01-01'), payload: { Discount: '5' } },
 };
-const each = (codes) =>
-  Object.fromEntries(Object.entries(codes).map(([code, fields]) => [code, expect.objectContaining(fields)]));
 
 describe('a file as people save it', () => {
   const plain = readFileSync(sample('plain.csv'), 'utf8');
@@ -94,6 +64,7 @@ describe('a file as people save it', () => {
   test('what was used comes off the tries, and "Uses" beside a limit is what was used', async () => {
     const codes = await imported(
       'code,uses,max uses\nA,2,"1,000"\nB,yes,unlimited\nC,7,5\nD,3,unlimited\nE\nF,0,1.00E+02',
+      { tries: '1' },
     );
     expect(codes).toEqual(each({ A: { tries: 998 }, D: { tries: Infinity }, E: { tries: 1 }, F: { tries: 100 } }));
   });
@@ -115,14 +86,14 @@ describe('a file as people save it', () => {
 
 test.each([
   ['lost digits', readFileSync(sample('mangled.csv')), /^3: "barcode" has lost its digits[^\n]*$/],
-  ['both orders of dates', 'code,ends\nA,31/12/2041\nB,12/31/2041', /^3: "ends" is no date with its day first/],
+  ['both orders of dates', 'code,ends\nA,31/12/2041\nB,12/31/2041', /^3: "ends" is not a date with the day first/],
   [
     'a day that does not exist',
     'code,ends\nA,2041-02-30 10:00\nB,tomorrow\nC,51591',
     /^2: .*not a date.*\n3: .*not a date.*\n4: .*Format the column/,
   ],
   ['an end before the start', 'code,from,until\nA,2041-05-01,2041-04-01', /^2: The code would end before it starts/],
-  ['a fault after a cell of two lines', 'code,note,tries\r\nA,"x\r\ny",1\r\nB,,1.000', /^4: "tries" is not a whole/],
+  ['a fault after a cell of two lines', 'code,note,tries\r\nA,"x\r\ny",1\r\nB,,1.000', /^4: "tries" is ambiguous/],
   [
     'a code twice',
     `code\n${Array.from({ length: 3000 }, (_, n) => `A${n}`).join('\n')}\nA0`,
@@ -166,7 +137,7 @@ test('all faults are listed in one run, by their lines and with no code', async 
   expect(plain.stderr.split('\n').slice(0, 3)).toEqual([
     'Line 3: "tries" is not a whole number from 0 up.',
     'Line 4: The code reads the same as on line 2.',
-    'The file has 2 faults. Nothing was stored.',
+    'The file has 2 errors. Nothing was stored.',
   ]);
   expect(JSON.parse(json.stderr)).toMatchObject({ code: 'ERR_MISUSE', faults: [{ line: 3 }, { line: 4 }] });
 });
@@ -186,11 +157,11 @@ test('a dry run stores nothing, and a second import revives no code', async () =
   const run = async (...flags) =>
     jsonOf((await cli.piping(file, 'import', '-', '--until', '30d', '--typed', '--json', ...SALE, ...flags)).stdout);
 
-  expect(await run('--dry-run')).toEqual([{ imported: 3, existing: 0, ended: 1, used: 1 }]);
-  expect(await run()).toEqual([{ imported: 3, existing: 0, ended: 1, used: 1 }]);
+  expect(await run('--dry-run')).toMatchObject([{ imported: 3, existing: 0, ended: 1, used: 1 }]);
+  expect(await run()).toMatchObject([{ imported: 3, existing: 0, ended: 1, used: 1 }]);
   await vouchers.consumeOrFail('ab 1');
   await vouchers.revoke('ab2');
-  expect(await run()).toEqual([{ imported: 0, existing: 3, ended: 1, used: 1 }]);
+  expect(await run()).toMatchObject([{ imported: 0, existing: 3, ended: 1, used: 1 }]);
 
   expect(await vouchers.count({ resource: 'sale' })).toEqual({ active: 1, consumed: 1, expired: 0 });
 });
@@ -210,6 +181,22 @@ test('an end that counts from now revives no used code, however late the import 
   );
 });
 
+test('a dry run in a pipe and --json show how each column was read, and a guessed encoding is named', async () => {
+  const cli = commandLine();
+  const file = Buffer.from('Voucher,Status,Note\nCAFÉ,active,a\nB2,disabled,b', 'latin1');
+  const run = (...flags) => cli.piping(file, 'import', '-', '--forever', ...flags);
+
+  const [dry, json] = await Promise.all([run('--dry-run'), run('--json')]);
+
+  expect(dry.stdout).toBe('imported\t1\nexisting\t0\nended\t0\nused\t0\ndisabled\t1\n');
+  expect(dry.stderr).toMatch(/windows-1252 was assumed.*\ncode: +Voucher\nstatus: +Status\npayload: +Status, Note\n/);
+  expect(JSON.parse(json.stdout)).toMatchObject({
+    imported: 1,
+    columns: { code: 'Voucher', status: ['Status'], payload: ['Status', 'Note'] },
+    encoding: 'windows-1252',
+  });
+});
+
 test('a terminal is shown the progress, and which column was taken for what', async () => {
   const cli = commandLine();
   writeFileSync(
@@ -220,7 +207,8 @@ test('a terminal is shown the progress, and which column was taken for what', as
   const { stdout } = await cli.onTerminal(shellCommand('import', 'codes.csv', '--forever')).ended;
 
   expect(stdout).toContain('[##########..........] 512 of 1,000');
-  expect(stdout).toContain('code:     Voucher\r\npayload:  \\u001b[2J\r\n\r\nimported  1,000\r\n');
+  expect(stdout).toContain('code:      Voucher\r\npayload:   \\u001b[2J\r\nencoding:  utf-8\r\n');
+  expect(stdout).toContain('imported  1,000\r\n');
 });
 
 describe('export', () => {
@@ -246,6 +234,11 @@ describe('export', () => {
       '="x"',
       'a,b',
       'Total',
+      '# a',
+      '#a',
+      'NULL',
+      '[1, 2]',
+      'two words',
       'code',
       '＝1',
       '\ufffd',
@@ -271,11 +264,28 @@ describe('export', () => {
 
     const cells = [...parse(exported.stdout).flat(), ...exported.stdout.split(/[;\t\r\n]/)];
     expect([exported.stderr, cells.filter((cell) => /^[ "]*[=+\-@＝]/.test(cell))]).toEqual(['', []]);
-    expect([read.stderr, ...jsonOf(read.stdout)]).toEqual([
+    expect([read.stderr, ...jsonOf(read.stdout)]).toMatchObject([
       '',
       { imported: odd.length + 5, existing: 0, ended: 0, used: 1 },
     ]);
     expect(await codesIn(other.tokens())).toEqual(before);
+  });
+
+  test('codes that a spreadsheet would convert are marked as text, and other codes are not', async () => {
+    const cli = commandLine();
+    const marked = ['004711', '12E3', 'MAR25', '1-2', '4006381333931', '1.50', '10%', 'true', '5PM', '3/4/41'];
+    const unmarked = ['4711', 'MARCO25', 'K7PX-M2QD', '34679-34679', 'CAFÉ'];
+    await cli
+      .tokens()
+      .about('sale')
+      .createMany([...marked, ...unmarked]);
+
+    const [plain, withBom] = await Promise.all([cli('export', ...SALE), cli('export', ...SALE, '--bom')]);
+
+    const codes = parse(plain.stdout, { columns: true }).map(({ code }) => code);
+    expect(codes.sort()).toEqual([...marked.map((code) => `'${code}`), ...unmarked].sort());
+    expect(withBom.stdout).toBe(`\ufeff${plain.stdout}`);
+    expect(Object.keys(await imported(withBom.stdout)).sort()).toEqual([...marked, ...unmarked].sort());
   });
 
   test('it says what it had to leave out', async () => {

@@ -82,7 +82,7 @@ test.each([
   ['update a', 'update needs a change: --add-tries, '],
   ['update a --tries 2 --add-tries 1', 'Give --add-tries or --tries, and not both.'],
   ['update a --from soon', '--from "soon": '],
-  ['hold a --until 5m', 'hold needs a name and an end'],
+  ['hold a --until 5m', 'hold needs --spend-key and --until'],
   ['consume a --note 1', 'it needs --spend-key'],
   ['refund a', 'refund needs --spend-key or --by.'],
   ['count --about a --as b --purpose c', '--purpose is given twice'],

@@ -7,7 +7,7 @@ export const apiToken: Command = {
   name: 'api-token',
   operand: 'NAME',
   summary: 'Issue an API token for client:NAME',
-  details: "It ends that client's earlier one. The token is printed this once.",
+  details: "Revokes the client's earlier token. The new token is printed only once.",
   flags: ['ability', 'until', 'time-zone', 'revoke'],
   meanings: { until: 'Expiry: 90d, 2030-01-31 (default: never)' },
   examples: [
@@ -35,7 +35,7 @@ export const apiToken: Command = {
         '',
         `  ${output.paint('bold', token)}`,
         '',
-        'Copy it now: it is not shown again. Any earlier token of this client has ended.',
+        'Copy it now: it is not shown again. Any earlier token of this client is revoked.',
       ],
     });
     return EXIT.success;

@@ -5,7 +5,7 @@ import { jsonOf } from '../describe.js';
 import { countIn, ID_FLAGS, jsonIn, Misuse } from '../flags.js';
 import { counted, numeral, toJson } from '../text.js';
 
-/** How many are made at once, and so the most that can be stored and not yet printed. */
+/** The number of tokens created at once. At most this many can be stored but not yet printed. */
 const BATCH = 64;
 
 function templateOf({ tokens, flags }: Context): Builder {
@@ -33,12 +33,12 @@ async function stream(context: Context, isInterrupted: () => boolean): Promise<n
     const batch = await Promise.allSettled(
       Array.from({ length: Math.min(BATCH, count - made) }, () => template.create()),
     );
-    // Those that were stored beside a failure are alive, so they are printed first.
+    // If part of the batch failed, the other tokens are still live, so print their ids before throwing.
     const created = batch.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
     await output.print(created.map(lineOf));
     made += created.length;
     output.bar(made, count);
-    // SQLite answers at once, so without this pause the event loop would never get to hear Ctrl-C.
+    // SQLite calls are synchronous, so yield to the event loop to let it handle Ctrl-C.
     await tick();
 
     const failure = batch.find((result) => result.status === 'rejected');
@@ -53,7 +53,7 @@ async function stream(context: Context, isInterrupted: () => boolean): Promise<n
 export const create: Command = {
   name: 'create',
   summary: 'Make tokens, and print their ids',
-  details: 'It needs --until or --forever. Each id is printed once, on a line of its own.',
+  details: 'Requires --until or --forever. Each id is printed once, on its own line.',
   flags: [
     'until',
     'forever',
@@ -70,11 +70,11 @@ export const create: Command = {
   ],
   meanings: {
     for: 'Who may act, such as user:1',
-    about: 'What the action is on, such as party:420',
+    about: 'What the action is on, such as team:42',
     typed: 'Make short codes for people to type',
   },
   examples: [
-    `token-action create --until 1d --tries 3 --with '{"party":420}'`,
+    `token-action create --until 1d --tries 3 --with '{"team":42}'`,
     'token-action create --until 30d --about sale:spring --count 10000 > codes.txt',
   ],
   guesses: ['new', 'make', 'add', 'issue', 'generate'],

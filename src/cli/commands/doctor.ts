@@ -1,4 +1,4 @@
-// Checks a store by using it: a few tokens are raced over two connections, and removed again.
+// Checks a store by creating a few tokens, spending them concurrently over two connections, and removing them.
 
 import { randomUUID } from 'node:crypto';
 import type { Tokens } from '../../index.js';
@@ -10,14 +10,14 @@ interface Probe {
   /** The same store, over two separate connections. */
   readonly here: Tokens;
   readonly there: Tokens;
-  /** An id for this check's token. The doctor removes it afterwards. */
+  /** The id for this check's token, which `examine` removes afterwards. */
   readonly id: string;
 }
 
 const RACERS = 40;
 const PAYLOAD = { text: `'"\\ é 世界 🎉` };
 
-/** Every racer has settled by the end, so that none is still at work when its token is removed. */
+/** Returns the number of grants. Waits for every spend, so that no spend is in progress when the token is removed. */
 async function race({ here, there, id }: Probe, options: { by?: string } = {}): Promise<number> {
   const results = await Promise.allSettled(
     Array.from({ length: RACERS }, (_, index) => (index % 2 ? here : there).consume(id, options)),
@@ -27,7 +27,7 @@ async function race({ here, there, id }: Probe, options: { by?: string } = {}): 
   return results.filter((result) => result.status === 'fulfilled' && result.value).length;
 }
 
-/** Each gives what went wrong, or `null`. */
+/** Each check returns a description of the failure, or `null` if the check passed. */
 const CHECKS: Readonly<Record<string, (probe: Probe) => Promise<string | null>>> = {
   async 'A token comes back as it was stored'({ here, there, id }) {
     await here.as(id).with(PAYLOAD);
@@ -52,7 +52,7 @@ const CHECKS: Readonly<Record<string, (probe: Probe) => Promise<string | null>>>
     await here.as(id);
     await (await here.consume(id))?.refund();
     const tries = (await there.find(id))?.tries ?? 0;
-    return tries === 1 ? null : `the token has ${tries} tries, in place of 1`;
+    return tries === 1 ? null : `the token has ${tries} tries instead of 1`;
   },
 
   async "Revoking a subject's tokens kills them"({ here, there, id }) {
@@ -84,12 +84,12 @@ class Findings {
     });
   }
 
-  check(rule: string, fault: string | null): Promise<void> {
-    return fault === null ? this.add('ok', `${rule}.`) : this.add('failed', `${rule}: ${fault}.`);
+  check(rule: string, problem: string | null): Promise<void> {
+    return problem === null ? this.add('ok', `${rule}.`) : this.add('failed', `${rule}: ${problem}.`);
   }
 }
 
-/** Out of the app's lists, and soon forgotten even if this process is killed before it cleans up. */
+/** Keeps the test tokens out of the app's lists. They expire soon even if this process is killed before cleanup. */
 const PARTITION = `doctor-${randomUUID()}`;
 const apart = (tokens: Tokens): Tokens => tokens.partition(PARTITION, { until: '1h', retention: '1m' });
 
@@ -100,7 +100,7 @@ async function remove(tokens: Tokens, ids: readonly string[]): Promise<string | 
 }
 
 async function examine({ connection, output }: Context, isInterrupted: () => boolean): Promise<number> {
-  // From the root, so that the checks leave nothing in a tenant's partition.
+  // Start from the root, so that the checks leave nothing in a tenant's partition.
   const tokens = connection.openRoot();
   const findings = new Findings(output);
   const warnings = await tokens.diagnose();
@@ -108,7 +108,7 @@ async function examine({ connection, output }: Context, isInterrupted: () => boo
   for (const warning of warnings) await findings.add('warning', warning);
 
   const [here, there] = [apart(tokens), apart(connection.isPrivate ? tokens : connection.openRoot())];
-  // Ids are chosen here, so that a token whose creation got no answer is removed too.
+  // Choose the ids in advance, so that a token can be removed even if the reply to its creation was lost.
   const ids: string[] = [];
   try {
     for (const [rule, check] of Object.entries(CHECKS)) {
@@ -135,8 +135,8 @@ export const doctor: Command = {
   name: 'doctor',
   summary: 'Check that the store answers and is exact',
   details:
-    'It races a few tokens of its own over two connections, and removes them again.\n' +
-    'It warns of settings that could lose or revive a token. A warning alone exits 0.',
+    'Spends a few test tokens over two connections at once, and then removes them.\n' +
+    'Warns of settings that could lose or revive a token. Warnings alone exit with 0.',
   flags: [],
   examples: ['token-action doctor --store redis://localhost:6379'],
   guesses: ['health', 'status', 'diagnose', 'ping', 'test'],

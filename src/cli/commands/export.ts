@@ -13,7 +13,7 @@ const ROWS_AT_ONCE = 1000;
 
 const COLUMNS: Readonly<Record<string, (token: TokenDescription, id: string) => string>> = {
   code: (_, id) => id,
-  // Held tries are left out: their holds may yet be confirmed here, and a copy must not grant them again.
+  // Held tries are excluded. A hold may still be confirmed in this store, so a copy must not grant those tries too.
   tries: ({ tries }) => limitOf(tries),
   from: ({ startsAt }) => startsAt?.toISOString() ?? '',
   until: ({ expiresAt }) => expiresAt?.toISOString() ?? 'never',
@@ -21,7 +21,7 @@ const COLUMNS: Readonly<Record<string, (token: TokenDescription, id: string) => 
   [OWN_COLUMNS.resource]: ({ resource }) => resource ?? '',
   [OWN_COLUMNS.subject]: ({ subject }) => subject ?? '',
   [OWN_COLUMNS.purpose]: ({ purpose }) => purpose ?? '',
-  [OWN_COLUMNS.perActor]: ({ perActor }) => (perActor === null ? '' : limitOf(perActor)),
+  [OWN_COLUMNS['per-actor']]: ({ perActor }) => (perActor === null ? '' : limitOf(perActor)),
   [OWN_COLUMNS.paused]: ({ paused }) => (paused ? 'yes' : ''),
 };
 
@@ -31,7 +31,8 @@ const isJson = (payload: unknown): boolean =>
 async function run({ tokens, flags, output }: Context): Promise<number> {
   const query = queryIn(flags, 'export');
   if (tokens.hashing !== 'none')
-    throw new Misuse('Under TOKEN_ACTION_SECRET only digests are stored, so there are no codes to export.');
+    throw new Misuse('With a secret, only hashes of the ids are stored, so there are no codes to export.');
+  if (flags.bom && output.json) throw new Misuse('--bom is for CSV, so it cannot be used with --json.');
   function lineOf(token: TokenDescription, id: string): string {
     if (output.json) return toJson({ id, ...jsonOf(token) });
     const line = Object.values(COLUMNS)
@@ -40,12 +41,12 @@ async function run({ tokens, flags, output }: Context): Promise<number> {
     return output.isReadable ? withoutControls(line) : line;
   }
 
-  // The header waits for the store's first answer, so that an outage does not leave what looks like an empty campaign.
-  const lines = output.json ? [] : [Object.keys(COLUMNS).join(',')];
+  // Print the header only after the store has responded, so that an outage does not look like an empty campaign.
+  const lines = output.json ? [] : [(flags.bom ? '\ufeff' : '') + Object.keys(COLUMNS).join(',')];
   const seen = new FirstSeen();
   const lost = { ids: 0, held: 0, payloads: 0 };
   for await (const batch of output.inBatches(tokens.iterate({ ...query, status: 'all', ids: true }), ROWS_AT_ONCE)) {
-    // A store may give a token twice.
+    // iterate() may return a token twice.
     for (const token of batch.filter(({ handle }) => !seen.add(handle, 1))) {
       if (token.id === null) lost.ids++;
       else lines.push(lineOf(token, token.id));
@@ -61,8 +62,8 @@ async function run({ tokens, flags, output }: Context): Promise<number> {
     if (count > 0) output.note(output.json ? toJson({ warning }) : warning, 'yellow');
   };
   warn(lost.held, 'had tries on hold, which are not counted in the tries');
-  warn(lost.payloads, 'had a payload with more than JSON can hold, such as a Date. It is written in its nearest form');
-  warn(lost.ids, 'could not be exported, as only a digest of the id is stored');
+  warn(lost.payloads, 'had a payload that JSON cannot represent, such as a Date. Such values were converted');
+  warn(lost.ids, 'could not be exported, because only a hash of the id is stored');
   return lost.ids > 0 ? EXIT.refused : EXIT.success;
 }
 
@@ -70,9 +71,9 @@ export const exportCodes: Command = {
   name: 'export',
   summary: 'Write the codes of a subject or a resource as CSV',
   details:
-    'It needs --for or --about. Used-up and expired codes are included, and revoked\n' +
-    'ones are not. The file holds live codes, so keep it as you would passwords.',
-  flags: ['for', 'about', 'purpose'],
+    'Requires --for or --about. Includes used-up and expired codes, but not revoked\n' +
+    'codes. The file contains live codes, so protect it like a list of passwords.',
+  flags: ['for', 'about', 'bom', 'purpose'],
   meanings: EVERY_PURPOSE,
   examples: ['token-action export --about sale:spring > codes.csv'],
   guesses: ['dump', 'download', 'backup', 'csv'],

@@ -1,35 +1,36 @@
-// Stores the codes of a file. It reads the file twice: to find every fault, and only if there is none, to store it.
+// Stores the codes of a file. The whole file is checked first, and nothing is stored if any row has an error.
 
 import { setImmediate as tick } from 'node:timers/promises';
 import { unlessTaken } from '../../checks/taken.js';
 import { readTyped } from '../../checks/typed-text.js';
 import { type Command, type Context, EXIT, interruptibly } from '../command.js';
-import { type Fault, ID_FLAGS, Misuse } from '../flags.js';
+import { ID_FLAGS, type LineError, Misuse } from '../flags.js';
 import { FirstSeen } from '../sheets/cells.js';
-import type { Voucher, VoucherFile } from '../sheets/vouchers.js';
+import type { DeadState } from '../sheets/values.js';
+import type { Voucher } from '../sheets/voucher-reader.js';
+import type { VoucherFile } from '../sheets/vouchers.js';
 import { aligned, counted, escaped, numeral } from '../text.js';
 
 const BATCH = 256;
-const LISTED_FAULTS = 100;
+const LISTED_ERRORS = 100;
 /** A day before the last time that the core takes. */
 const FAR_OFF = Date.UTC(9999, 11, 31);
 
-type Tally = Record<'imported' | 'existing' | 'ended' | 'used', number>;
+type Tally = Record<'imported' | 'existing' | DeadState, number>;
 
-const emptyTally = (): Tally => ({ imported: 0, existing: 0, ended: 0, used: 0 });
+const emptyTally = (): Tally => ({ imported: 0, existing: 0, ended: 0, used: 0, disabled: 0 });
 const sumOf = (tally: Tally): number => Object.values(tally).reduce((sum, count) => sum + count);
 
-const whySkipped = ({ tries, until }: Voucher): 'used' | 'ended' | null =>
-  tries === 0 ? 'used' : until <= Date.now() ? 'ended' : null;
+const whySkipped = ({ dead, until }: Voucher): DeadState | null => dead ?? (until <= Date.now() ? 'ended' : null);
 
-/** Throws the file's faults, or says what an import into an empty store would do. */
+/** Throws if the file has errors. Otherwise returns the counts that an import into an empty store would produce. */
 async function check({ flags, output }: Context, file: VoucherFile): Promise<Tally> {
-  const [tally, seen, faults] = [emptyTally(), new FirstSeen(), [] as Fault[]];
-  let faultCount = 0;
-  const add = (fault: Fault | null): void => {
-    if (fault && ++faultCount <= LISTED_FAULTS) faults.push(fault);
+  const [tally, seen, errors] = [emptyTally(), new FirstSeen(), [] as LineError[]];
+  let errorCount = 0;
+  const add = (error: LineError | null): void => {
+    if (error && ++errorCount <= LISTED_ERRORS) errors.push(error);
   };
-  function clashOf({ line, code, purpose }: Voucher): Fault | null {
+  function duplicateError({ line, code, purpose }: Voucher): LineError | null {
     const stored = flags.typed ? readTyped(code) : code;
     if (stored === null) return { line, message: 'With --typed, a code needs a letter or a digit.' };
     const earlier = seen.add(`${purpose}\0${stored}`, line);
@@ -38,19 +39,17 @@ async function check({ flags, output }: Context, file: VoucherFile): Promise<Tal
       : null;
   }
 
-  output.progress('Checking the file');
-  add(await file.settleDates());
   for await (const rows of file.read()) {
     for (const row of rows) {
-      add('code' in row ? clashOf(row) : row);
+      add('code' in row ? duplicateError(row) : row);
       if ('code' in row) tally[whySkipped(row) ?? 'imported']++;
     }
     output.progress(`Checked ${counted(sumOf(tally), 'row')}`);
   }
-  if (faultCount === 0) return tally;
-  const listed = faultCount > LISTED_FAULTS ? `, of which ${LISTED_FAULTS} are listed` : '';
-  faults.sort((a, b) => a.line - b.line);
-  throw new Misuse(`The file has ${counted(faultCount, 'fault')}${listed}. Nothing was stored.`, faults);
+  if (errorCount === 0) return tally;
+  const listed = errorCount > LISTED_ERRORS ? `, of which ${LISTED_ERRORS} are listed` : '';
+  errors.sort((a, b) => a.line - b.line);
+  throw new Misuse(`The file has ${counted(errorCount, 'error')}${listed}. Nothing was stored.`, errors);
 }
 
 async function storeOne(voucher: Voucher): Promise<keyof Tally> {
@@ -63,13 +62,13 @@ async function storeOne(voucher: Voucher): Promise<keyof Tally> {
     if (token && paused) await tokens.update(token, { paused, from });
     return token ? 'imported' : 'existing';
   } catch (error) {
-    // Its end came while it waited its turn.
+    // The code expired between the check above and its creation.
     if (error instanceof RangeError && whySkipped(voucher)) return 'ended';
     throw error;
   }
 }
 
-/** `null` if it was interrupted. */
+/** Returns `null` if Ctrl-C interrupted the import. */
 async function store(
   { output }: Context,
   file: VoucherFile,
@@ -83,7 +82,7 @@ async function store(
       const batch = await Promise.allSettled(vouchers.splice(0, BATCH).map(storeOne));
       for (const result of batch) if (result.status === 'fulfilled') tally[result.value]++;
       output.bar(sumOf(tally), total);
-      // SQLite answers at once, so without this pause the event loop would never get to hear Ctrl-C.
+      // SQLite calls are synchronous, so yield to the event loop to let it handle Ctrl-C.
       await tick();
 
       const failure = batch.find((result) => result.status === 'rejected');
@@ -99,27 +98,44 @@ async function store(
   return tally;
 }
 
+function mappingLines(file: VoucherFile, encoding: string): string[] {
+  const rows = Object.entries({ ...file.columns.mapping, encoding }).filter(([, names]) => names.length > 0);
+  return aligned(rows.map(([role, names]) => [`${role}:`, escaped([names].flat().join(', '))]));
+}
+
 async function run(context: Context): Promise<number> {
   const { tokens, operand, flags, output } = context;
-  // Loaded here, so that no other command pays for the CSV parser.
-  const { VoucherFile } = await import('../sheets/vouchers.js');
-  const file = await VoucherFile.open(operand, tokens, flags);
+  // Loaded on demand, so that other commands do not pay for loading the CSV parser.
+  const [{ SheetFile }, { VoucherFile }] = await Promise.all([
+    import('../sheets/file.js'),
+    import('../sheets/vouchers.js'),
+  ]);
+  const sheet = await SheetFile.open(operand, flags.encoding);
   try {
+    const { name: encoding, isAssumed } = sheet.encoding;
+    if (isAssumed && !output.json) {
+      output.note(`The file is not UTF-8, so ${encoding} was assumed. If that is wrong, add --encoding.`, 'yellow');
+    }
+    output.progress('Checking the file');
+    const file = await VoucherFile.survey(sheet, tokens, flags);
+    // In a pipe the mapping goes to stderr, so that stdout has only the counts.
+    if (output.isReadable) await output.print([...mappingLines(file, encoding), '']);
+    else if (flags['dry-run'] && !output.json) output.note(mappingLines(file, encoding).join('\n'));
+
     const planned = await check(context, file);
     const tally = flags['dry-run']
       ? planned
       : await interruptibly((isInterrupted) => store(context, file, sumOf(planned), isInterrupted));
     if (!tally) return EXIT.interrupted;
 
-    if (output.isReadable) {
-      await output.print([...aligned(file.columns.map(([field, name = '']) => [`${field}:`, escaped(name)])), '']);
+    const { disabled, ...counts } = tally;
+    await output.counts(disabled > 0 ? tally : counts, { columns: file.columns.mapping, encoding });
+    if (flags['dry-run'] && !output.json) {
+      output.note('This was a dry run. Nothing was stored, and the store was not checked for existing codes.');
     }
-    await output.counts(tally);
-    if (flags['dry-run'] && !output.json)
-      output.note('A dry run: nothing was stored, and the store was not asked which codes exist.');
     return EXIT.success;
   } finally {
-    await file.close();
+    await sheet.close();
   }
 }
 
@@ -128,8 +144,9 @@ export const importCodes: Command = {
   operand: 'FILE',
   summary: 'Store the codes of a CSV file',
   details:
-    'A FILE of - is read from stdin. If any row has a fault, nothing is stored.\n' +
-    'Codes that exist, have ended or are used up are skipped, so it can be run again.',
+    'A FILE of - is read from stdin. If any row has an error, nothing is stored.\n' +
+    'Codes that exist or no longer work are skipped, so an import can be repeated.\n' +
+    'FIELD is code, tries, used, left, per-actor, from, until, status or payload.',
   flags: [
     'about',
     'for',
@@ -138,6 +155,8 @@ export const importCodes: Command = {
     'tries',
     'per-actor',
     'column',
+    'value',
+    'encoding',
     'dates',
     'time-zone',
     'dry-run',
@@ -146,10 +165,10 @@ export const importCodes: Command = {
   meanings: {
     about: 'The campaign, such as sale:spring',
     for: 'Who may act, such as partner:1',
-    until: 'The end of rows that have none: 30d, 2030-01-31',
-    forever: 'Rows that have no end never expire',
-    tries: 'The tries of rows that have none (default: 1)',
-    'time-zone': 'For dates that name none (default: UTC)',
+    until: 'Expiry for rows without one: 30d, 2030-01-31',
+    forever: 'Rows without an end date never expire',
+    tries: 'Tries for rows without a limit, or unlimited',
+    'time-zone': 'For dates without a zone (default: UTC)',
     typed: 'Find the codes however they are typed',
   },
   examples: [

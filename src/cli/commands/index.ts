@@ -8,7 +8,7 @@ import { destroy, erase, prune, purge, revoke, revokeAll, update, updateAll } fr
 import { actors, count, list, spends } from './querying.js';
 import { consume, hold, refund, show } from './spending.js';
 
-/** In the order of help. */
+/** Help lists the commands in this order. */
 export const COMMANDS: readonly Command[] = [
   ...[create, show, consume, hold, refund, revoke, destroy, update, actors, spends],
   ...[list, count, updateAll, revokeAll, importCodes, exportCodes],

@@ -1,4 +1,4 @@
-// Commands that change or remove tokens: one, those of a subject or a resource, or all of a tenant or a person.
+// Commands that change or remove tokens.
 
 import type { UpdateOptions } from '../../index.js';
 import { type Command, EXIT, ID, printCount, refuse, succeed } from '../command.js';
@@ -35,18 +35,18 @@ export const update: Command = {
   ...BY_ID_OR_ROW,
   name: 'update',
   summary: "Change a token's tries, times or payload, or pause it",
-  details: 'Added tries bring a used-up token back. A revoked or expired one stays dead.',
+  details: 'Adding tries revives a used-up token, but not a revoked or expired token.',
   flags: [...CHANGE_FLAGS, 'time-zone', ...BY_ID_OR_ROW.flags],
   meanings: { ...BY_ID_OR_ROW.meanings, ...CHANGE_MEANINGS },
   examples: [
     `token-action update ${ID} --add-tries 2`,
-    'token-action update --about party:420 --handle jyqj667e4j100000 --until 2d',
+    'token-action update --about team:42 --handle jyqj667e4j100000 --until 2d',
   ],
   guesses: ['extend', 'edit', 'change', 'set', 'pause', 'resume'],
   async run(context) {
     const { tokens, flags, output } = context;
     const change = changeIn(flags, 'update');
-    // Given no token, update() only checks the change. So a mistake in it is told before the store is opened.
+    // With no token, update() only validates the change, so an invalid change is reported before the store is opened.
     await tokens.update(undefined, change);
 
     const updated = await tokens.update(await findToken(context), change);
@@ -63,7 +63,7 @@ export const updateAll: Command = {
   name: 'update-all',
   summary: 'Update the tokens of a subject or a resource',
   details:
-    'It needs --for or --about, and prints how many it changed. Used-up tokens are\namong them, so --tries and --add-tries bring those back.',
+    'Requires --for or --about, and prints how many tokens changed. Used-up tokens\nare included, so --tries and --add-tries revive them.',
   flags: [...CHANGE_FLAGS, 'time-zone', 'for', 'about', 'purpose'],
   meanings: { ...EVERY_PURPOSE, ...CHANGE_MEANINGS },
   examples: [
@@ -81,8 +81,8 @@ export const updateAll: Command = {
 export const revoke: Command = {
   name: 'revoke',
   operand: 'ID',
-  summary: 'Kill a token',
-  details: 'It is then remembered as revoked. One that is dead already gives exit code 1.',
+  summary: 'Revoke a token',
+  details: 'The token is remembered as revoked. If it was already dead, the exit code is 1.',
   flags: [...ID_FLAGS],
   examples: [`token-action revoke ${ID}`],
   guesses: ['cancel', 'kill', 'expire', 'invalidate'],
@@ -95,11 +95,11 @@ export const revoke: Command = {
 
 export const revokeAll: Command = {
   name: 'revoke-all',
-  summary: 'Kill the tokens of a subject or a resource',
-  details: 'It needs --for or --about, and prints how many were alive.',
+  summary: 'Revoke the tokens of a subject or a resource',
+  details: 'Requires --for or --about, and prints how many live tokens were revoked.',
   flags: ['for', 'about', 'handle', 'purpose'],
   meanings: EVERY_PURPOSE,
-  examples: ['token-action revoke-all --for user:1', 'token-action revoke-all --about party:420 --purpose invite'],
+  examples: ['token-action revoke-all --for user:1', 'token-action revoke-all --about team:42 --purpose invite'],
   guesses: [],
   async run(context) {
     const { tokens, flags } = context;
@@ -113,7 +113,7 @@ export const destroy: Command = {
   name: 'destroy',
   operand: 'ID',
   summary: "Remove a token's record at once",
-  details: 'It works on a dead token too. From then on the id is not_found.',
+  details: 'Also works on a dead token. Afterwards the id is not_found.',
   flags: [...ID_FLAGS],
   examples: [`token-action destroy ${ID}`],
   guesses: ['delete', 'remove', 'rm', 'del'],
@@ -127,7 +127,7 @@ export const destroy: Command = {
 export const prune: Command = {
   name: 'prune',
   summary: 'Remove the records that are past retention',
-  details: 'It covers every purpose and partition under the prefix, and prints how many.',
+  details: 'Covers every purpose and partition under the prefix, and prints the count.',
   flags: [],
   examples: ['token-action prune --store postgres://app@localhost/app'],
   guesses: ['clean', 'cleanup', 'gc'],
@@ -140,7 +140,7 @@ export const prune: Command = {
 export const purge: Command = {
   name: 'purge',
   summary: "Remove all of a partition's data",
-  details: 'It needs --partition, and asks first. Its logins and codes go too.',
+  details: 'Requires --partition, and asks first. Also removes logins and one-time codes.',
   flags: ['yes'],
   examples: ['token-action purge --partition acme --yes'],
   guesses: ['offboard'],
@@ -159,7 +159,7 @@ export const erase: Command = {
   operand: 'SUBJECT',
   summary: 'Remove what is stored about a person',
   details:
-    "It asks first. Their tokens go, and so do their name and notes on others'.\nWithout --partition it covers every partition.",
+    "Asks first. Removes the person's tokens, and the person's name and notes from\nother tokens. Covers every partition unless you give --partition.",
   flags: ['yes'],
   examples: ['token-action erase user:1 --yes'],
   guesses: ['forget'],

@@ -1,4 +1,4 @@
-// Commands that only read: the tokens of a subject or a resource, and the account of one token.
+// Read-only commands: the tokens of a subject or a resource, and the actors and spends of one token.
 
 import type { TokenDescription } from '../../index.js';
 import { type Command, type Context, EXIT, ID, refuse } from '../command.js';
@@ -8,7 +8,7 @@ import { escaped, numeral, toJson } from '../text.js';
 
 export const EVERY_PURPOSE = { purpose: 'Only tokens of this purpose (default: all)' };
 
-/** For a command on a token whose id may be lost, as on a hashed store. A row of `list` can then name it. */
+/** Shared by the commands that accept a handle from `list`, for tokens whose id is hashed or lost. */
 export const BY_ID_OR_ROW = {
   operand: 'ID',
   takesRow: true,
@@ -18,16 +18,16 @@ export const BY_ID_OR_ROW = {
 
 const LINES_AT_ONCE = 1000;
 
-/** The token, alive or still remembered. */
+/** Returns the token that the operand or `--handle` names, including a dead token that is still remembered. */
 export async function findToken({ tokens, operand, flags }: Context): Promise<TokenDescription | undefined> {
   const { handle } = flags;
   if (!handle) return (await tokens.check(operand, matchIn(flags))).token;
   const needless = flags.hash ? '--hash' : flags.typed && '--typed';
-  if (needless) throw new Misuse(`${needless} says how an ID is stored, so it does not go with --handle.`);
+  if (needless) throw new Misuse(`${needless} says how an ID is stored, so it cannot be used with --handle.`);
   return (await tokens.list({ ...queryIn(flags, '--handle'), handle, status: 'all' }))[0];
 }
 
-async function printAccount<Line>(
+async function printEntries<Line>(
   context: Context,
   read: (token: TokenDescription) => AsyncIterable<Line>,
   print: (lines: Line[]) => Promise<void>,
@@ -50,11 +50,11 @@ export const list: Command = {
   name: 'list',
   summary: 'List the live tokens of a subject or a resource',
   details:
-    'It needs --for or --about. The newest comes first, and no id is shown.\n' +
-    `In a pipe, more than ${numeral(SORTED_ROWS)} rows come in no set order.`,
+    'Requires --for or --about. Lists the newest token first, and shows no ids.\n' +
+    `In a pipe, more than ${numeral(SORTED_ROWS)} rows are not fully sorted.`,
   flags: ['for', 'about', 'all', 'purpose'],
   meanings: EVERY_PURPOSE,
-  examples: ['token-action list --for user:1', 'token-action list --about party:420 --all --json'],
+  examples: ['token-action list --for user:1', 'token-action list --about team:42 --all --json'],
   guesses: ['ls', 'search'],
   async run({ tokens, flags, output }) {
     await printList(output, tokens, { ...queryIn(flags, 'list'), status: flags.all ? 'all' : 'active' });
@@ -65,7 +65,7 @@ export const list: Command = {
 export const count: Command = {
   name: 'count',
   summary: 'Count the tokens of a subject or a resource',
-  details: 'It needs --for or --about, and counts the active, the used-up and the expired.',
+  details: 'Requires --for or --about. Counts active, used-up and expired tokens.',
   flags: ['for', 'about', 'purpose'],
   meanings: EVERY_PURPOSE,
   examples: ['token-action count --about sale:spring'],
@@ -79,14 +79,14 @@ export const count: Command = {
 export const actors: Command = {
   ...BY_ID_OR_ROW,
   name: 'actors',
-  summary: 'List those who have spent on a token',
-  details: 'It prints one a line, in no set order. A dead token has them while remembered.',
-  examples: [`token-action actors ${ID}`, 'token-action actors --about party:420 --handle jyqj667e4j100000'],
+  summary: 'List the actors who have spent on a token',
+  details: 'Prints one actor per line, unsorted. Also works on a remembered dead token.',
+  examples: [`token-action actors ${ID}`, 'token-action actors --about team:42 --handle jyqj667e4j100000'],
   guesses: ['who', 'users', 'voters', 'guests'],
   run(context) {
     const { tokens, output } = context;
     const lineOf = (actor: string): string => (output.json ? toJson({ actor }) : escaped(actor));
-    return printAccount(
+    return printEntries(
       context,
       (token) => tokens.actors(token),
       (batch) => output.print(batch.map(lineOf)),
@@ -99,12 +99,12 @@ export const spends: Command = {
   ...BY_ID_OR_ROW,
   name: 'spends',
   summary: "List a token's spends and holds",
-  details: 'It prints those that have a key or an actor, one a line and in no set order.',
-  examples: [`token-action spends ${ID}`, 'token-action spends --about party:420 --handle jyqj667e4j100000'],
+  details: 'Prints the spends that have a key or an actor, one per line and unsorted.',
+  examples: [`token-action spends ${ID}`, 'token-action spends --about team:42 --handle jyqj667e4j100000'],
   guesses: ['holds', 'history', 'account', 'log'],
   run(context) {
     const { tokens, output } = context;
-    return printAccount(
+    return printEntries(
       context,
       (token) => tokens.spends(token),
       (batch) => printSpends(output, batch),

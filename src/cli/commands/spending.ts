@@ -1,4 +1,4 @@
-// Commands on a token's tries: checking, spending and holding them, and giving them back.
+// Commands that check, spend, hold and refund a token's tries.
 
 import { type SpendOptions, TokenError } from '../../index.js';
 import { type Command, EXIT, ID, refuse, succeed } from '../command.js';
@@ -10,7 +10,7 @@ const SPEND_FLAGS = ['amount', 'by', 'spend-key', 'for', 'about', ...ID_FLAGS] a
 
 function spendIn(flags: Flags): SpendOptions {
   const { by, 'spend-key': spendKey } = flags;
-  if (flags.note && !spendKey) throw new Misuse('--note is kept under a key, so it needs --spend-key.');
+  if (flags.note && !spendKey) throw new Misuse('--note is stored with a named spend, so it needs --spend-key.');
   return {
     ...matchIn(flags),
     ...(by && { by }),
@@ -26,7 +26,7 @@ export const show: Command = {
   details: 'Spends nothing. A dead token is shown while it is remembered, with exit code 1.',
   flags: SPEND_FLAGS,
   meanings: {
-    amount: 'Check for so many tries (default: 1)',
+    amount: 'Check for this many tries (default: 1)',
     by: 'Check for this actor',
     'spend-key': 'Check for a spend under this key',
   },
@@ -65,7 +65,7 @@ export const hold: Command = {
   operand: 'ID',
   summary: 'Set a try aside for a time',
   details:
-    'It needs --spend-key and --until. To confirm the hold, consume with the same\n' +
+    'Requires --spend-key and --until. To confirm the hold, consume with the same\n' +
     'key, actor and amount. To release it, refund the key.',
   flags: ['until', 'time-zone', 'note', ...SPEND_FLAGS],
   meanings: { until: 'When the hold lapses: 15m', amount: 'Tries to hold, all or none (default: 1)' },
@@ -74,7 +74,8 @@ export const hold: Command = {
   async run(context) {
     const { tokens, operand, flags, output } = context;
     const { 'spend-key': spendKey, until } = flags;
-    if (!spendKey || !until) throw new Misuse('hold needs a name and an end, as in --spend-key order-7 --until 15m.');
+    if (!spendKey || !until)
+      throw new Misuse('hold needs --spend-key and --until, as in --spend-key order-7 --until 15m.');
     const verdict = await tokens.hold(operand, { ...spendIn(flags), spendKey, until });
     if (!verdict.ok) return refuse(context, verdict.reason, verdict.spend);
     await printToken(output, verdict.token, 'granted', { ok: true });
@@ -86,12 +87,12 @@ export const refund: Command = {
   ...BY_ID_OR_ROW,
   name: 'refund',
   summary: 'Give a spend back, or release a hold',
-  details: 'It needs --spend-key or --by. With nothing to give back, the exit code is 1.',
+  details: 'Requires --spend-key or --by. If there is nothing to refund, the exit code is 1.',
   flags: ['spend-key', 'by', 'amount', ...BY_ID_OR_ROW.flags],
   meanings: {
     ...BY_ID_OR_ROW.meanings,
     'spend-key': 'The spend or the hold',
-    by: "Only this actor's. With no key, all of theirs",
+    by: 'The actor. With no key, refunds all their spends',
     amount: 'The most to give back (default: all)',
   },
   examples: [`token-action refund ${ID} --spend-key order-7`],
@@ -105,9 +106,10 @@ export const refund: Command = {
 
     const token = await findToken(context);
     if (!token) return refuse(context, 'not_found');
-    if (await tokens.refund(token, { ...which, amount })) return succeed(context, 'refunded', 'The tries are back.');
+    if (await tokens.refund(token, { ...which, amount }))
+      return succeed(context, 'refunded', 'The tries were refunded.');
     if (output.json) await output.result({ json: { ok: false, reason: 'nothing_to_refund' }, readable: [], plain: [] });
-    else output.note('nothing_to_refund: No such spend or hold is left to give back.', 'red');
+    else output.note('nothing_to_refund: No matching spend or hold is left to refund.', 'red');
     return EXIT.refused;
   },
 };

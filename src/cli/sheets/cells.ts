@@ -1,32 +1,56 @@
-// The cells of a file of codes: how export writes one that a spreadsheet would change, and how import reads it back.
+// How `export` protects a cell from a spreadsheet, and how `import` reads the cell back and recognises damage.
 
 import { hash } from 'node:crypto';
 
-/** The columns that only export writes. Their names are ones that no shop's file has by chance. */
+/** The columns that only `export` writes. The prefix keeps their names apart from the headers of other tools. */
 export const OWN_COLUMNS = {
   payload: 'token.payload',
   resource: 'token.resource',
   subject: 'token.subject',
   purpose: 'token.purpose',
-  perActor: 'token.perActor',
+  'per-actor': 'token.perActor',
   paused: 'token.paused',
 } as const;
 
-/** Cells that are far more often a spreadsheet's doing than a code. */
-const ACCIDENTS: readonly (readonly [RegExp, string])[] = [
+type Problems = readonly (readonly [pattern: RegExp, message: string])[];
+
+const MONTH = '(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)';
+
+/** Cells that are far more often produced by a spreadsheet than chosen as a code. */
+const DAMAGE: Problems = [
   [
     /^\d+([.,]\d+)?e[+-]\d\d+$|^\d([.,]\d+)?e\+\d$/i,
-    'has lost its digits in a spreadsheet, which made a number of it. Format the column as text, and fill it again',
+    'has lost its digits because a spreadsheet converted it to a number. Format the column as text, and fill it again',
   ],
+  [new RegExp(`^\\d\\d?-${MONTH}$|^${MONTH}-\\d\\d$`), 'was converted to a date by a spreadsheet'],
   [/^#(N\/A|NAME\?|[A-Z/0]+!|#+)$/, "is a spreadsheet's error value"],
   [/^((grand |sub)?totals?|sum):?$/i, 'reads as a row of totals. Remove the row'],
   [/[\p{Cc}\ufffd]/u, 'has a line break, a control character or a damaged character'],
   [/^[^\p{L}\p{N}]+$/u, 'has no letter or digit'],
 ];
 
-export const accidentIn = (code: string): string | undefined => ACCIDENTS.find(([pattern]) => pattern.test(code))?.[1];
+/** Cells of other tools' files that are not one usable code. */
+const NON_CODES: Problems = [
+  [/^\[.*\]$|^\{.*[:,].*\}$|^\(.*,.*\)$|^<.*>$|\w[,;|] \w/s, 'looks like a list or markup. Give each code its own row'],
+  [/^(null|\\N|n\/a|none|nan|nil|undefined|tbd)$/i, 'is a placeholder for a missing value'],
+  [/^(\/\/|-- )/, 'looks like a comment. Remove the row'],
+  [/[*•]{4}/, 'is masked, so part of the code is missing'],
+];
 
-/** Less the spaces and invisible marks around it, and the Ctrl-Z that ends a DOS file. */
+const problemIn = (problems: Problems, code: string): string | undefined =>
+  problems.find(([pattern]) => pattern.test(code))?.[1];
+
+export const damageIn = (code: string): string | undefined => problemIn(DAMAGE, code);
+export const nonCodeIn = (code: string): string | undefined => problemIn(NON_CODES, code);
+
+/** Whether the text has several words, including one in lower case. */
+export const isProse = (text: string): boolean => /\p{Ll}{2}[:,.]? \S|\S \p{Ll}{2}/u.test(text);
+
+/** A first cell of only `#` with other cells beside it is data, such as the header of a column of row numbers. */
+export const isComment = (cells: readonly string[]): boolean =>
+  /^#+\s+\S|^##+[^#]/.test(trimmed(cells[0] ?? '')) || trimmed(cells.join('')) === '#';
+
+/** Removes the spaces and invisible marks around a cell, and the Ctrl-Z that ends a DOS file. */
 export function trimmed(cell: string): string {
   const isPadding = (character = ''): boolean => /[\s\p{Cf}]/u.test(character) || character === '\x1a';
   let [start, end] = [0, cell.length];
@@ -35,19 +59,28 @@ export function trimmed(cell: string): string {
   return cell.slice(start, end);
 }
 
-// An apostrophe makes a spreadsheet take a cell as text. One that is set to split at semicolons or tabs starts a cell
-// after each of those, whatever the quotes say, so a formula there gets an apostrophe too.
+// A leading apostrophe makes a spreadsheet treat a cell as text. A spreadsheet that splits at semicolons or tabs
+// ignores our quotes and starts a new cell after each of them, so a formula in that position needs an apostrophe too.
 const FORMULA_STARTS = /(^|[;\t\r\n])(?=[ "]*[=+\-@＝＋－＠'])/g;
 const MARKS = /(^|[;\t\r\n])'/g;
 
-/** The text as a cell of CSV that no spreadsheet runs, and that `readCell` gives back exactly. */
+/** Text that a spreadsheet converts to a number, a date, a time or a boolean, and saves in another form. */
+const CONVERTED = [
+  /^0\d+$|^\d{12,}$|^[\d.,]+e[+-]?\d+$/i,
+  /^[(\p{Sc}]?[\d.,]*[.,]\d*[%)\p{Sc}]?$|^[(\p{Sc}]\d+\)?$|^\d+[%\p{Sc}]$/u,
+  /^\d{1,4}([-/:]\d{1,4}){1,2}$|^\d\d?(:\d\d)? ?[ap]m$|^(true|false)$/i,
+  new RegExp(`^(\\d{1,4}[-/ ]?)?${MONTH}(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?[-/ ]?\\d{0,4}$`, 'i'),
+];
+
+/** Returns a CSV cell that a spreadsheet neither runs nor converts, and from which `readCell` recovers `text`. */
 export function writeCell(text: string): string {
   let cell = text.replace(FORMULA_STARTS, "$1'");
-  if (!cell.startsWith("'") && (trimmed(text) !== text || accidentIn(text))) cell = `'${cell}`;
+  const isAtRisk = trimmed(text) !== text || damageIn(text) || CONVERTED.some((pattern) => pattern.test(text));
+  if (isAtRisk && !cell.startsWith("'")) cell = `'${cell}`;
   return /[\s",;]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell;
 }
 
-/** `isExact` says that the cell was marked as text, by an apostrophe or as `="004711"`, so it is meant as it stands. */
+/** `isExact` is true if the cell was marked as text, by an apostrophe or as `="004711"`. */
 export function readCell(cell = ''): { text: string; isExact: boolean } {
   const bare = cell.startsWith("'") ? cell : trimmed(cell);
   const formula = /^="([^"]*)"$/.exec(bare);
@@ -56,15 +89,15 @@ export function readCell(cell = ''): { text: string; isExact: boolean } {
 }
 
 /**
- * Remembers on which line each text was first seen. It keeps 12 bytes of a hash for each in one array, since a Map of a
- * million codes would take most of the memory that a command may use.
+ * Remembers the line on which each text first appeared. Only 12 bytes of each text's hash are kept, in a typed array,
+ * because a Map of a million codes would take most of the memory that a command may use.
  */
 export class FirstSeen {
-  /** Four numbers a slot: three of the hash, and the line, which is 0 in a free slot. */
+  /** Each slot has four numbers: three for the hash, then the line. A line of 0 marks a free slot. */
   #slots = new Uint32Array(4 * 1024);
   #size = 0;
 
-  /** The line that had this text before, or 0 if it is new. */
+  /** Returns the earlier line that had `text`, or 0 if `text` is new. */
   add(text: string, line: number): number {
     const digest = hash('sha256', text, 'buffer');
     const earlier = this.#put([digest.readUInt32LE(0), digest.readUInt32LE(4), digest.readUInt32LE(8), line]);

@@ -1,4 +1,5 @@
-// Dates as spreadsheets write them. They are put in a form that the core reads, so that both agree on zones and days.
+// Reads dates as spreadsheets write them. Most are normalised and passed to `timeOf()`, so that `import` and the
+// library agree on time zones and on the end of a day.
 
 import { inAscii } from '../../checks/typed-text.js';
 import { createTokens, type Tokens } from '../../index.js';
@@ -11,11 +12,22 @@ const YEAR_FIRST = /^(\d{4})[/.-](\d\d?)[/.-](\d\d?)(?!\d)|^(\d{4})(\d\d)(\d\d)$
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d(?:\.\d{3})?)?)(Z?)$/;
 const NEVER = /^(never|forever|none|no (expiry|expiration|end)( date)?|unlimited)$|^9999-12-31/i;
 
-/** Whether it names a year, as opposed to counting from now as `30d` and `1440 minutes` do. */
+const MONTH = '(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\\.?';
+const DAY = '([0-2]?\\d|3[01])';
+const ANY_DATE = new RegExp(
+  `^((19|2\\d|99)\\d\\d[/.年-]${DAY}[/.月-]${DAY}|${DAY}[/.-] ?${DAY}[/.-] ?(\\d\\d){1,2}|20\\d\\d(0\\d|1[0-2])[0-3]\\d|` +
+    `([a-z]{3,9},? )?(${DAY}(st|nd|rd|th|\\.)?[ -]${MONTH}|${MONTH} ${DAY}(st|nd|rd|th)?),?[ -](\\d\\d){1,2})(\\.?$|[ T,日])`,
+  'i',
+);
+
+/** A quick test that also accepts some dates that `DateReader` would refuse. */
+export const looksLikeDate = (text: string): boolean => ANY_DATE.test(inAscii(text));
+
+/** Whether the text names a year. Texts such as `30d` and `1440 minutes` count from now instead. */
 export const hasYear = (text: string): boolean =>
   /(?<![\d+])[12]\d{3}(?!\d| ?(ms|[smhdwy])\b| ?(milli|sec|min|hour|hr|day|week|month|year))|^\d{8}t/i.test(text);
 
-/** The order that a date proves, `'either'` if it depends on the order, and `null` if the order does not matter. */
+/** Returns the only order in which the date is valid, `'either'` if it is ambiguous, or `null` if order is irrelevant. */
 export function orderOf(cell: string): DateOrder | 'either' | null {
   const [, first = 0, second = 0] = DAY_AND_MONTH.exec(inAscii(cell))?.map(Number) ?? [];
   if (first === second || Math.min(first, second) > 12) return null;
@@ -25,9 +37,9 @@ export function orderOf(cell: string): DateOrder | 'either' | null {
 export class DateReader {
   readonly #order: DateOrder;
   readonly #isUtc: boolean;
-  /** The core reads only times that lie ahead, so this one's clock stands at 1970. */
+  /** `timeOf()` refuses times in the past, so the clock of this instance is fixed at 1970. */
   readonly #core: Tokens;
-  /** Most files have a few dates many times over, and the core takes far longer to read one than a row takes. */
+  /** A cache. Most files repeat a few dates, and `timeOf()` is much slower than the rest of reading a row. */
   readonly #known = new Map<string, number>();
 
   constructor(order: DateOrder, timeZone = 'UTC') {
@@ -36,7 +48,7 @@ export class DateReader {
     this.#core = createTokens({ store: 'memory', timeZone, clock: () => 1 });
   }
 
-  /** In milliseconds, or `Infinity` for never. An end that has no time of day lasts through its day. */
+  /** Returns milliseconds, or `Infinity` for never. An end with no time of day lasts through that day. */
   read(cell: string, edge: 'from' | 'until'): number {
     const key = edge + cell;
     let time = this.#known.get(key);
@@ -49,9 +61,11 @@ export class DateReader {
     if (/^\d{5}([.,]\d+)?$/.test(cell))
       throw new Misuse("is a spreadsheet's number for a date. Format the column as dates");
     if (orderOf(cell) === (this.#order === 'dmy' ? 'mdy' : 'dmy')) {
-      throw new Misuse(`is no date with its ${this.#order === 'dmy' ? 'day' : 'month'} first, as the file is read`);
+      throw new Misuse(
+        `is not a date with the ${this.#order === 'dmy' ? 'day' : 'month'} first, like the file's other dates`,
+      );
     }
-    throw new Misuse('is not a date. Write one as 2041-03-31, or 2041-03-31 18:00');
+    throw new Misuse('is not a date. Write dates as 2041-03-31, or 2041-03-31 18:00');
   }
 
   #yearFirst(text: string): string {
@@ -63,24 +77,24 @@ export class DateReader {
       .replace(/^(\d\d?[ -][a-z]{3,9}[ -])(\d\d)(?![\d:])/i, (_, dayAndMonth, year) => `${dayAndMonth}20${year}`);
   }
 
-  /** `NaN` for what is no date. */
+  /** Returns `NaN` if the text is not a date. */
   #timeOf(text: string, edge: 'from' | 'until'): number {
     if (edge === 'until' && NEVER.test(text)) return Infinity;
     // Unix time, in seconds or in milliseconds.
     if (/^\d{10}(\d{3})?$/.test(text)) return Number(text.padEnd(13, '0'));
-    // A file may have another time on each of a million rows, and these are quick to read.
+    // A fast path for ISO times, because a different time on every row would defeat the cache.
     const [, day, clock, utc] = ISO_TIME.exec(text) ?? [];
     const time = day && (utc || this.#isUtc) ? new Date(`${day}T${clock}Z`) : null;
     if (time?.toJSON()?.startsWith(day as string)) return time.getTime();
-    // With no year it would count from today, and the same file would mean something else tomorrow.
+    // A date with no year would be relative to today, so the same file would mean something else tomorrow.
     if (!hasYear(text)) return Number.NaN;
 
     for (const phrase of edge === 'until' ? [`end of ${text}`, text] : [text]) {
       try {
         return this.#core.timeOf(phrase).getTime();
       } catch (error) {
-        // Databases write 1900 or 1970 for "since always".
-        if (/in the past\. A token/.test((error as Error).message)) return 0;
+        // Databases use dates in 1900 or 1970 to mean "no start".
+        if (/in the past/.test((error as Error).message)) return 0;
       }
     }
     return Number.NaN;

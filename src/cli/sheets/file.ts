@@ -1,4 +1,4 @@
-// A file as a spreadsheet saved it, read as rows of cells: in any of the usual encodings, and as often as needed.
+// Reads a CSV file as rows of cells, in any supported encoding and as many times as needed.
 
 import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
@@ -8,11 +8,11 @@ import { join } from 'node:path';
 import { finished } from 'node:stream/promises';
 import { type Options, parse } from 'csv-parse';
 import { parse as parseWhole } from 'csv-parse/sync';
-import { type Fault, Misuse } from '../flags.js';
-import { utf16Of } from '../input.js';
+import { type LineError, Misuse } from '../flags.js';
 import { numeral } from '../text.js';
+import { type Encoding, EncodingDetector } from './encoding.js';
 
-/** In characters. It leaves room for the largest payload, written as JSON. */
+/** In characters. Large enough for the largest payload, written as JSON. */
 const MAX_ROW = 1_000_000;
 const TOO_LONG = `The row has more than ${numeral(MAX_ROW)} characters, or a quote that is never closed.`;
 const CHUNK = 65_536;
@@ -28,7 +28,7 @@ export interface Layout {
 }
 
 export interface SheetRow {
-  /** The line that it starts on. */
+  /** The line on which the row starts. */
   readonly line: number;
   readonly cells: readonly string[];
 }
@@ -41,49 +41,12 @@ const dialect = (delimiter: string): Options => ({
   trim: true,
 });
 
-/** The cells of the first row of a text. None if that is not valid CSV. */
+/** Returns the cells of the text's first row, or an empty array if that row is not valid CSV. */
 export function firstRowOf(text: string, delimiter: string): string[] {
   try {
     return (parseWhole(text, { ...dialect(delimiter), to: 1 }) as string[][])[0] ?? [];
   } catch {
     return [];
-  }
-}
-
-/** Only the whole of a file tells UTF-8 from Windows-1252, since its first accent may be on its last line. */
-class EncodingClues {
-  readonly #strict = new TextDecoder('utf-8', { fatal: true });
-  readonly #lenient = new TextDecoder('utf-8');
-  #start = Buffer.alloc(0);
-  #isUtf8 = true;
-  /** The characters beyond ASCII that are valid UTF-8, less the bytes that are not. */
-  #balance = 0;
-
-  add(bytes: Buffer): void {
-    if (this.#start.length < 4) this.#start = Buffer.concat([this.#start, bytes.subarray(0, 4)]).subarray(0, 4);
-    if (/^(504b0304|d0cf11e0)/.test(this.#start.toString('hex'))) {
-      throw new Misuse('That is a workbook or an archive. Save the sheet as CSV, and import that.');
-    }
-    const beyondAscii = this.#lenient.decode(bytes, { stream: true }).replace(/[\0-\x7f]+/g, '');
-    this.#balance += 2 * beyondAscii.replaceAll('\ufffd', '').length - beyondAscii.length;
-    this.#check(bytes);
-  }
-
-  /** A file that is mostly UTF-8 is read as that, and its bad bytes are faults of their rows. */
-  verdict(): { encoding: string; mayBeDamaged: boolean } {
-    this.#check();
-    const utf16 = utf16Of(this.#start);
-    if (utf16) return { encoding: utf16, mayBeDamaged: true };
-    const isUtf8 = this.#isUtf8 || this.#balance > 0 || this.#start.toString('hex', 0, 3) === 'efbbbf';
-    return { encoding: isUtf8 ? 'utf-8' : 'windows-1252', mayBeDamaged: !this.#isUtf8 };
-  }
-
-  #check(bytes?: Buffer): void {
-    try {
-      if (this.#isUtf8) this.#strict.decode(bytes, { stream: bytes !== undefined });
-    } catch {
-      this.#isUtf8 = false;
-    }
   }
 }
 
@@ -100,37 +63,34 @@ async function* bytesOf(path: string): AsyncGenerator<Buffer> {
 }
 
 /**
- * A private copy of the input. It is read once to check it and once to store it, which a pipe does not allow, and a
- * file could change in between.
+ * A private copy of the input. `import` reads the input several times, which a pipe does not allow, and the original
+ * file could change between the check and the import.
  */
 export class SheetFile {
   readonly #copy: FileHandle;
-  readonly #encoding: string;
-  /** Whether a U+FFFD in its text stands for bytes that could not be decoded. */
-  readonly mayBeDamaged: boolean;
+  readonly encoding: Encoding;
 
-  private constructor(copy: FileHandle, { encoding, mayBeDamaged }: ReturnType<EncodingClues['verdict']>) {
+  private constructor(copy: FileHandle, encoding: Encoding) {
     this.#copy = copy;
-    this.#encoding = encoding;
-    this.mayBeDamaged = mayBeDamaged;
+    this.encoding = encoding;
   }
 
-  static async open(path: string): Promise<SheetFile> {
+  static async open(path: string, encoding: string | undefined): Promise<SheetFile> {
+    const detector = new EncodingDetector(encoding);
     const name = join(tmpdir(), `token-action-${randomUUID()}`);
     const copy = await open(name, 'wx+', 0o600);
     try {
-      // With no name, the copy and its codes are gone when the process ends, however it ends.
+      // Unlink the open file, so that the codes leave the disk even if the process is killed.
       await unlink(name);
-      const clues = new EncodingClues();
       let sinceBreak = 0;
       for await (const bytes of bytesOf(path)) {
-        clues.add(bytes);
+        detector.add(bytes);
         await copy.appendFile(bytes);
         sinceBreak = bytes.includes('\n') || bytes.includes('\r') ? 0 : sinceBreak + bytes.length;
-        // No character takes more than 4 bytes, so rows() will refuse this row. The rest need not be waited for.
+        // A character has at most 4 bytes, so rows() will refuse this row. Do not wait for the rest of the input.
         if (sinceBreak > 5 * MAX_ROW) break;
       }
-      return new SheetFile(copy, clues.verdict());
+      return new SheetFile(copy, detector.result());
     } catch (error) {
       await copy.close();
       throw error;
@@ -141,15 +101,15 @@ export class SheetFile {
     return this.#copy.close();
   }
 
-  /** The first lines, in which to look for the header. */
+  /** Returns the first chunk of the text, which is searched for the header. */
   async head(): Promise<string> {
     for await (const text of this.#text()) return text;
     return '';
   }
 
-  /** The rows, a chunk of the file at a time. One that cannot be parsed is a fault, and the last that is given. */
-  async *rows({ offset, line: firstLine, delimiter }: Layout): AsyncGenerator<(SheetRow | Fault)[]> {
-    const rows: (SheetRow | Fault)[] = [];
+  /** Yields the rows one chunk at a time. A row that cannot be parsed yields an error and ends the iteration. */
+  async *rows({ offset, line: firstLine, delimiter }: Layout): AsyncGenerator<(SheetRow | LineError)[]> {
+    const rows: (SheetRow | LineError)[] = [];
     let line = firstLine;
     let unfinished = 0;
     const parser = parse({
@@ -157,7 +117,7 @@ export class SheetFile {
       on_record(cells: string[]) {
         const text = cells.join(delimiter);
         rows.push(text.length > MAX_ROW ? { line, message: TOO_LONG } : { line, cells });
-        // The parser's own count of lines takes a CRLF inside quotes for two.
+        // Count lines here, because the parser counts a CRLF inside quotes as two lines.
         line += 1 + breaksIn(text);
         unfinished = 0;
         return null;
@@ -170,7 +130,7 @@ export class SheetFile {
 
     let skip = offset;
     for await (const text of this.#text()) {
-      // The parser's own limit does not count delimiters, so a row of nothing else could fill the memory.
+      // The parser's own limit does not count delimiters, so a row of only delimiters could exhaust memory.
       unfinished += text.length;
       if (await new Promise((resolve) => parser.write(text.slice(skip), resolve))) break;
       skip = 0;
@@ -183,11 +143,11 @@ export class SheetFile {
   }
 
   async *#text(): AsyncGenerator<string> {
-    const decoder = new TextDecoder(this.#encoding);
+    const decoder = new TextDecoder(this.encoding.name);
     const buffer = Buffer.alloc(CHUNK);
     for (let position = 0; ; position += CHUNK) {
       const { bytesRead } = await this.#copy.read(buffer, 0, CHUNK, position);
-      // Always as a stream: otherwise some versions of Node read Windows-1252 as Latin-1, and lose the euro sign.
+      // Always decode as a stream. Otherwise some versions of Node read Windows-1252 as Latin-1, and lose the euro sign.
       const text = decoder.decode(buffer.subarray(0, bytesRead), { stream: true });
       if (bytesRead < CHUNK) return yield text + decoder.decode();
       yield text;
