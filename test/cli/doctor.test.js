@@ -52,7 +52,7 @@ test.each([
   [
     'drops refunds',
     'BEFORE UPDATE ON token_action WHEN NEW.tries > OLD.tries BEGIN SELECT RAISE(IGNORE)',
-    'A refund gives a try back: the token has 0 tries, in place of 1.',
+    'A refund gives a try back: the token has 0 tries instead of 1.',
   ],
   [
     'drops revocations',

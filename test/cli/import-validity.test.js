@@ -66,6 +66,9 @@ describe('columns that decide validity', () => {
     ['Eingelöst', 'nein', 'ja'],
     ['Lage', 'offen', 'eingelöst'],
     ['note', '', 'used'],
+    ['campaign_status', 'running', 'closed'],
+    ['Statut', 'en cours', 'terminé'],
+    ['Validity', 'March 2041', 'March 2020'],
     ['used_in_order', '', 'R-17'],
     ['single_use', 'true', 'false'],
   ])('"%s" with "%s" and "%s" stops the import until it is declared as payload', async (header, first, second) => {
@@ -209,6 +212,8 @@ describe('text that is not a code', () => {
     ['A1\nB2\nExported on Monday', /^3: .* looks like a title or a note/],
     ['code,tries\nA1,1\n#B2,1', /^3: "code" begins with #/],
     ['code\n"[1001, 1002]"', /^2: "code" looks like a list/],
+    ['code,tries\n(text),1', /^2: "code" looks like a list or a remark/],
+    ['code,until\nA1,2041-01-31\nTotal,', /^3: "code" reads as a row of totals[^\n]*$/],
     ['code,note\nNULL,a', /^2: "code" is a placeholder/],
     ['code\n25-Mar', /^2: "code" was converted to a date/],
     ['code\n•••• 4711', /^2: "code" is masked/],

@@ -106,7 +106,8 @@ export class Columns {
     const role = names.stateNamed(name);
     if (!role || survey.isEmpty) return false;
     // A column named "State" may be part of an address.
-    if (names.squashed(name) === 'state' && survey.isMostly('text') && !survey.has('live', 'dead')) return true;
+    if (names.squashed(name) === 'state' && survey.isMostly('text') && !survey.has('live', 'dead', 'unclear'))
+      return true;
     // Many apps name their expiry column `expired_at`.
     if (role === 'expired' && survey.has('date') && this.fields.until === undefined) this.fields.until = column;
     else if (role === 'expired' && survey.has('date', 'number') && !/expired$/i.test(name)) return false;
@@ -136,7 +137,7 @@ export class Columns {
       return ask('a limit, a count or a balance', `${flag('tries')}, ${others}`);
     }
     const hasStates =
-      (isSuspect && survey.has('yesOrNo', 'dead')) || (survey.has('dead') && !names.mentionsLabel(name));
+      (isSuspect && survey.has('yesOrNo', 'dead', 'unclear')) || (survey.has('dead') && !names.mentionsLabel(name));
     return isEvent || hasStates ? ask('the state of each code', flag('status')) : null;
   }
 }

@@ -68,12 +68,13 @@ function anyWord(...lists: string[]): (text: string) => boolean {
   };
 }
 
-/** Says that something has happened to the code. `import` asks about other languages, and does not interpret them. */
+/** Says what has happened to the code. `import` asks about other languages, and does not interpret them. */
 export const mentionsEvent = anyWord(
   'used redeemed claimed consumed spent scanned voted expired revoked cancell?ed disabled deactivated voided',
   'eingeloe?st benutzt verwendet verbraucht abgelaufen gesperrt storniert inaktiv utilisee?s? annulee? desactivee?',
   'usad[oa] canjead[oa] caducad[oa] vencid[oa] expirad[oa] utilizad[oa] inactiv[oa] usato utilizzato scaduto',
   'gebruikt verlopen wykorzystany использован[оа]? погашен истек 已使用 已过期 使用済み?',
+  'statut zustand situacao статус 状态 状態',
 );
 
 /** Refers to validity, whatever other words the header has. */
@@ -89,8 +90,8 @@ export const mentionsLimit = anyWord(
   'status state valid invalid active inactive enabled available locked banned closed finished done',
   'starts? begins? ends? ending until till thru use usages? limit max maximum quota cap capacity allowed',
   'count counter times left quantity qty seats credits attempts scans claims once reusable unlimited',
-  'zustand anzahl von bis ende beginn statut etat debut fin limite estado desde hasta inicio cantidad stato',
-  'статус лимит количество 状态 状態',
+  'anzahl von bis ende beginn etat debut fin limite estado desde hasta inicio cantidad stato',
+  'лимит количество',
 );
 
 /** Shows that the limit or the status belongs to something else, as in `max_discount` or `email_status`. */

@@ -5,7 +5,18 @@ import { type DateOrder, orderOf } from './dates.js';
 import { type CellKind, kindOf } from './values.js';
 
 export class ColumnSurvey {
-  readonly #counts = { missing: 0, date: 0, number: 0, yesOrNo: 0, live: 0, dead: 0, text: 0, prose: 0, hashSign: 0 };
+  readonly #counts = {
+    missing: 0,
+    date: 0,
+    number: 0,
+    yesOrNo: 0,
+    live: 0,
+    dead: 0,
+    unclear: 0,
+    text: 0,
+    prose: 0,
+    hashSign: 0,
+  };
   #filled = 0;
   /** The first line that has a date in each order of day and month. */
   readonly dateOrders: Partial<Record<DateOrder | 'either', number>> = {};

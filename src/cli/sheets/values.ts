@@ -54,15 +54,19 @@ export function readState(text: string, role: StateRole): State | undefined {
   return role === 'last-use' || looksLikeDate(text) || /^\d{10}(\d{3})?$/.test(text) ? yes : undefined;
 }
 
-export type CellKind = 'missing' | 'date' | 'number' | 'yesOrNo' | 'live' | 'dead' | 'text';
+/** Words that describe a state without saying whether the code works. */
+const UNCLEAR_STATE = /^(closed|finished|done|completed?|pending|locked|gone|taken|reserved|rejected|cancel|sent)$/i;
+
+export type CellKind = 'missing' | 'date' | 'number' | 'yesOrNo' | 'live' | 'dead' | 'unclear' | 'text';
 
 export function kindOf(text: string): CellKind {
   if (isMissing(text)) return 'missing';
   if (looksLikeDate(text)) return 'date';
-  if (/^[-+\p{Sc}]? ?\d|^(unlimited|∞)$/iu.test(text)) return 'number';
+  if (/^[-+\p{Sc}]? ?\d|^(unlimited|∞)$|^[^/]{0,20} 20\d\d\b/iu.test(text)) return 'number';
   if (YES.test(text) || NO.test(text)) return 'yesOrNo';
   const state = stateInWord(text);
   if (state) return state === 'live' ? 'live' : 'dead';
+  if (UNCLEAR_STATE.test(text)) return 'unclear';
   return text.length < 16 && !text.includes(' ') && mentionsEvent(text) ? 'dead' : 'text';
 }
 
@@ -79,4 +83,4 @@ export function readCount(text: string): number {
 }
 
 export const readLimit = (text: string): number =>
-  /^(unlimited|infinity|infinite|no limit|∞)$/i.test(text) ? Infinity : readCount(text);
+  /^(unlimited|inf|infinity|infinite|no limit|∞)$/i.test(text) ? Infinity : readCount(text);

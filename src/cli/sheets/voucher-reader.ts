@@ -83,8 +83,8 @@ export class VoucherReader {
     if (layoutError) return [{ line: row.line, message: layoutError }];
 
     const voucher = this.#voucherIn(row);
-    const isDead = voucher && (voucher.dead || voucher.until <= Date.now());
-    for (const question of isDead ? [] : row.questions) {
+    const mayBeLive = voucher && !voucher.dead && voucher.until > Date.now();
+    for (const question of mayBeLive ? row.questions : []) {
       if (this.#asked.has(question)) continue;
       if (this.#asked.size < MAX_QUESTIONS) this.#asked.add(question);
       row.fail(question);
