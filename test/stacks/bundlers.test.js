@@ -9,7 +9,7 @@ import { installStack } from '../support/stacks.js';
 
 const EXACT = '2 1 0 null\n';
 const HAS_SQLITE = Boolean(process.getBuiltinModule('node:sqlite'));
-const GUIDE = readFileSync(join(ROOT, 'docs/guides/bundling-and-serverless.md'), 'utf8');
+const GUIDE = readFileSync(join(ROOT, 'docs/guides/deploying.md'), 'utf8');
 
 let app;
 let postgres;
@@ -106,9 +106,9 @@ test.each(['esbuild-esm-bare', 'webpack'])('beside node_modules, %s needs no men
 });
 
 test("the guide's handler admits three guests from a bundle", async () => {
-  const code = asModule(samplesOf('docs/guides/bundling-and-serverless.md'));
+  const code = asModule(samplesOf('docs/guides/deploying.md'));
   const visits = `(async () => {
-    const { id } = await invites.with({ party: 420 });
+    const { id } = await invites.with({ team: 420 });
     const visit = () => handler(new Request('http://localhost/?token=' + id, { method: 'POST' }));
     for (let guest = 0; guest < 4; guest++) console.log((await visit()).status);
     await tokens.close();

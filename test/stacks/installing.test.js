@@ -149,7 +149,7 @@ test.concurrent.each([
   ['sveltekit', '--host'],
 ])('in a clone, the example of the guide to %s admits three of four', { timeout: 900_000 }, async (name, hostFlag) => {
   const [{ folder: cwd, env }, port] = await Promise.all([installedClone(), freePort()]);
-  const line = `${/^cd examples.*/m.exec(read(`docs/guides/${name}.md`))[0]} -- ${hostFlag} 127.0.0.1 --port ${port}`;
+  const line = `${read('docs/guides/frameworks.md').match(`cd examples/${name} .*`)[0]} -- ${hostFlag} 127.0.0.1 --port ${port}`;
   const server = await startDaemon('sh', ['-c', line], /ready in/i, { cwd, env, detached: true });
   try {
     const origin = `http://127.0.0.1:${port}`;

@@ -34,7 +34,7 @@ export async function startApp(cwd, script, ready, store) {
     tokens,
     get: send,
     post: (path, init) => send(path, { method: 'POST', ...init }),
-    invite: async (tries) => (await invites.tries(tries).with({ party: 'the test' })).id,
+    invite: async (tries) => (await invites.tries(tries).with({ team: 'the test' })).id,
     triesOf: async (id) => (await invites.check(id)).token.tries,
     stop: () => Promise.all([server.kill(), tokens.close()]),
   };

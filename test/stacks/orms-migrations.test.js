@@ -39,7 +39,7 @@ describe('drizzle-kit push', () => {
     // With the app's table in place, it does not ask whether that is one of ours under a new name.
     await queryOnce(server.url, 'CREATE TABLE guests (name text PRIMARY KEY)');
     await tool('drizzle-kit', 'push', '--force');
-    await queryOnce(server.url, 'SELECT party FROM guests');
+    await queryOnce(server.url, 'SELECT team FROM guests');
   };
 
   test('drops the tables with no tablesFilter', async () => {

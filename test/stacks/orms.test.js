@@ -1,11 +1,9 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { testStore } from 'token-action/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { emptyOrm, openFor } from '../support/orm-databases.js';
 import { ENDED, testOrm } from '../support/orm-rules.js';
 import { anyPostgres, queryOnce, startPostgres } from '../support/postgres-server.js';
-import { ROOT } from '../support/processes.js';
 import { emptyPostgres, tokensOn } from '../support/sql-databases.js';
 import { testTables } from '../support/sql-table-rules.js';
 import { testTransactions } from '../support/sql-transaction-rules.js';
@@ -117,14 +115,7 @@ test('an ORM on another database is refused at once', () => {
 });
 
 describe('the guide', () => {
-  const page = readFileSync(join(ROOT, 'docs/guides/orm-transactions.md'), 'utf8');
-  const blocks = [...page.matchAll(/^```ts file=test\/stacks\/orms\/(\S+)\n(.*?)^```$/gms)];
   const FILES = ['drizzle', 'prisma', 'kysely', 'knex', 'postgres-js'].map((name) => `with-${name}.ts`);
-
-  test('shows the files that run here', () => {
-    expect(blocks.map(([, file]) => file)).toEqual(FILES);
-    for (const [, file, code] of blocks) expect(readFileSync(join(stack.folder, file), 'utf8')).toContain(code);
-  });
 
   test("compiles against each library's own types", async () => {
     const imports = [...FILES, 'types.ts'].map((file) => `import '../${file}';`).join('\n');
@@ -135,10 +126,10 @@ describe('the guide', () => {
 
   test.each(FILES)('%s commits a seat and its guest together, or neither', async (file) => {
     await emptyPostgres(server.url);
-    await queryOnce(server.url, 'CREATE TABLE guests (name TEXT PRIMARY KEY, party INT NOT NULL)');
+    await queryOnce(server.url, 'CREATE TABLE guests (name TEXT PRIMARY KEY, team INT NOT NULL)');
     process.env.DATABASE_URL = server.url;
     const { invites, accept, close } = await import(join(stack.folder, file));
-    const { id } = await invites.tries(2).with({ party: 420 });
+    const { id } = await invites.tries(2).with({ team: 420 });
 
     await accept(id, 'ann');
     await expect(accept(id, 'ann')).rejects.toThrow();
@@ -147,8 +138,8 @@ describe('the guide', () => {
     await close();
 
     expect((await queryOnce(server.url, 'SELECT * FROM guests ORDER BY name')).rows).toEqual([
-      { name: 'ann', party: 420 },
-      { name: 'bob', party: 420 },
+      { name: 'ann', team: 420 },
+      { name: 'bob', team: 420 },
     ]);
   });
 

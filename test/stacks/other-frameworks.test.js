@@ -1,4 +1,4 @@
-// The code of the guides to other frameworks and to unsubscribing, taken from their pages, in the real frameworks.
+// The samples of docs/guides/frameworks.md, and the routes that it only describes, in the real frameworks.
 
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
@@ -38,13 +38,13 @@ function write(path, text) {
 }
 
 /** Each block marked `as=<path>` becomes that file. */
-function writeSamples(guide) {
-  const page = readFileSync(join(ROOT, 'docs/guides', guide), 'utf8');
+function writeSamples() {
+  const page = readFileSync(join(ROOT, 'docs/guides/frameworks.md'), 'utf8');
   for (const [, path, code] of page.matchAll(/^```\w+ as=(\S+)\n(.*?)^```$/gms)) write(path, code);
 }
 
 function layOutApps() {
-  for (const guide of ['other-frameworks.md', 'unsubscribe.md']) writeSamples(guide);
+  writeSamples();
   for (const folder of ['nuxt/server/utils', 'astro/src', 'sveltekit/src']) {
     for (const file of ['invites.ts', 'guests.ts', 'forged.ts']) write(`${folder}/${file}`, read(file));
   }
@@ -89,7 +89,7 @@ afterAll(async () => {
   stack?.remove();
 });
 
-const invite = async (tries, party = 'open') => (await tokens.purpose('invite').tries(tries).with({ party })).id;
+const invite = async (tries, team = 'open') => (await tokens.purpose('invite').tries(tries).with({ team })).id;
 const triesOf = async (id) => (await tokens.purpose('invite').check(id)).token.tries;
 const ticket = async () => (await tokens.purpose('ticket').with({ user: 'Ann' })).id;
 
@@ -133,8 +133,8 @@ describe.each(INVITING)('%s', (name) => {
   test.each([
     ['full', 422],
     ['broken', 500],
-  ])('a party that is %s answers %i, and costs no seat', async (party, status) => {
-    const id = await invite(3, party);
+  ])('a team that is %s answers %i, and costs no seat', async (team, status) => {
+    const id = await invite(3, team);
 
     expect([await statusOf(rsvp(name, id)), await triesOf(id)]).toEqual([status, 3]);
   });
@@ -154,8 +154,18 @@ test.each(['nuxt', 'astro', 'astro by default'])(
   },
 );
 
+test.each(['nuxt', 'astro'])("%s accepts a link from the guide's inviteLink()", async (name) => {
+  const code = `import { inviteLink, tokens } from './invites.ts';
+    console.log(await inviteLink('open'));
+    await tokens.close();`;
+  write('make-link.js', code);
+  const { stdout } = await stack.exec('node', ['make-link.js'], { TOKEN_ACTION_STORE: redis.url });
+
+  expect(await statusOf(rsvp(name, stdout.trim().replace('https://example.com/rsvp/', '')))).toBe(200);
+});
+
 test('Nuxt finds a custom id that is escaped in the path', async () => {
-  const { id } = await tokens.purpose('invite').as('zoë 50%/a').with({ party: 'open' });
+  const { id } = await tokens.purpose('invite').as('zoë 50%/a').with({ team: 'open' });
 
   expect(await statusOf(rsvp('nuxt', encodeURIComponent(id)))).toBe(200);
 });

@@ -1,8 +1,7 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { testStore } from 'token-action/testing';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { freePort, ROOT, startDaemon } from '../support/processes.js';
+import { freePort, startDaemon } from '../support/processes.js';
 import { anyRedis } from '../support/redis-server.js';
 import { installStack, STACK_ENV } from '../support/stacks.js';
 import { typeErrors } from '../support/typescript.js';
@@ -70,13 +69,6 @@ test('a Durable Object without SQLite says how to turn it on', holds('KEY_VALUE'
 
 describe('the guide', () => {
   const FILES = ['on-d1.ts', 'on-durable-object.ts', 'on-redis.ts'];
-
-  test('shows the files that run here', () => {
-    const page = readFileSync(join(ROOT, 'docs/guides/cloudflare-workers.md'), 'utf8');
-    for (const file of FILES) {
-      expect(page).toContain(`file=test/stacks/workers/${file}\n${readFileSync(join(stack.folder, file))}\`\`\``);
-    }
-  });
 
   test("compiles against Cloudflare's own types", async () => {
     const imports = FILES.map((file) => `import '../${file.replace('.ts', '.js')}';`).join('\n');

@@ -1,17 +1,17 @@
 import { ConflictException, Injectable } from '@nestjs/common';
 
 export interface Invite {
-  party: number;
+  team: number;
 }
 
 @Injectable()
 export class GuestsService {
-  private readonly parties = new Map<number, string[]>();
+  private readonly teams = new Map<number, string[]>();
 
-  add(party: number, name?: string): number {
-    const guests = this.parties.get(party) ?? [];
+  add(team: number, name?: string): number {
+    const guests = this.teams.get(team) ?? [];
     if (name && guests.includes(name)) throw new ConflictException(`${name} is already coming.`);
-    this.parties.set(party, [...guests, name ?? 'A guest']);
+    this.teams.set(team, [...guests, name ?? 'A guest']);
     return guests.length + 1;
   }
 }

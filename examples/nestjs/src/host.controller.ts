@@ -4,14 +4,14 @@ import type { TokenIdentity } from 'token-action/auth';
 import { CurrentAuth, InjectTokens, requireAbilities, requireAuth } from 'token-action/nestjs';
 import type { Invite } from './guests.service';
 
-@Controller('parties')
+@Controller('teams')
 export class HostController {
   constructor(@InjectTokens('invite') private readonly invites: Tokens<Invite>) {}
 
-  @Post(':party/invites')
+  @Post(':team/invites')
   @UseGuards(requireAuth('bearer'), requireAbilities({ all: ['invites:create'] }))
-  async invite(@Param('party', ParseIntPipe) party: number, @CurrentAuth() host: TokenIdentity) {
-    const { id } = await this.invites.for(host.subject).with({ party });
+  async invite(@Param('team', ParseIntPipe) team: number, @CurrentAuth() host: TokenIdentity) {
+    const { id } = await this.invites.for(host.subject).with({ team });
     return { link: `/rsvp/${id}` };
   }
 }

@@ -9,7 +9,7 @@ async function bootstrap() {
 
   // An app of your own issues this when the host signs in, and never prints it.
   const { accessToken } = await app.get<Auth>('auth').issuePair('host:1', { abilities: ['invites:create'] });
-  console.log(`curl -X POST -H 'Authorization: Bearer ${accessToken}' ${await app.getUrl()}/parties/420/invites`);
+  console.log(`curl -X POST -H 'Authorization: Bearer ${accessToken}' ${await app.getUrl()}/teams/420/invites`);
 }
 
 void bootstrap();

@@ -19,14 +19,14 @@ beforeEach(async () => {
 afterEach(() => app.close());
 
 test('an invite admits three guests', async () => {
-  const { id } = await app.get('invite').with({ party: 420 });
+  const { id } = await app.get('invite').with({ team: 420 });
 
   for (const status of [200, 200, 200, 404]) await request(app.getHttpServer()).post(`/rsvp/${id}`).expect(status);
   tokens.assertConsumed(id);
 });
 
 test('an invite lasts a week', async () => {
-  const { id } = await app.get('invite').with({ party: 420 });
+  const { id } = await app.get('invite').with({ team: 420 });
 
   await request(app.getHttpServer()).get(`/seats/${id}`).expect(200, { seats: 3 });
   tokens.travel('7d');

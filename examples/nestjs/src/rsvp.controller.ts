@@ -14,8 +14,8 @@ export class RsvpController {
   }
 
   @All('rsvp/:token')
-  @ConsumeToken('invite', { confirm: { title: 'Join the party', button: 'Count me in' } })
+  @ConsumeToken('invite', { confirm: { title: 'Join the team', button: 'Count me in' } })
   accept(@CurrentToken() invite: Token<Invite>, @Body('name') name?: string) {
-    return { guests: this.guests.add(invite.payload.party, name), seats: invite.tries };
+    return { guests: this.guests.add(invite.payload.team, name), seats: invite.tries };
   }
 }

@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 
-export const metadata = { title: 'A party', referrer: 'strict-origin' };
+export const metadata = { title: 'A team', referrer: 'strict-origin' };
 
 export default function Layout({ children }: { children: ReactNode }) {
   return (

@@ -6,7 +6,7 @@ import { invites } from '@/lib/invites';
 
 async function makeInvite() {
   'use server';
-  const invite = await invites.tries(3).with({ party: 'the garden party' });
+  const invite = await invites.tries(3).with({ team: 'the design team' });
   redirect(tokenLink('/invite/[token]', invite));
 }
 

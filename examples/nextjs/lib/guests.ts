@@ -8,9 +8,9 @@ export class AlreadyListed extends Error {}
 
 export const listGuests = (): string[] => [...guests.keys()];
 
-export async function addGuest(party: string, email: string): Promise<void> {
+export async function addGuest(team: string, email: string): Promise<void> {
   if (guests.has(email)) throw new AlreadyListed();
-  guests.set(email, party);
+  guests.set(email, team);
 }
 
 export async function sendWelcomeMail(email: string): Promise<void> {

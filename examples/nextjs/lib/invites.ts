@@ -4,4 +4,4 @@ import { createTokens, type Tokens } from 'token-action';
 const shared = globalThis as { tokens?: Tokens };
 shared.tokens ??= createTokens();
 
-export const invites = shared.tokens.purpose<{ party: string }>('invite', { until: '7d' });
+export const invites = shared.tokens.purpose<{ team: string }>('invite', { until: '7d' });

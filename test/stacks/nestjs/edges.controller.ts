@@ -49,7 +49,7 @@ export class EdgesController {
   @Post('make')
   async make(@Body() { subject, abilities = [] }: { subject: string; abilities?: string[] }) {
     const [invite, root, outside] = await Promise.all([
-      this.invites.for(subject).with({ party: 1 }),
+      this.invites.for(subject).with({ team: 1 }),
       this.tokens.until('1h'),
       own.create(),
     ]);

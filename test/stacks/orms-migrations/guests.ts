@@ -1,3 +1,3 @@
 import { integer, pgTable, text } from 'drizzle-orm/pg-core';
 
-export const guests = pgTable('guests', { name: text().primaryKey(), party: integer().notNull() });
+export const guests = pgTable('guests', { name: text().primaryKey(), team: integer().notNull() });

@@ -5,12 +5,12 @@ import { postgresStore } from 'token-action/stores/postgres';
 const db = knex({ client: 'pg', connection: process.env.DATABASE_URL });
 
 const tokens = createTokens({ store: postgresStore(db) });
-export const invites = tokens.purpose<{ party: number }>('invite', { until: '7d' });
+export const invites = tokens.purpose<{ team: number }>('invite', { until: '7d' });
 
 export function accept(id: string, name: string) {
   return db.transaction(async (trx) => {
     const invite = await invites.store(postgresStore(trx)).consumeOrFail(id);
-    await trx('guests').insert({ name, party: invite.payload.party });
+    await trx('guests').insert({ name, team: invite.payload.team });
   });
 }
 

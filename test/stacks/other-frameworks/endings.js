@@ -13,8 +13,8 @@ const raise = (thrown) => {
   throw thrown;
 };
 
-async function outcomeOf(send, party = 'open') {
-  const { id } = await invites.tries(3).with({ party });
+async function outcomeOf(send, team = 'open') {
+  const { id } = await invites.tries(3).with({ team });
   const response = await send(new Request(`http://localhost/${id}`, { method: 'POST' }), id);
   return [response.status, (await invites.find(id)).tries];
 }

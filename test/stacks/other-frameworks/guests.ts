@@ -1,5 +1,5 @@
-/** The party's name says how it goes. */
-export async function addGuest(party: string): Promise<boolean> {
-  if (party === 'broken') throw new Error('The guest list is down.');
-  return party !== 'full';
+/** The team's name says how it goes. */
+export async function addGuest(team: string): Promise<boolean> {
+  if (team === 'broken') throw new Error('The guest list is down.');
+  return team !== 'full';
 }

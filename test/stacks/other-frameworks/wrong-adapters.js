@@ -32,7 +32,7 @@ const seen = [];
 for (const [framework, send] of Object.entries(FRAMEWORKS)) {
   for (const adapter of ['express', 'fastify', 'hono', 'fetch'].filter((name) => name !== OWN[framework])) {
     const { consumeToken } = await import(`token-action/${adapter}`);
-    const { id } = await invites.tries(3).with({ party: 'open' });
+    const { id } = await invites.tries(3).with({ team: 'open' });
     const outcome = { framework, adapter };
     const middleware = consumeToken(invites, () => new Response('Done'));
     await send(middleware, id, ({ message }) => Object.assign(outcome, { message }).message);

@@ -1,7 +1,7 @@
 declare namespace Cloudflare {
   interface Env {
     DB: D1Database;
-    PARTIES: DurableObjectNamespace<import('./on-durable-object.js').Party>;
+    TEAMS: DurableObjectNamespace<import('./on-durable-object.js').Team>;
     REDIS_URL: string;
   }
 }

@@ -5,17 +5,17 @@ import { consumeToken } from 'token-action/hono';
 import { d1Store } from 'token-action/stores/d1';
 
 const tokens = createTokens({ store: d1Store(env.DB) });
-const invites = tokens.purpose<{ party: number }>('invite', { until: '7d' });
+const invites = tokens.purpose<{ team: number }>('invite', { until: '7d' });
 const app = new Hono();
 
 // Put this route behind your own login.
 app.post('/invites', async (c) => {
-  const invite = await invites.tries(3).with({ party: 420 });
+  const invite = await invites.tries(3).with({ team: 420 });
   return c.text(`/rsvp/${invite.id}`);
 });
 
 app.all('/rsvp/:token', consumeToken(invites, { confirm: true }), (c) => {
-  return c.text(`See you at party ${c.var.token.payload.party}.`);
+  return c.text(`See you in team ${c.var.token.payload.team}.`);
 });
 
 export default {

@@ -3,7 +3,7 @@ import { Hono } from 'hono';
 import { createTokens } from 'token-action';
 import { durableObjectStore } from 'token-action/stores/durable-object';
 
-export class Party extends DurableObject {
+export class Team extends DurableObject {
   #invites = createTokens({ store: durableObjectStore(this.ctx.storage), until: '7d' });
 
   async invite(seats: number): Promise<string> {
@@ -23,14 +23,14 @@ export class Party extends DurableObject {
 const app = new Hono();
 
 // Put this route behind your own login.
-app.post('/:party/invites', async (c) => {
-  const { party } = c.req.param();
-  return c.text(`/${party}/rsvp/${await env.PARTIES.getByName(party).invite(3)}`);
+app.post('/:team/invites', async (c) => {
+  const { team } = c.req.param();
+  return c.text(`/${team}/rsvp/${await env.TEAMS.getByName(team).invite(3)}`);
 });
 
-app.post('/:party/rsvp/:token', async (c) => {
-  const { party, token } = c.req.param();
-  const accepted = await env.PARTIES.getByName(party).accept(token, await c.req.text());
+app.post('/:team/rsvp/:token', async (c) => {
+  const { team, token } = c.req.param();
+  const accepted = await env.TEAMS.getByName(team).accept(token, await c.req.text());
   return accepted ? c.text('See you there.') : c.text('This invite is no longer valid.', 404);
 });
 

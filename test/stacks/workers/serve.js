@@ -31,7 +31,7 @@ const workers = [
   }),
   worker('d1', 'on-d1.ts', d1('app')),
   worker('d1-twin', 'on-d1.ts', d1('app')),
-  worker('object', 'on-durable-object.ts', { durableObjects: { PARTIES: onSqlite('Party') } }),
+  worker('object', 'on-durable-object.ts', { durableObjects: { TEAMS: onSqlite('Team') } }),
   worker('redis', 'on-redis.ts', { bindings: { REDIS_URL } }),
 ];
 

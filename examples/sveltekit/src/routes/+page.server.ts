@@ -8,7 +8,7 @@ export const load = (() => ({ guests: listGuests() })) satisfies PageServerLoad;
 
 export const actions = {
   default: answerErrors(async () => {
-    const invite = await invites.tries(3).with({ party: 'the garden party' });
+    const invite = await invites.tries(3).with({ team: 'the design team' });
     redirect(303, tokenLink('/invite/[token]', invite));
   }),
 } satisfies Actions;

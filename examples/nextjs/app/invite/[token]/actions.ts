@@ -10,7 +10,7 @@ export async function accept(_problem: string, form: FormData): Promise<string> 
   if (!email.includes('@')) return 'That is no mail address.';
   try {
     return await invites.use(form.get('token'), async (invite) => {
-      await addGuest(invite.payload.party, email);
+      await addGuest(invite.payload.team, email);
       invite.keep();
       await sendWelcomeMail(email);
       redirect('/');

@@ -7,7 +7,7 @@ export default async function Invite({ params }: PageProps<'/invite/[token]'>) {
   const invite = (await invites.find(token)) ?? notFound();
   return (
     <>
-      <h1>Come to {invite.payload.party}</h1>
+      <h1>Join {invite.payload.team}</h1>
       <p>Seats left: {invite.tries}</p>
       <AcceptForm token={token} />
     </>

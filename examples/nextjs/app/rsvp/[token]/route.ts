@@ -3,7 +3,7 @@ import { addGuest } from '@/lib/guests';
 import { invites } from '@/lib/invites';
 
 const rsvp = consumeToken(invites, { confirm: true }, async ({ token }) => {
-  await addGuest(token.payload.party, `Guest ${crypto.randomUUID()}`);
+  await addGuest(token.payload.team, `Guest ${crypto.randomUUID()}`);
   return new Response(null, { status: 303, headers: { location: '/' } });
 });
 

@@ -5,9 +5,9 @@ const guests = new Map<string, string>();
 export const listGuests = (): string[] => [...guests.keys()];
 
 /** Says whether the guest is new. */
-export async function addGuest(party: string, email: string): Promise<boolean> {
+export async function addGuest(team: string, email: string): Promise<boolean> {
   if (guests.has(email)) return false;
-  guests.set(email, party);
+  guests.set(email, team);
   return true;
 }
 

@@ -4,6 +4,6 @@ import { forSvelteKit } from 'token-action/sveltekit';
 import { env } from '$env/dynamic/private';
 
 export const tokens = createTokens({ store: env.TOKEN_ACTION_STORE || undefined });
-export const invites = tokens.purpose<{ party: string }>('invite', { until: '7d' });
+export const invites = tokens.purpose<{ team: string }>('invite', { until: '7d' });
 
 export const { answerErrors, consumeToken, validateToken } = forSvelteKit({ error, isActionFailure });

@@ -4,7 +4,7 @@ import { consumeToken, invites, validateToken } from '$lib/server/invites';
 import type { Actions, PageServerLoad } from './$types';
 
 export const load = validateToken(invites, ({ token }) => ({
-  party: token.payload.party,
+  team: token.payload.team,
   seats: token.tries,
 })) satisfies PageServerLoad;
 
@@ -12,7 +12,7 @@ export const actions = {
   default: consumeToken(invites, async ({ request, token }) => {
     const email = String((await request.formData()).get('email') ?? '');
     if (!email.includes('@')) return fail(400, { problem: 'That is no mail address.' });
-    if (!(await addGuest(token.payload.party, email))) return fail(409, { problem: 'You are on the list already.' });
+    if (!(await addGuest(token.payload.team, email))) return fail(409, { problem: 'You are on the list already.' });
     token.keep();
     await sendWelcomeMail(email);
     redirect(303, '/');

@@ -4,7 +4,7 @@ import { enhance } from '$app/forms';
 let { data, form } = $props();
 </script>
 
-<h1>Come to {data.party}</h1>
+<h1>Join {data.team}</h1>
 <p>Seats left: {data.seats}</p>
 <form method="post" use:enhance>
   <label>Mail address <input name="email" /></label>

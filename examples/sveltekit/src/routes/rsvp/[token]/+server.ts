@@ -5,7 +5,7 @@ import { invites } from '$lib/server/invites';
 import type { RequestHandler } from './$types';
 
 const rsvp: RequestHandler = consumeToken(invites, { confirm: true }, async ({ token }) => {
-  await addGuest(token.payload.party, `Guest ${crypto.randomUUID()}`);
+  await addGuest(token.payload.team, `Guest ${crypto.randomUUID()}`);
   redirect(303, '/');
 });
 

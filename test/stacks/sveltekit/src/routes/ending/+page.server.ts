@@ -21,7 +21,7 @@ export const actions = {
   told: consumeToken(
     invites,
     { property: 'invite', onRefused: (reason) => (reason === 'consumed' ? fail(410, { gone: true }) : undefined) },
-    ({ invite }) => ({ party: invite.payload.party }),
+    ({ invite }) => ({ team: invite.payload.team }),
   ),
   personal: consumeToken(
     invites,

@@ -8,8 +8,8 @@ export const seats = (data: PageData): number => data.seats;
 export const problem = (form: InviteForm): string | undefined => form?.problem;
 export const gone = (form: ActionData): boolean | undefined => (form && 'gone' in form ? form.gone : undefined);
 
-// @ts-expect-error: the party is a string.
-export const party = (data: PageData): number => data.party;
+// @ts-expect-error: the team is a string.
+export const team = (data: PageData): number => data.team;
 
 export const wrong = {
   // @ts-expect-error: this route has no such parameter.
