@@ -42,7 +42,7 @@ test.each(Object.keys(SENTENCES))('a typed code keeps its order in %s, in groups
 });
 
 test.each(Object.keys(SENTENCES))('a recovery code keeps its order in %s, and works as copied', async (language) => {
-  const { newRecoveryCodes, useRecoveryCode } = await runGuide('recovery-codes');
+  const { newRecoveryCodes, useRecoveryCode } = await runGuide('signing-in');
   const [code] = await newRecoveryCodes('user:1');
   // Groups of digits alone are the ones that change places.
   const groups = ['1234', '5678', 'M9XD', '4TRW', '0012', '30VN'];

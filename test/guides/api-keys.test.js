@@ -6,9 +6,11 @@ import { listen } from '../support/frameworks.js';
 import { runGuide } from '../support/guides.js';
 import { statusOf } from '../support/requests.js';
 
+const start = (tokens) => runGuide('logins-and-api-keys', { tokens, APP_ORIGIN: 'https://app.example.com' });
+
 test('a key is created, used, listed, replaced with an overlap, and revoked', async () => {
   const { tokens, travel } = stoppedTokens();
-  const { app, createKey, keysOf, replaceKey, revokeKey } = await runGuide('api-keys', { tokens });
+  const { app, createKey, keysOf, replaceKey, revokeKey } = await start(tokens);
   const server = await listen(app);
   const statusWith = (key) => statusOf(server('/reports', { headers: { 'x-api-key': key } }));
 
@@ -35,7 +37,7 @@ test('a key is created, used, listed, replaced with an overlap, and revoked', as
 /** The guide's functions, and a key that expires in 90 days. */
 async function withExpiringKey(store = 'memory') {
   const { tokens, travel } = stoppedTokens({ store });
-  const guide = await runGuide('api-keys', { tokens });
+  const guide = await start(tokens);
   const expiresAt = new Date(tokens.now() + 90 * 86_400_000);
   await guide.createKey('team:7', 'export', ['reports:read'], expiresAt);
   const [{ handle }] = await guide.keysOf('team:7');

@@ -1,4 +1,4 @@
-// docs/guides/browser-login.md in Chromium: its server, and its script in several tabs.
+// docs/guides/logins-and-api-keys.md in Chromium: its server, and its script in several tabs.
 
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -10,7 +10,7 @@ import { catchWarnings, times } from '../support/observe.js';
 import { ROOT } from '../support/processes.js';
 import { servedTokens } from '../support/requests.js';
 
-const SCRIPT = /^```js\n(.*?)^```$/ms.exec(readFileSync(join(ROOT, 'docs/guides/browser-login.md'), 'utf8'))[1];
+const SCRIPT = /^```js\n(.*?)^```$/ms.exec(readFileSync(join(ROOT, 'docs/guides/logins-and-api-keys.md'), 'utf8'))[1];
 const PAGE = `<script type="module">import * as client from '/client.js'; window.client = client;</script>`;
 
 let browser;
@@ -38,7 +38,7 @@ async function setUp() {
   // The cookie's expiry is judged by the browser's clock.
   const [start, user] = [Date.now(), { abilities: ['admin'], minutes: 0 }];
   const { tokens, outage } = servedTokens({ clock: () => start + user.minutes * 60_000 });
-  const { app, auth } = await runGuide('browser-login', {
+  const { app, auth } = await runGuide('logins-and-api-keys', {
     tokens,
     APP_ORIGIN: site.origin,
     checkPassword: async (_email, password) => (password === 'right' ? 'user:1' : null),

@@ -1,14 +1,13 @@
 import { expect, test, vi } from 'vitest';
 import { listen } from '../support/frameworks.js';
-import { runGuide } from '../support/guides.js';
 import { BROWSER } from '../support/requests.js';
-import { pathIn, travel } from './mail.js';
+import { pathIn, runMailGuide, travel } from './mail.js';
 
 test('a confirmation link knows its guest for longer than it lives, and says why it is dead', async () => {
   const [sendMail, markConfirmed] = [vi.fn(), vi.fn()];
-  const guide = await runGuide('confirm-an-address', { sendMail, markConfirmed });
+  const guide = await runMailGuide({ sendMail, markConfirmed });
   const app = await listen(guide.app);
-  const ask = (user, email) => guide.askToConfirm(user, email).then(() => pathIn(sendMail.mock.lastCall[0].text));
+  const ask = (user, email) => guide.askToConfirm(user, email).then(() => pathIn(sendMail.mock.lastCall[1]));
   const heading = async (path, method) =>
     /<h1>(.*)<\/h1>/.exec(await (await app(path, { method, headers: BROWSER })).text())[1];
   const [typo, link] = [await ask('user:1', 'ann@example.con'), await ask('user:1', 'ann@example.com')];
@@ -27,11 +26,11 @@ test('a confirmation link knows its guest for longer than it lives, and says why
 
 test('of two links that are asked for at once, one confirms', async () => {
   const [sendMail, markConfirmed] = [vi.fn(), vi.fn()];
-  const guide = await runGuide('confirm-an-address', { sendMail, markConfirmed });
+  const guide = await runMailGuide({ sendMail, markConfirmed });
   const app = await listen(guide.app);
 
   await Promise.all(['a@example.com', 'b@example.com'].map((email) => guide.askToConfirm('user:1', email)));
-  for (const [{ text }] of sendMail.mock.calls) await (await app.post(pathIn(text))).text();
+  for (const [, text] of sendMail.mock.calls) await (await app.post(pathIn(text))).text();
 
   expect([sendMail.mock.calls.length, markConfirmed.mock.calls.length]).toEqual([2, 1]);
 });

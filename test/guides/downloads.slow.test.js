@@ -4,10 +4,9 @@ import express from 'express';
 import { expect, onTestFinished, test } from 'vitest';
 import { listen } from '../support/frameworks.js';
 import { serveHtml, useBrowser } from '../support/guests.js';
-import { runGuide } from '../support/guides.js';
 import { temporaryFolder } from '../support/processes.js';
 import { statusOf } from '../support/requests.js';
-import { pathIn, travel } from './mail.js';
+import { pathIn, runMailGuide, travel } from './mail.js';
 
 const visit = useBrowser();
 
@@ -28,7 +27,7 @@ async function setUp(file = 'talk.wav', before = (_req, _res, next) => next()) {
   writeFileSync(join(filesFolder, file), FILE);
   // Chromium resumes by Last-Modified only if that is a minute old.
   utimesSync(join(filesFolder, file), 1e9, 1e9);
-  const guide = await runGuide('downloads', { filesFolder });
+  const guide = await runMailGuide({ filesFolder });
   const requests = [];
   const record = (req, _res, next) => requests.push(req.url) && next();
   const app = await listen(express().use(record).use('/files', before).use(guide.app));

@@ -1,4 +1,4 @@
-// docs/guides/oauth-refresh.md, driven by oauth4webapi.
+// The OAuth endpoint of docs/guides/logins-and-api-keys.md, driven by oauth4webapi.
 
 import * as oauth from 'oauth4webapi';
 import { expect, test } from 'vitest';
@@ -17,7 +17,11 @@ const ON_LOOPBACK = { [oauth.allowInsecureRequests]: true };
 async function setUp(clientId = 'the server', scope = ['posts:read', 'posts:write']) {
   const { tokens, travel, outage } = servedTokens();
   const isClient = async (id, secret) => CLIENTS.has(id) && CLIENTS.get(id) === secret;
-  const { app, approve } = await runGuide('oauth-refresh', { tokens, isClient });
+  const { app, approve } = await runGuide('logins-and-api-keys', {
+    tokens,
+    isClient,
+    APP_ORIGIN: 'https://app.example.com',
+  });
   const server = await listen(app);
   const issuer = { issuer: server.origin, token_endpoint: `${server.origin}/oauth/token` };
 

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { runGuide } from '../support/guides.js';
 
-const start = () => runGuide('tenants', { tenantAt: async (host) => ({ 'a.test': 'acme', 'g.test': 'globex' })[host] });
+const tenantAt = async (host) => ({ 'a.test': 'acme', 'g.test': 'globex' })[host];
+const start = () => runGuide('operating', { tenantAt, logStream: { write() {} } });
 
 test("one route serves every tenant, and none with another's token", async () => {
   const { invitesOf, join } = await start();

@@ -2,17 +2,16 @@ import { expect, test, vi } from 'vitest';
 import { named } from '../support/browser.js';
 import { listen } from '../support/frameworks.js';
 import { serveHtml, useBrowser } from '../support/guests.js';
-import { runGuide } from '../support/guides.js';
 import { formBody, multipartBody, statusOf } from '../support/requests.js';
-import { pathIn, travel } from './mail.js';
+import { pathIn, runMailGuide, travel } from './mail.js';
 
 const visit = useBrowser();
 
 async function setUp() {
   const [sendMail, unsubscribe] = [vi.fn(), vi.fn()];
-  const guide = await runGuide('unsubscribe', { sendMail, unsubscribe });
+  const guide = await runMailGuide({ sendMail, unsubscribe });
   await guide.sendNewsletter('ann@example.com', 'News');
-  const path = pathIn(sendMail.mock.calls[0][0].headers['List-Unsubscribe']);
+  const path = pathIn(sendMail.mock.calls[0][2]['List-Unsubscribe']);
   return { app: await listen(guide.app), path, unsubscribe };
 }
 
@@ -25,7 +24,7 @@ test("a scanner's GET unsubscribes nobody, and one link works every time", async
     travel('90 days');
   }
 
-  expect(unsubscribe.mock.calls).toEqual(Array(3).fill(['ann@example.com', 'news']));
+  expect(unsubscribe.mock.calls).toEqual(Array(3).fill(['ann@example.com']));
 });
 
 test('webmail can send the one-click POST from its own page', async () => {

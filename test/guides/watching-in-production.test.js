@@ -4,7 +4,7 @@ import { startTelemetry } from '../support/telemetry.js';
 
 test('calls are counted until stop(), and the audit log names the actor and never the id', async () => {
   const { counts } = startTelemetry();
-  const { tokens, stop, audit } = await runGuide('watching-in-production');
+  const { tokens, stop, audit } = await runGuide('operating', { logStream: { write() {} } });
   const lines = [];
   audit(tokens.partition('acme'), (line) => lines.push(line));
   const invites = tokens.partition('acme').purpose('invite', { until: '1h' });
