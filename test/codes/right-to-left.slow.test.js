@@ -1,9 +1,10 @@
 import { createTokens } from 'token-action';
 import { createCodes } from 'token-action/codes';
 import { afterAll, expect, test } from 'vitest';
+import { runSignInGuide } from '../guides/mail.js';
 import { launchBrowser, visit } from '../support/browser.js';
 import { SECRET } from '../support/clock.js';
-import { runGuide, samplesOf } from '../support/guides.js';
+import { samplesOf } from '../support/guides.js';
 
 const browser = await launchBrowser();
 afterAll(() => browser.close());
@@ -42,7 +43,7 @@ test.each(Object.keys(SENTENCES))('a typed code keeps its order in %s, in groups
 });
 
 test.each(Object.keys(SENTENCES))('a recovery code keeps its order in %s, and works as copied', async (language) => {
-  const { newRecoveryCodes, useRecoveryCode } = await runGuide('signing-in');
+  const { newRecoveryCodes, useRecoveryCode } = await runSignInGuide();
   const [code] = await newRecoveryCodes('user:1');
   // Groups of digits alone are the ones that change places.
   const groups = ['1234', '5678', 'M9XD', '4TRW', '0012', '30VN'];

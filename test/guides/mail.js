@@ -13,6 +13,13 @@ export function travel(duration) {
   onTestFinished(() => vi.useRealTimers());
 }
 
+/** Runs the guide to signing in, whose codes need a secret. */
+export function runSignInGuide(globals) {
+  vi.stubEnv('TOKEN_ACTION_SECRET', SECRET);
+  onTestFinished(() => vi.unstubAllEnvs());
+  return runGuide('signing-in', globals);
+}
+
 /** Runs the guide to links in mail, whose cancellation links need a secret. */
 export function runMailGuide(globals) {
   vi.stubEnv('CANCELLATION_TOKEN_HASH_KEY', SECRET);

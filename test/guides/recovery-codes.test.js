@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { times } from '../codes/setup.js';
-import { runGuide } from '../support/guides.js';
+import { runSignInGuide } from './mail.js';
 
 test('a recovery code works once, for its owner, as it is typed from paper', async () => {
-  const { newRecoveryCodes, useRecoveryCode, recoveryCodesLeft, tokens } = await runGuide('signing-in');
+  const { newRecoveryCodes, useRecoveryCode, recoveryCodesLeft, tokens } = await runSignInGuide();
   const codes = await newRecoveryCodes('user:1');
   const sloppy = ` ${codes[1].toLowerCase().replaceAll('0', 'o').replaceAll('1', 'l').replaceAll('-', ' – ')}\n`;
 
@@ -18,7 +18,7 @@ test('a recovery code works once, for its owner, as it is typed from paper', asy
 });
 
 test('a new set of recovery codes ends the earlier one', async () => {
-  const { newRecoveryCodes, useRecoveryCode, recoveryCodesLeft } = await runGuide('signing-in');
+  const { newRecoveryCodes, useRecoveryCode, recoveryCodesLeft } = await runSignInGuide();
   const [earlier] = await newRecoveryCodes('user:1');
   await newRecoveryCodes('user:1');
 
@@ -26,7 +26,7 @@ test('a new set of recovery codes ends the earlier one', async () => {
 });
 
 test('of calls for a new set at once, one makes it, and all of its codes work', async () => {
-  const { newRecoveryCodes, useRecoveryCode, recoveryCodesLeft } = await runGuide('signing-in');
+  const { newRecoveryCodes, useRecoveryCode, recoveryCodesLeft } = await runSignInGuide();
 
   const sets = (await times(3, () => newRecoveryCodes('user:1'))).filter(Boolean);
 
