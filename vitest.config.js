@@ -15,6 +15,28 @@ const shared = { env, server: { deps: { external: [/\/dist\//] } }, hookTimeout:
 
 const LONG = ['test/faults/**/*.test.js', 'test/**/*.slow.test.js'];
 
+/**
+ * Tests that take seconds where the quick suite's take milliseconds: they start a browser, a pooler, a server with
+ * special settings or many processes, or they repeat a scenario many times. CI runs them on each Node that runs the
+ * quick suite.
+ */
+const EXTENDED = [
+  'test/auth/{beside-a-tenant,rotation-steps,simulation}.test.js',
+  'test/cli/!(commands).test.js',
+  'test/codes/interrupted.test.js',
+  'test/examples/*.test.js',
+  'test/formats/fixtures.test.js',
+  'test/http/browser.test.js',
+  'test/package/{tarball,two-copies}.test.js',
+  'test/request/body-limits.test.js',
+  'test/stores/postgres-{contention,deadlines,hosted,pooler,url}.test.js',
+  'test/stores/{iterating,model,redis-one-endpoint,redis-url,replacing,sqlite-url,unreadable-drivers}.test.js',
+  'test/testing/test-store.test.js',
+];
+
+// These tests spend much of their time waiting for servers, so the default, which leaves a core idle, is too few.
+const MORE_THAN_CORES = Math.min(availableParallelism() + 1, 8);
+
 // A long test keeps about one core busy, or waits. More of them than cores would only make calls miss their deadlines.
 const ONE_PER_CORE = Math.min(availableParallelism(), 4);
 
@@ -31,16 +53,31 @@ class LongestFirst extends BaseSequencer {
 export default defineConfig({
   test: {
     sequence: { sequencer: LongestFirst },
+    globalSetup: 'test/support/shared-postgres.js',
     projects: [
       {
         test: {
           ...shared,
           name: 'quick',
           include: ['test/**/*.test.js'],
-          exclude: [...LONG, 'test/stacks/**', '**/node_modules/**'],
+          exclude: [...EXTENDED, ...LONG, 'test/stacks/**', '**/node_modules/**'],
           testTimeout: 60_000,
-          // Tests spend much of their time waiting for servers, so the default, which leaves a core idle, is too few.
-          maxWorkers: Math.min(availableParallelism() + 1, 8),
+          maxWorkers: MORE_THAN_CORES,
+          // Each worker imports the frameworks and drivers once, instead of once for each file. A test that needs a
+          // fresh process, such as one for a warning that is given only once, must use runNode() or go in EXTENDED.
+          isolate: false,
+          setupFiles: 'test/support/restore-globals.js',
+        },
+      },
+      {
+        test: {
+          ...shared,
+          name: 'extended',
+          include: EXTENDED,
+          exclude: LONG,
+          testTimeout: 60_000,
+          maxWorkers: MORE_THAN_CORES,
+          sequence: { groupOrder: 1 },
         },
       },
       {
@@ -50,7 +87,7 @@ export default defineConfig({
           include: LONG,
           testTimeout: 300_000,
           maxWorkers: ONE_PER_CORE,
-          sequence: { groupOrder: 1 },
+          sequence: { groupOrder: 2 },
         },
       },
       {
@@ -62,7 +99,7 @@ export default defineConfig({
           testTimeout: 300_000,
           hookTimeout: 900_000,
           maxWorkers: ONE_PER_CORE,
-          sequence: { groupOrder: 2 },
+          sequence: { groupOrder: 3 },
         },
       },
     ],

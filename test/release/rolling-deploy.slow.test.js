@@ -2,13 +2,13 @@
 
 import { randomUUID } from 'node:crypto';
 import { realpathSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { SECRET } from '../support/clock.js';
 import { countsOf, times } from '../support/observe.js';
 import { anyPostgres } from '../support/postgres-server.js';
 import { ROOT, run, temporaryFolder } from '../support/processes.js';
 import { anyRedis } from '../support/redis-server.js';
+import { sqliteFile } from '../support/sqlite-file.js';
 import { buildRelease, LAST_RELEASE, RELEASES } from './build.js';
 import { startApp } from './remote-app.js';
 
@@ -21,11 +21,6 @@ const PAYLOAD = {
   bytes: new Uint8Array([0, 255]),
   $: 'a key of its own',
 };
-
-function sqliteFile() {
-  const folder = temporaryFolder();
-  return { url: `sqlite:${join(folder, 'tokens.db')}`, stop: () => rmSync(folder, { recursive: true }) };
-}
 
 const unique = (type) => `${type}:${randomUUID()}`;
 const stateOf = async (part, id, options) => (await part.check(id, options)).reason ?? 'good';

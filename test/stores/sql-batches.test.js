@@ -2,12 +2,12 @@ import { postgresStore } from 'token-action/stores/postgres';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { sqliteDrivers } from '../support/backends.js';
 import { errorOf, times } from '../support/observe.js';
-import { startPostgres } from '../support/postgres-server.js';
+import { anyPostgres } from '../support/postgres-server.js';
 import { emptyPostgres, emptySqlite, isWaiting, poolOn, tokensOn } from '../support/sql-databases.js';
 
 let server;
 beforeAll(async () => {
-  server = await startPostgres();
+  server = await anyPostgres();
 });
 afterAll(() => server.stop());
 

@@ -69,9 +69,20 @@ export async function queryOnce(url, text, values) {
   return client.query(text, values).finally(() => client.end());
 }
 
-/** For tests that leave the server alone. On `TEST_POSTGRES_URL` they get a database of their own. */
+/** The URL of the Postgres that shared-postgres.js starts for a run of Vitest, or `undefined` outside Vitest. */
+async function sharedUrl() {
+  if (!process.env.TEST_SHARED_POSTGRES) return undefined;
+  const response = await fetch(process.env.TEST_SHARED_POSTGRES, { headers: { connection: 'close' } });
+  if (!response.ok) throw new Error(await response.text());
+  return response.text();
+}
+
+/**
+ * An empty database on `TEST_POSTGRES_URL` or on the shared server. A test that stops the server, creates roles or
+ * changes server settings needs `startPostgres()` instead.
+ */
 export async function anyPostgres() {
-  const given = process.env.TEST_POSTGRES_URL;
+  const given = process.env.TEST_POSTGRES_URL || (await sharedUrl());
   if (!given) return startPostgres();
   const name = `token_action_test_${randomBytes(6).toString('hex')}`;
   await queryOnce(given, `CREATE DATABASE ${name}`);
