@@ -4,16 +4,9 @@ import { forThisTest } from '../support/for-this-test.js';
 import { startLoad } from '../support/load.js';
 import { openApp } from '../support/load-app.js';
 import { eventually } from '../support/processes.js';
-import { startReplicated, startSentinel, startWatchedRedis } from '../support/redis-topologies.js';
+import { cutOffReplica, startReplicated, startSentinel, startWatchedRedis } from '../support/redis-topologies.js';
 
 const ONE_REPLICA = { replicas: 1, replicaTimeout: 20_000 };
-
-/** The replica hears nothing more from its master, which goes on taking writes. */
-async function cutOff({ master, replica }) {
-  await replica.admin.config('SET', 'masterauth', 'wrong');
-  await replica.admin.config('SET', 'masteruser', 'nobody');
-  await master.admin.client('KILL', 'TYPE', 'replica');
-}
 
 describe.each(['ioredis', 'ioredis5'])('%s', (client) => {
   test('a Sentinel failover is followed with no restart, and with replicas it loses nothing acknowledged', async () => {
@@ -23,7 +16,7 @@ describe.each(['ioredis', 'ioredis5'])('%s', (client) => {
     const load = await startLoad({ client, options, storeOptions }, { direct: { client, options } });
     await load.progress();
 
-    await cutOff({ master, replica });
+    await cutOffReplica({ master, replica });
     const cutAt = load.calls().length;
     const isMadeSince = ({ kind, end }) => kind === 'create' && end !== 'not_applied' && end !== 'refused';
     const hasEnded = ({ ended }) => ended < Infinity;
@@ -46,7 +39,7 @@ describe.each(['ioredis', 'ioredis5'])('%s', (client) => {
     );
     const { id } = await before.tokens.create();
     await eventually(() => after.tokens.find(id), 'the token to reach the replica');
-    await cutOff({ master, replica });
+    await cutOffReplica({ master, replica });
 
     expect(await before.tokens.consume(id)).not.toBeNull();
     await replica.admin.replicaof('NO', 'ONE');
@@ -60,7 +53,7 @@ describe.each(['ioredis', 'ioredis5'])('%s', (client) => {
     const [patient, { tokens }] = [await open(ONE_REPLICA), await open({ replicas: 1, replicaTimeout: 50 })];
     const { id } = await patient.tokens.tries(2);
     expect(await replica.admin.exists(`token-action:${id}`)).toBe(1);
-    await cutOff({ master, replica });
+    await cutOffReplica({ master, replica });
 
     await expect(tokens.consume(id)).rejects.toMatchObject({
       outcome: 'unknown',

@@ -115,6 +115,13 @@ export async function startReplicated() {
   return { master, replica, stop: () => Promise.all([master.stop(), replica.stop()]) };
 }
 
+/** The replica receives nothing more from its master, which goes on taking writes. */
+export async function cutOffReplica({ master, replica }) {
+  await replica.admin.config('SET', 'masterauth', 'wrong');
+  await replica.admin.config('SET', 'masteruser', 'nobody');
+  await master.admin.client('KILL', 'TYPE', 'replica');
+}
+
 /** A Sentinel that watches the master. `options` are those of an ioredis client that follows it. */
 export async function startSentinel(master) {
   const [port, folder] = [await freePort(), temporaryFolder()];
