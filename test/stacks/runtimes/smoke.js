@@ -34,4 +34,8 @@ const me = (await post('/me', { headers: { authorization: `Bearer ${accessToken}
 
 console.log(JSON.stringify({ failure, guests: guests.sort(), me, stranger: (await post('/me')).status }));
 await (server.stop ?? server.shutdown).call(server);
-await tokens.close();
+// If the runtime lost the action's async context, close() would wait for this action and the test would time out.
+await tokens.use(await tokens.until('1h'), async () => {
+  await new Promise((resolve) => setTimeout(resolve));
+  await tokens.close({ timeout: '1h' });
+});
