@@ -99,7 +99,7 @@ test.each([
   ['revoke-all', 'revoke-all needs --for or --about'],
   ['api-token', 'api-token needs a NAME.'],
   ['api-token billing --revoke --ability a', 'takes no --ability'],
-  ['prune --store mysql://127.0.0.1/app', '(mysql) names no store'],
+  ['prune --store oracle://127.0.0.1/app', '(oracle) names no store'],
   ['prune --timeout 5', '--timeout needs a duration with its unit'],
 ])('"%s" is misuse, stores nothing, and is told what to write', async (line, message) => {
   const cli = commandLine();
@@ -127,7 +127,7 @@ test("a URL's password is never printed, wherever the URL is put and however it 
     [3, 'doctor', '--store', `postgres://app:hunter2 %zz@${host}/app`],
     [2, 'doctor', '--store', `postgres://${host}/hunter2@${host}/app`],
     [2, 'doctor', '--store', `redis://${host}#hunter2@${host}`],
-    [2, 'doctor', '--store', `mysql://app:hunter2@${host}`],
+    [2, 'doctor', '--store', `oracle://app:hunter2@${host}`],
     [2, 'doctor', '--store', `app:hunter2@${host}`],
     [2, 'doctor', `--stroe=${url}`],
     [2, 'doctor', url],
