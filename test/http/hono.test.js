@@ -5,7 +5,7 @@ import { Hono } from 'hono';
 import { HTTPException } from 'hono/http-exception';
 import { TokenError } from 'token-action';
 import { createAuth, sessionGuard } from 'token-action/auth';
-import { consumeToken, requireAuth } from 'token-action/hono';
+import { bindToken, consumeToken, requireAuth } from 'token-action/hono';
 import { describe, expect, test } from 'vitest';
 import { listen } from '../support/frameworks.js';
 import { formBody, jsonBody, jsonOf, multipartBody, servedTokens, statusOf } from '../support/requests.js';
@@ -73,6 +73,18 @@ test.each([
   for (const path of ['/before', '/after']) {
     expect(await jsonOf(app.post(path, encode({ token: token.id })))).toEqual({ token: token.id });
   }
+});
+
+test('of() returns the token of the middleware that it belongs to', async () => {
+  const { tokens } = servedTokens();
+  const [first, second] = [bindToken(tokens, { key: 'first' }), bindToken(tokens, { key: 'second' })];
+  const app = new Hono().get('/:first/:second', first, second, (c) =>
+    c.json([first.of(c).payload, second.of(c).payload]),
+  );
+
+  const response = await app.request(`/${await tokens.with('a')}/${await tokens.with('b')}`);
+
+  expect(await response.json()).toEqual(['a', 'b']);
 });
 
 test('the headers that earlier middleware set stay on a refusal', async () => {

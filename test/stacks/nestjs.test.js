@@ -115,6 +115,16 @@ describe.each([11, 12].flatMap((major) => ['express', 'fastify'].map((platform) 
       expect(await (await post('/rsvp/unknown')).json()).toMatchObject({ error: 'not_found' });
     });
 
+    test('@BindToken() reads only its route parameter, and refuses a route that lacks the parameter', async () => {
+      const { id } = await make();
+
+      const paths = [`/invites/${id}`, `/invites/unknown?token=${id}`, `/edges/misnamed/${id}?token=${id}`];
+      const responses = await Promise.all(paths.map((path) => get(path)));
+
+      expect([responses.map(({ status }) => status), await seats(id)]).toEqual([[200, 404, 404], 3]);
+      await eventually(() => log.includes("{ key: 'id' }"), 'the warning');
+    });
+
     test("with confirm, GET and HEAD spend nothing, and the page's form spends", async () => {
       const { id } = await make();
       const url = `${origin}/rsvp/${id}`;

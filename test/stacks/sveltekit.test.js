@@ -48,6 +48,13 @@ test('the home page makes an invite for three', async () => {
 
 inviteRules(() => app);
 
+test('bindToken turns a route parameter into its token, and spends nothing', async () => {
+  const { id } = await app.tokens.purpose('invite').until('1h').with({ team: 'red' });
+
+  expect(await (await app.get(`/invites/${id}`)).text()).toContain('Join RED');
+  expect([await statusOf(app.get('/invites/unknown')), await app.triesOf(id)]).toEqual([404, 1]);
+});
+
 describe.each(['wrapped', 'use'])('in the action %s', (action) => {
   test.each([
     ['redirect', 303, 2],

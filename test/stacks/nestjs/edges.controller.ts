@@ -23,7 +23,15 @@ import type { Request, Response } from 'express';
 import { throwError, timeout } from 'rxjs';
 import { createTokens, type Token, type Tokens } from 'token-action';
 import type { Auth, Identity } from 'token-action/auth';
-import { ConsumeToken, CurrentAuth, CurrentToken, InjectTokens, requireAuth, ValidateToken } from 'token-action/nestjs';
+import {
+  BindToken,
+  ConsumeToken,
+  CurrentAuth,
+  CurrentToken,
+  InjectTokens,
+  requireAuth,
+  ValidateToken,
+} from 'token-action/nestjs';
 import { CatchEverything } from './filtered.controller';
 
 const impatient = { intercept: (_: ExecutionContext, next: CallHandler) => next.handle().pipe(timeout(1)) };
@@ -44,6 +52,12 @@ export class EdgesController {
   @Get('refunds')
   countRefunds() {
     return { refunds: this.refunds };
+  }
+
+  @Get('misnamed/:id')
+  @BindToken('invite')
+  misnamed() {
+    return 'The handler ran.';
   }
 
   @Post('make')

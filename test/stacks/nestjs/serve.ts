@@ -8,6 +8,7 @@ import { TokenActionModule } from 'token-action/nestjs';
 import { AppModule } from '../app.module';
 import { EdgesController, WholeController } from './edges.controller';
 import { FilteredController } from './filtered.controller';
+import { InvitesController } from './invites.controller';
 
 const [platform, store] = process.argv.slice(2);
 
@@ -23,7 +24,13 @@ class SettingsModule {}
       purposes: { invite: { until: '7d', tries: 3 } },
     }),
   ],
-  controllers: [...Reflect.getMetadata('controllers', AppModule), EdgesController, FilteredController, WholeController],
+  controllers: [
+    ...Reflect.getMetadata('controllers', AppModule),
+    EdgesController,
+    FilteredController,
+    InvitesController,
+    WholeController,
+  ],
   providers: Reflect.getMetadata('providers', AppModule),
 })
 class EdgesModule {}
