@@ -70,6 +70,7 @@ describe('columns that decide validity', () => {
     ['Statut', 'en cours', 'terminé'],
     ['Validity', 'March 2041', 'March 2020'],
     ['used_in_order', '', 'R-17'],
+    ['checkin', 'no', 'yes'],
     ['single_use', 'true', 'false'],
   ])('"%s" with "%s" and "%s" stops the import until it is declared as payload', async (header, first, second) => {
     const content = `code,${header}\nA1,${first}\nB2,${second}`;
@@ -95,6 +96,8 @@ describe('columns that decide validity', () => {
     ['account', '12', '13'],
     ['vendor', '7', '8'],
     ['user_id', '7', ''],
+    ['partial_use', '1', '0'],
+    ['Reserve quota', 'No', 'Yes'],
     ['free_shipping', 'yes', 'no'],
     ['individual_use', 'yes', 'no'],
     ['Download Limit', '2048', '0'],
@@ -120,6 +123,10 @@ describe('columns that decide validity', () => {
   test('the date of a use ends a one-time code, and needs a count for a code with several tries', async () => {
     expect(await triesOf('code,max_uses,last_used_at\nA1,5,2026-01-05')).toMatch(/shows a use, but not how many/);
     expect(await triesOf('code,max_uses,times_used,last_used_at\nA1,5,2,2026-01-05')).toEqual({ A1: 3 });
+  });
+
+  test('"Used" and "Times Used" can be in one file', async () => {
+    expect(await triesOf('code,Used,Times Used\nA1,No,0\nB2,Yes,1\nC3,No,1')).toEqual({ A1: 1 });
   });
 
   test('a file with leftover dates is never advised to add --until 30d', async () => {
@@ -198,6 +205,7 @@ describe('text that is not a code', () => {
     ['code\n#1001\n#1002', ['#1001', '#1002']],
     ['SUMMER\nWINTER', ['SUMMER', 'WINTER']],
     ['FALL\nSUMMER\nWINTER', ['FALL', 'SUMMER', 'WINTER']],
+    ['Summer25\nWINTER2041', ['Summer25', 'WINTER2041']],
     ['summer\nwinter', ['summer', 'winter']],
     ['WELCOME\nSAVE10\n20OFF', ['20OFF', 'SAVE10', 'WELCOME']],
     ['KXPQMWZT\nK7PXM2QD', ['K7PXM2QD', 'KXPQMWZT']],
@@ -208,6 +216,8 @@ describe('text that is not a code', () => {
   test.each([
     ['ZUGANG\nK7PXM2QD\nM8ZT2YY4', /line 1 looks like a title/],
     ['Spring codes\nsummer\nwinter', /line 1 looks like a title/],
+    ['0\nAB12\nCD34', /line 1 looks like a title/],
+    ['code\n"1001,1002"', /^2: "code" looks like a list/],
     ['BATCH2041\n1234567\n2345678', /line 1 looks like a title/],
     ['A1\nB2\nExported on Monday', /^3: .* looks like a title or a note/],
     ['code,tries\nA1,1\n#B2,1', /^3: "code" begins with #/],

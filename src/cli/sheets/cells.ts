@@ -31,7 +31,10 @@ const DAMAGE: Problems = [
 
 /** Cells of other tools' files that are not one usable code. */
 const NON_CODES: Problems = [
-  [/^\[.*\]$|^\{.*[:,].*\}$|^\(.*\)$|^<.*>$|\w[,;|] \w/s, 'looks like a list or a remark. Give each code its own row'],
+  [
+    /^\[.*\]$|^\{.*[:,].*\}$|^\(.*\)$|^<.*>$|\w[,;|] \w|\w{3}[,;]\w{3}/s,
+    'looks like a list or a remark. Give each code its own row',
+  ],
   [/^(null|\\N|n\/a|none|nan|nil|undefined|tbd)$/i, 'is a placeholder for a missing value'],
   [/^(\/\/|-- )/, 'looks like a comment. Remove the row'],
   [/[*•]{4}/, 'is masked, so part of the code is missing'],

@@ -103,7 +103,8 @@ export class Columns {
   /** Assigns a role that depends on the cells as well as the header. Returns false if no role is certain. */
   #assign(column: number): boolean {
     const [name, survey] = [this.table.names[column] as string, this.surveyOf(column)];
-    const role = names.stateNamed(name);
+    // A count beside the `used` column, as in "Used" and "Times Used", can only add evidence of a use.
+    const role = names.stateNamed(name) ?? (names.fieldNamed(name) === 'used' ? 'last-use' : undefined);
     if (!role || survey.isEmpty) return false;
     // A column named "State" may be part of an address.
     if (names.squashed(name) === 'state' && survey.isMostly('text') && !survey.has('live', 'dead', 'unclear'))

@@ -70,7 +70,7 @@ function anyWord(...lists: string[]): (text: string) => boolean {
 
 /** Says what has happened to the code. `import` asks about other languages, and does not interpret them. */
 export const mentionsEvent = anyWord(
-  'used redeemed claimed consumed spent scanned voted expired revoked cancell?ed disabled deactivated voided',
+  'used redeemed claimed consumed spent scanned voted attended check(ed)?in expired revoked cancell?ed disabled deactivated voided',
   'eingeloe?st benutzt verwendet verbraucht abgelaufen gesperrt storniert inaktiv utilisee?s? annulee? desactivee?',
   'usad[oa] canjead[oa] caducad[oa] vencid[oa] expirad[oa] utilizad[oa] inactiv[oa] usato utilizzato scaduto',
   'gebruikt verlopen wykorzystany использован[оа]? погашен истек 已使用 已过期 使用済み?',
@@ -97,7 +97,7 @@ export const mentionsLimit = anyWord(
 /** Shows that the limit or the status belongs to something else, as in `max_discount` or `email_status`. */
 export const mentionsOtherSubject = anyWord(
   'amount discount value price percent percentage spend purchase order cart basket subtotal min minimum items? products?',
-  'individual e?mail sms reminder delivery shipping billing address marital age',
+  'individual partial reserve bypass guests hours? e?mail sms reminder delivery shipping billing address marital age',
   'upload download up down data bytes? [kmg]b [kmg]bps speed rate bandwidth traffic qos devices? minutes',
 );
 

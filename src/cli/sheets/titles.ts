@@ -18,7 +18,10 @@ export const isListHeader = (cell: string): boolean => !cell.startsWith("'") && 
 export const isWords = (cell = ''): boolean => /\s/.test(cell) || (!/\d/.test(cell) && cell !== cell.toUpperCase());
 
 /** A first line is suspect if it has one of these features and no code below it does. */
-const TITLE_FEATURES = [/\s/, /:$|^[*=_~-]{2}|\.(csv|txt)$/i, /^\p{Lu}\p{Ll}{3}/u, /[^\P{L}\p{sc=Latin}]/u];
+const TITLE_FEATURES = [/\s/, /:$|^[*=_~-]{2}|\.(csv|txt)$|^0$/i, /[^\P{L}\p{sc=Latin}]/u];
+
+/** A code that a person chose, such as SAVE10 or 20OFF. */
+const CHOSEN_CODE = /^\p{L}{3,}[-_]?\d{1,4}$|^\d{1,3}\p{L}{3,}$/u;
 
 /** Whether `first` differs from the `codes` below it in a way that is typical of a title or a header. */
 export function looksLikeTitle(first: string, codes: readonly string[]): boolean {
@@ -31,9 +34,9 @@ export function looksLikeTitle(first: string, codes: readonly string[]): boolean
   if (codes.some((code) => code.length === first.length)) return false;
   const isLoneFeature = (feature: RegExp): boolean => feature.test(first) && !codes.some((code) => feature.test(code));
   if (TITLE_FEATURES.some(isLoneFeature)) return true;
-  // A word belongs in a list of chosen codes such as SAVE10, but not above generated codes.
-  const isGenerated = (code: string): boolean =>
-    /\d/.test(code) && !/^\p{L}{3,}[-_]?\d{1,4}$|^\d{1,3}\p{L}{3,}$/u.test(code);
+  // A word belongs in a list of chosen codes, but not above generated codes.
+  if (codes.some((code) => CHOSEN_CODE.test(code))) return false;
+  if (isLoneFeature(/^\p{Lu}\p{Ll}{3}/u)) return true;
   const isUniform = codes.length >= 5 && codes.every((code) => code.length === codes[0]?.length);
-  return !/\d/.test(first) && (codes.every(isGenerated) || (isUniform && !codes.some((code) => /\d/.test(code))));
+  return !/\d/.test(first) && (isUniform || codes.every((code) => /\d/.test(code)));
 }
