@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { createTokens } from 'token-action';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { launchBrowser, visit } from '../support/browser.js';
-import { freePort, ROOT, startDaemon } from '../support/processes.js';
+import { eventually, freePort, ROOT, startDaemon } from '../support/processes.js';
 import { startRedis } from '../support/redis-server.js';
 import { BROWSER, formBody, multipartBody, statusOf } from '../support/requests.js';
 import { installStack } from '../support/stacks.js';
@@ -29,7 +29,7 @@ let redis;
 let tokens;
 let browser;
 const origins = {};
-const daemons = [];
+const daemons = {};
 
 const read = (path) => readFileSync(join(stack.folder, path), 'utf8');
 function write(path, text) {
@@ -67,7 +67,10 @@ async function start([name, [program, ...args]]) {
   const PORT = await freePort();
   origins[name] = `http://127.0.0.1:${PORT}`;
   const own = { PORT, HOST: '127.0.0.1', ORIGIN: origins[name], NODE_ENV: 'production', TOKEN_ACTION_STORE: redis.url };
-  daemons.push(await startDaemon(program, args, /listening/i, { cwd: stack.folder, env: { ...stack.shell, ...own } }));
+  daemons[name] = await startDaemon(program, args, /listening/i, {
+    cwd: stack.folder,
+    env: { ...stack.shell, ...own },
+  });
 }
 
 beforeAll(async () => {
@@ -84,7 +87,7 @@ beforeAll(async () => {
   for (const server of Object.entries(SERVERS)) await start(server);
 });
 afterAll(async () => {
-  await Promise.all([...daemons.map((daemon) => daemon.kill()), tokens?.close(), browser?.close()]);
+  await Promise.all([...Object.values(daemons).map((daemon) => daemon.kill()), tokens?.close(), browser?.close()]);
   await redis?.stop();
   stack?.remove();
 });
@@ -162,6 +165,22 @@ test.each(['nuxt', 'astro'])("%s accepts a link from the guide's inviteLink()", 
   const { stdout } = await stack.exec('node', ['make-link.js'], { TOKEN_ACTION_STORE: redis.url });
 
   expect(await statusOf(rsvp(name, stdout.trim().replace('https://example.com/rsvp/', '')))).toBe(200);
+});
+
+test.each([
+  ['in the path', (id) => `/rsvp/${id}`, {}],
+  ['in the path and the query, from a browser', (id) => `/rsvp/${id}?token=${id}`, BROWSER],
+])("with the guide's plugin, Nitro logs a handler's error without the token %s", async (name, pathOf, headers) => {
+  const id = await invite(1, 'broken');
+  // The host name marks this request's entry in the log.
+  const host = `${name.length}.app.test`;
+
+  const sent = fetch(origins.nuxt + pathOf(id), { method: 'POST', headers: { ...headers, 'x-forwarded-host': host } });
+
+  expect([await statusOf(sent), await triesOf(id)]).toEqual([500, 1]);
+  await eventually(() => daemons.nuxt.output().includes(host), 'the log entry');
+  expect(daemons.nuxt.output()).toMatch(new RegExp(`${host}/rsvp/:token\\n.*The guest list is down`));
+  expect(daemons.nuxt.output()).not.toContain(id);
 });
 
 test('Nuxt finds a custom id that is escaped in the path', async () => {

@@ -1,6 +1,9 @@
 // What OpenTelemetry's real ioredis instrumentation records of this library's calls.
 
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { ROOT } from '../support/processes.js';
 import { anyRedis } from '../support/redis-server.js';
 import { installStack } from '../support/stacks.js';
 
@@ -31,4 +34,11 @@ test("with dbStatementSerializer, Redis spans remain and contain only the comman
   expect(statements.length).toBeGreaterThan(0);
   expect(statements.filter((statement) => !/^\w+$/.test(statement))).toEqual([]);
   expect(JSON.stringify(spans)).not.toMatch(new RegExp(['user\\d', ...users.map(({ id }) => id)].join('|')));
+});
+
+test('the setting in the manual is the setting that is tested', () => {
+  const read = (path) => readFileSync(join(ROOT, path), 'utf8');
+  const [setting] = /new IORedisInstrumentation\(\{.*\}\)/.exec(read('docs/guides/operating.md'));
+
+  expect(read('test/stacks/tracing/trace-users.js')).toContain(setting);
 });

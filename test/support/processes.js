@@ -90,6 +90,8 @@ export async function startDaemon(program, args, ready, options = {}) {
   });
   return {
     pid: child.pid,
+    /** The last 4,000 characters of stdout and stderr. */
+    output: () => output,
     async kill(signal = 'SIGKILL') {
       child.kill(signal);
       await exited;
