@@ -50,7 +50,8 @@ type OptionsOf<Name extends Mode, T, Property extends string> = {
   consumeToken: ConsumeOptions<T, Property>;
 }[Name];
 
-interface Linking<Name extends Mode> {
+/** The signatures that `bindToken`, `validateToken` and `consumeToken` share. */
+export interface MiddlewareFactory<Name extends Mode> {
   <T extends Token>(tokens: TokensFor<T, Request>, handler: TokenHandler<T>): Middleware<T>;
   <T extends Token>(tokens: TokensFor<T, Request>, options?: OptionsOf<Name, NoInfer<T>, string>): Middleware<T>;
   <T extends Token, Property extends string = 'token'>(
@@ -156,7 +157,7 @@ function linking(mode: Mode) {
  * app.param('invite', invite);
  * app.get('/invites/:invite', (req, res) => res.json(invite.of(req).payload));
  */
-export const bindToken: Linking<'bindToken'> = /* @__PURE__ */ linking('bindToken');
+export const bindToken: MiddlewareFactory<'bindToken'> = /* @__PURE__ */ linking('bindToken');
 
 /**
  * Refuses a request that has no valid token. Spends nothing. A handler passed as the last argument gets a typed
@@ -165,7 +166,7 @@ export const bindToken: Linking<'bindToken'> = /* @__PURE__ */ linking('bindToke
  * @example
  * app.get('/rsvp/:token', validateToken(invites, (req, res) => res.json(req.token.payload)));
  */
-export const validateToken: Linking<'validateToken'> = /* @__PURE__ */ linking('validateToken');
+export const validateToken: MiddlewareFactory<'validateToken'> = /* @__PURE__ */ linking('validateToken');
 
 /**
  * Spends a try before the handler runs, and refunds the try if the handler fails. A handler passed as the last argument
@@ -174,7 +175,7 @@ export const validateToken: Linking<'validateToken'> = /* @__PURE__ */ linking('
  * @example
  * app.all('/rsvp/:token', consumeToken(invites, { confirm: true }), accept);
  */
-export const consumeToken: Linking<'consumeToken'> = /* @__PURE__ */ linking('consumeToken');
+export const consumeToken: MiddlewareFactory<'consumeToken'> = /* @__PURE__ */ linking('consumeToken');
 
 /**
  * Sets `req.auth` from the first guard that recognises the request, or responds 401.

@@ -51,7 +51,8 @@ type OptionsOf<Name extends Mode, T, Property extends string> = {
   consumeToken: ConsumeOptions<T, Property>;
 }[Name];
 
-interface Linking<Name extends Mode> {
+/** The signatures that `bindToken`, `validateToken` and `consumeToken` share. */
+export interface MiddlewareFactory<Name extends Mode> {
   <T extends Token>(tokens: TokensFor<T, FastifyRequest>, handler: TokenHandler<T>): RouteHandler;
   <T extends Token>(tokens: TokensFor<T, FastifyRequest>, options?: OptionsOf<Name, NoInfer<T>, string>): Hook<T>;
   <T extends Token, Property extends string = 'token'>(
@@ -158,10 +159,10 @@ function tokenHook(mode: Mode, args: IArguments): Hook<Token> | RouteHandler {
   };
 }
 
-function linking<Name extends Mode>(mode: Name): Linking<Name> {
+function linking<Name extends Mode>(mode: Name): MiddlewareFactory<Name> {
   return function link() {
     return tokenHook(mode, arguments);
-  } as Linking<Name>;
+  } as MiddlewareFactory<Name>;
 }
 
 /**
@@ -174,7 +175,7 @@ function linking<Name extends Mode>(mode: Name): Linking<Name> {
  * app.addHook('preHandler', invite);
  * app.get('/invites/:invite', async (request) => invite.of(request).payload);
  */
-export const bindToken: Linking<'bindToken'> = /* @__PURE__ */ linking('bindToken');
+export const bindToken: MiddlewareFactory<'bindToken'> = /* @__PURE__ */ linking('bindToken');
 
 /**
  * Refuses a request that has no valid token. Spends nothing. Without a handler, returns a `preHandler` hook. With a
@@ -183,7 +184,7 @@ export const bindToken: Linking<'bindToken'> = /* @__PURE__ */ linking('bindToke
  * @example
  * app.get('/rsvp/:token', validateToken(invites, async (request) => request.token.payload));
  */
-export const validateToken: Linking<'validateToken'> = /* @__PURE__ */ linking('validateToken');
+export const validateToken: MiddlewareFactory<'validateToken'> = /* @__PURE__ */ linking('validateToken');
 
 /**
  * Spends a try before the handler runs, and refunds the try if the handler fails. Without a handler, returns a
@@ -192,7 +193,7 @@ export const validateToken: Linking<'validateToken'> = /* @__PURE__ */ linking('
  * @example
  * app.all('/rsvp/:token', { preHandler: consumeToken(invites, { confirm: true }) }, accept);
  */
-export const consumeToken: Linking<'consumeToken'> = /* @__PURE__ */ linking('consumeToken');
+export const consumeToken: MiddlewareFactory<'consumeToken'> = /* @__PURE__ */ linking('consumeToken');
 
 /**
  * Sets `request.auth` from the first guard that recognises the request, or responds 401.

@@ -1,9 +1,12 @@
 import { Hono } from 'hono';
 import { sessionGuard, tokenGuard } from 'token-action/auth';
-import { bindToken, consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/hono';
+import { bindToken, consumeToken, type Finds, requireAbilities, requireAuth, validateToken } from 'token-action/hono';
 import { auth, cancellations, invites, is } from './setup.js';
 
 const app = new Hono();
+
+// An app that emits declarations can export its middleware only if the adapter exports the middleware's type.
+export const exported: Finds<{ readonly tries: number }> = bindToken(invites);
 
 const bound = bindToken(invites, { key: 'invitation' });
 app.use('/invitations/:invitation/*', bound);
