@@ -7,7 +7,15 @@ import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
 import { type Finds, handover } from '../handover.js';
 import { openSpendsOf, withinSpends } from '../links/open-spend.js';
-import type { CommonOptions, Consuming, Mode, RefusalDetails, TokensFor, Validating } from '../links/options.js';
+import type {
+  CommonOptions,
+  Consuming,
+  Mode,
+  OptionsOf,
+  RefusalDetails,
+  TokensFor,
+  Validating,
+} from '../links/options.js';
 import { linkRoute } from '../links/token-gate.js';
 import {
   failing,
@@ -44,19 +52,15 @@ export type TokenHandler<T, Property extends string = 'token'> = (
 export type Middleware<Found> = Finds<Found> &
   ((req: IncomingMessage, res: ServerResponse, next: NextFunction) => void);
 
-type OptionsOf<Name extends Mode, T, Property extends string> = {
-  bindToken: BindOptions<Property>;
-  validateToken: ValidateOptions<Property>;
-  consumeToken: ConsumeOptions<T, Property>;
-}[Name];
+type Options<Name extends Mode, T, Property extends string> = OptionsOf<Name, T, Request, OnRefused<T>, Property>;
 
 /** The signatures that `bindToken`, `validateToken` and `consumeToken` share. */
 export interface MiddlewareFactory<Name extends Mode> {
   <T extends Token>(tokens: TokensFor<T, Request>, handler: TokenHandler<T>): Middleware<T>;
-  <T extends Token>(tokens: TokensFor<T, Request>, options?: OptionsOf<Name, NoInfer<T>, string>): Middleware<T>;
+  <T extends Token>(tokens: TokensFor<T, Request>, options?: Options<Name, NoInfer<T>, string>): Middleware<T>;
   <T extends Token, Property extends string = 'token'>(
     tokens: TokensFor<T, Request>,
-    options?: OptionsOf<Name, NoInfer<T>, Property>,
+    options?: Options<Name, NoInfer<T>, Property>,
     handler?: TokenHandler<T, NoInfer<Property>>,
   ): Middleware<T>;
 }

@@ -5,7 +5,15 @@ import { expectFramework, fromNode } from '../../request/incoming.js';
 import { type AbilityRule, abilitiesGate, authGate } from '../auth-gate.js';
 import { admit, type Gate, type Translator } from '../gate.js';
 import { type Finds, handover } from '../handover.js';
-import type { CommonOptions, Consuming, Mode, RefusalDetails, TokensFor, Validating } from '../links/options.js';
+import type {
+  CommonOptions,
+  Consuming,
+  Mode,
+  OptionsOf,
+  RefusalDetails,
+  TokensFor,
+  Validating,
+} from '../links/options.js';
 import { linkRoute } from '../links/token-gate.js';
 import {
   failing,
@@ -45,19 +53,21 @@ export type TokenHandler<T, Property extends string = 'token'> = (
 export type Hook<Found> = Finds<Found> & ((request: object, reply: object, done: (error?: Error) => void) => void);
 export type RouteHandler = (request: FastifyRequest, reply: FastifyReply) => Promise<unknown>;
 
-type OptionsOf<Name extends Mode, T, Property extends string> = {
-  bindToken: BindOptions<Property>;
-  validateToken: ValidateOptions<Property>;
-  consumeToken: ConsumeOptions<T, Property>;
-}[Name];
+type Options<Name extends Mode, T, Property extends string> = OptionsOf<
+  Name,
+  T,
+  FastifyRequest,
+  OnRefused<T>,
+  Property
+>;
 
 /** The signatures that `bindToken`, `validateToken` and `consumeToken` share. */
 export interface MiddlewareFactory<Name extends Mode> {
   <T extends Token>(tokens: TokensFor<T, FastifyRequest>, handler: TokenHandler<T>): RouteHandler;
-  <T extends Token>(tokens: TokensFor<T, FastifyRequest>, options?: OptionsOf<Name, NoInfer<T>, string>): Hook<T>;
+  <T extends Token>(tokens: TokensFor<T, FastifyRequest>, options?: Options<Name, NoInfer<T>, string>): Hook<T>;
   <T extends Token, Property extends string = 'token'>(
     tokens: TokensFor<T, FastifyRequest>,
-    options: OptionsOf<Name, NoInfer<T>, Property>,
+    options: Options<Name, NoInfer<T>, Property>,
     handler: TokenHandler<T, NoInfer<Property>>,
   ): RouteHandler;
 }

@@ -13,6 +13,7 @@ import type {
   CommonOptions,
   Consuming,
   Mode,
+  OptionsOf,
   RefusalDetails,
   TokensFor,
   Validating,
@@ -50,18 +51,14 @@ export type TokenHandler<T, Property extends string = 'token'> = (
   next: Next,
 ) => Awaitable<Response | undefined> | Awaitable<void>;
 
-interface Linking<Options extends 'bind' | 'validate' | 'consume'> {
+interface Linking<Name extends Mode> {
   <T extends Token>(
     tokens: TokensFor<T, Context>,
     handler: TokenHandler<NoInfer<T>>,
   ): Sets<'token', NoInfer<T>> & Finds<NoInfer<T>>;
   <T extends Token, Property extends string = 'token'>(
     tokens: TokensFor<T, Context>,
-    options?: {
-      bind: BindOptions<Property>;
-      validate: ValidateOptions<Property>;
-      consume: ConsumeOptions<NoInfer<T>, Property>;
-    }[Options],
+    options?: OptionsOf<Name, NoInfer<T>, Context, OnRefused<NoInfer<T>>, Property>,
     handler?: TokenHandler<NoInfer<T>, NoInfer<Property>>,
   ): Sets<NoInfer<Property>, NoInfer<T>> & Finds<NoInfer<T>>;
 }
@@ -206,7 +203,7 @@ function linking(mode: Mode) {
  * app.use('/invites/:invite/*', invite);
  * app.get('/invites/:invite', (c) => c.json(invite.of(c).payload));
  */
-export const bindToken: Linking<'bind'> = /* @__PURE__ */ linking('bindToken');
+export const bindToken: Linking<'bindToken'> = /* @__PURE__ */ linking('bindToken');
 
 /**
  * Refuses a request that has no valid token. Spends nothing.
@@ -214,7 +211,7 @@ export const bindToken: Linking<'bind'> = /* @__PURE__ */ linking('bindToken');
  * @example
  * app.get('/rsvp/:token', validateToken(invites), (c) => c.json(c.var.token.payload));
  */
-export const validateToken: Linking<'validate'> = /* @__PURE__ */ linking('validateToken');
+export const validateToken: Linking<'validateToken'> = /* @__PURE__ */ linking('validateToken');
 
 /**
  * Spends a try before the handler runs, and refunds the try if the handler fails. Pass the handler as the route's next
@@ -223,7 +220,7 @@ export const validateToken: Linking<'validate'> = /* @__PURE__ */ linking('valid
  * @example
  * app.all('/rsvp/:token', consumeToken(invites, { confirm: true }), (c) => c.json(c.var.token.payload));
  */
-export const consumeToken: Linking<'consume'> = /* @__PURE__ */ linking('consumeToken');
+export const consumeToken: Linking<'consumeToken'> = /* @__PURE__ */ linking('consumeToken');
 
 /**
  * Sets `c.var.auth` from the first guard that recognises the request, or responds 401.

@@ -115,6 +115,12 @@ export interface Consuming<T, Req, OnRefused, Property extends string> extends V
 
 export type Mode = 'bindToken' | 'validateToken' | 'consumeToken';
 
+export type OptionsOf<Name extends Mode, T, Req, OnRefused, Property extends string> = {
+  bindToken: CommonOptions<Req, OnRefused, Property>;
+  validateToken: Validating<Req, OnRefused, Property>;
+  consumeToken: Consuming<T, Req, OnRefused, Property>;
+}[Name];
+
 export type GateSettings<Req, OnRefused> = Consuming<Token, Req, OnRefused, string> & {
   readonly key: string;
   readonly property: string;

@@ -1,6 +1,13 @@
 import express, { type Request } from 'express';
 import { identify, sessionGuard, tokenGuard } from 'token-action/auth';
-import { bindToken, consumeToken, requireAbilities, requireAuth, validateToken } from 'token-action/express';
+import {
+  bindToken,
+  consumeToken,
+  requireAbilities,
+  requireAuth,
+  type ValidateOptions,
+  validateToken,
+} from 'token-action/express';
 import { auth, cancellations, invites, is, legacy, tokens } from './setup.js';
 
 const app = express();
@@ -98,3 +105,7 @@ consumeToken(invites, {
   },
   onSignedOut: (req, res) => res.redirect(is<string>()(req.originalUrl) ?? '/'),
 });
+
+declare const shared: ValidateOptions;
+validateToken(invites, shared);
+bindToken(invites, { onRefused: (_reason, _req, _res, { token }) => is<number | undefined>()(token?.payload.party) });
