@@ -13,10 +13,13 @@ export type {
   RefundOptions,
   RevokeFilter,
   RuleOptions,
+  SpendAllItem,
+  SpendAllOptions,
   SpendOptions,
   TokensOptions,
   UpdateOptions,
   UseOptions,
+  WithinOptions,
 } from './core/config/options.js';
 export type { SpendDescription, TokenDescription, TokenStatus } from './core/description.js';
 export { type Duration, toMilliseconds } from './core/expiry/duration.js';
@@ -30,5 +33,5 @@ export type { NoModels, Snapshot } from './core/payload/types.js';
 export type { Rule, RuleIssue, RuleMessages } from './core/rule.js';
 export { Token, type TokenEvents } from './core/token.js';
 export { createTokens, type Tokens } from './core/tokens.js';
-export { TokenError, type Verdict } from './core/verdict.js';
+export { type ItemSpend, type SpendAllVerdict, type SpendVerdict, TokenError, type Verdict } from './core/verdict.js';
 export { type LinkOptions, tokenLink } from './http/links/token-link.js';

@@ -4,7 +4,6 @@
 // spends race, the second to reach a link loses and refunds the links that it already spent. No spend ever waits for
 // another.
 
-import { readStep } from '../../stores/accounts/steps.js';
 import {
   type Call,
   type Cursor,
@@ -18,6 +17,7 @@ import {
   type Store,
   type TokenRecord,
 } from '../../stores/contract/index.js';
+import { readStep } from '../../stores/engine/spend-steps.js';
 import { overriding } from '../../stores/wrapping/intercept.js';
 
 /** A link that was spent, with the data needed to refund the spend. */
@@ -55,7 +55,7 @@ const asUsed = ({ record, used }: Reading, { consumedAt }: TokenRecord): Reading
 async function readShared(store: Store, key: string, spend: Spend, call: Call) {
   const named = spend.spendKey !== undefined && store.change?.(key, readStep(spend, call.now), call);
   const own = await (named === false ? store.read(key, spend.actor, call) : (named ?? null));
-  call.hold();
+  call.markNotApplied();
   const siblings = own && !refusal(own, ONE_TRY, call.now) ? await siblingsOf(store, own.record, call) : [];
   const used = siblings.find(isUsed);
   return { reading: own && used ? asUsed(own, used) : own, siblings };

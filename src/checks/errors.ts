@@ -17,10 +17,11 @@ export const MESSAGES: Readonly<Record<Reason, string>> = {
   held: 'The tries that are left are on hold.',
   paused: 'The token is paused.',
   not_started: 'The token is not valid yet.',
+  limit_reached: 'The limit that this token shares with other tokens has been reached.',
   reused: 'The refresh token was already replaced, so its login has been ended.',
 };
 
-/** A custom id is taken by a token that is still stored, alive or not. */
+/** A custom id is taken by a token that is still stored, whether that token is alive or dead. */
 export class TokenExistsError extends RangeError {
   readonly code = 'ERR_TOKEN_EXISTS';
 
@@ -29,7 +30,7 @@ export class TokenExistsError extends RangeError {
   }
 }
 
-/** `ERR_TOKEN_STORE_RECORD` is about one token alone: its record is damaged, or in a newer format. */
+/** `ERR_TOKEN_STORE_RECORD` affects only one token, whose record is damaged or in a newer format. */
 export type StoreErrorCode = 'ERR_TOKEN_STORE' | 'ERR_TOKEN_STORE_TIMEOUT' | 'ERR_TOKEN_STORE_RECORD';
 
 /** The store failed, so nothing is known about the token. */
@@ -41,7 +42,7 @@ export class TokenStoreError extends Error {
   override readonly name = 'TokenStoreError';
   readonly code: StoreErrorCode;
   readonly status = 503;
-  /** `'unknown'` if the command was sent and no answer came: it may have been applied. */
+  /** `'not_applied'` if nothing changed. `'unknown'` if a write was sent and may have been applied. */
   readonly outcome: Outcome;
 
   constructor(message: string, details: { code: StoreErrorCode; outcome: Outcome; cause?: Error }) {
@@ -51,7 +52,7 @@ export class TokenStoreError extends Error {
   }
 }
 
-/** For a step that fails after an earlier one changed the store: its error must not say that nothing was applied. */
+/** Sets the outcome to 'unknown', for a call that fails after an earlier part of the same call changed the store. */
 export function partlyApplied(error: unknown): unknown {
   if (!(error instanceof TokenStoreError)) return error;
   return new TokenStoreError(error.message, { code: error.code, outcome: 'unknown', cause: error.cause as Error });

@@ -46,12 +46,23 @@ function startNow<T>(work: () => Promise<T>): Promise<T> {
   }
 }
 
+/** A place in a sequence of calls that run concurrently, but must do one step of their work in order. */
+export interface Turn {
+  /** Resolves when all earlier calls have passed. Absent for the first call. */
+  readonly ready: Promise<void> | undefined;
+  /** Lets the next call go on. May be called more than once. */
+  pass(): void;
+}
+
 /** The calls on one store in the current tick. */
 class Tick {
   /** The latest group on each token, since the latest call on many tokens. */
   readonly #byKey = new Map<string, Group>();
   /** The latest group of calls on many tokens. */
   #onMany: Group | undefined;
+
+  /** For each token, a promise that resolves when all turns taken so far have passed. */
+  readonly turns = new Map<string, Promise<unknown>>();
 
   groupOnToken(key: string, kind: string, maxWait: number): Group {
     const latest = this.#byKey.get(key);
@@ -84,14 +95,29 @@ export class CallOrder {
 
   /** Starts `work` when its turn comes. `key` is the token's store key, or `null` for a call on many tokens. */
   run<T>(key: string | null, kind: string, maxWait: number, work: () => Promise<T>): Promise<T> {
-    if (!this.#tick) {
-      this.#tick = new Tick();
-      void RESOLVED.then(this.#endTick);
-    }
-    const group = key === null ? this.#tick.groupOnMany(kind, maxWait) : this.#tick.groupOnToken(key, kind, maxWait);
+    const tick = this.#currentTick();
+    const group = key === null ? tick.groupOnMany(kind, maxWait) : tick.groupOnToken(key, kind, maxWait);
     const call = group.ready ? group.ready.then(work) : startNow(work);
     group.calls.push(call);
     return call;
+  }
+
+  /** For calls of one kind that do asynchronous work before they reach the store, and so could overtake each other. */
+  takeTurn(key: string, maxWait: number): Turn {
+    const { turns } = this.#currentTick();
+    const earlier = turns.get(key);
+    let pass = (): void => {};
+    const passed = new Promise<void>((resolve) => {
+      pass = resolve;
+    });
+    turns.set(key, Promise.all([earlier, passed]));
+    return { ready: earlier && waitAtMost(maxWait, earlier), pass };
+  }
+
+  #currentTick(): Tick {
+    if (!this.#tick) void RESOLVED.then(this.#endTick);
+    this.#tick ??= new Tick();
+    return this.#tick;
   }
 
   readonly #endTick = (): void => {

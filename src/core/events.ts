@@ -7,32 +7,32 @@ interface TriesEvent<Token> {
   /** The actor, if the spend named one. */
   readonly by: string | null;
   readonly amount: number;
-  /** The spend's name, if it has one. */
+  /** Present if the spend has a key. */
   readonly spendKey?: string;
   readonly reason?: undefined;
 }
 
-/** The events, for any type of token and of description. */
+/** The events, generic in the types of a token and of a token's description. */
 export interface EventsAbout<Token, Description> {
   created: { readonly token: Token; readonly reason?: undefined };
-  /** `find` or `check` found a token good. */
+  /** `find` or `check` found that a token would be granted. */
   verified: { readonly token: Token; readonly reason?: undefined };
   consumed: TriesEvent<Token>;
-  /** After a refund by a row of `list`, which knows no id, `token.id` is empty. */
+  /** If the refund was given a row of `list` instead of an id, `token.id` is empty. */
   refunded: TriesEvent<Token>;
-  /** A hold set tries aside. Nothing is heard when it lapses. */
+  /** A hold set tries aside. There is no event when a hold lapses. */
   held: TriesEvent<Token>;
-  /** `refund` gave held tries back. */
+  /** `refund` released held tries. */
   released: TriesEvent<Token>;
   updated: { readonly token: Description; readonly reason?: undefined };
   /** `extend` moved the expiry. */
   extended: { readonly token: Description; readonly reason?: undefined };
   destroyed: { readonly token: Description; readonly reason?: undefined };
-  /** A description, since `revokeAll` and `replacing` know no ids. */
+  /** Has a description rather than a token, because `revokeAll` and `replacing` do not know the ids. */
   revoked: { readonly token: Description; readonly reason: 'revoked' };
   /** An expired token was presented. */
   expired: { readonly token: Token; readonly reason: 'expired' };
-  /** Any refusal. There is no token where the reason is `not_found`. */
+  /** Any refusal. There is no token if the reason is `not_found`. */
   rejected: { readonly token?: Token; readonly reason: Reason; readonly by?: string; readonly spendKey?: string };
 }
 

@@ -1,6 +1,5 @@
-import type { Call } from '../../stores/contract/call.js';
-import { death } from '../../stores/contract/lifecycle.js';
-import type { Refund, TokenRecord } from '../../stores/contract/store.js';
+import { ending } from '../../stores/contract/lifecycle.js';
+import type { TokenRecord } from '../../stores/contract/store.js';
 import { expectAtMost, expectCount } from '../checks/arguments.js';
 import { brand } from '../checks/copies.js';
 import { type Reason, TokenStoreError } from '../checks/errors.js';
@@ -8,37 +7,39 @@ import type { Emitter } from '../events/emitter.js';
 import { TokenDescription } from './description.js';
 import { announceRefusal, announceTries, type EventsAbout } from './events.js';
 import { type CallSettings, perform } from './in-flight.js';
-import { callStore, type StoreSettings } from './store/call-store.js';
-import { ANY_SPEND, destroyRecord, spendRecord } from './store/record-calls.js';
+import type { StoreSettings } from './store/call-store.js';
+import { destroyRecord, spendRecord, undoSpend } from './store/record-calls.js';
+import { ANY_SPEND, type Undo } from './store/sighting.js';
+
+/** @internal The method that returns a token's store key. It is a global symbol, so it works across copies of the package. */
+export const KEY_OF_TOKEN = Symbol.for('token-action.key');
 
 export interface TokenEvents<Payload = unknown> extends EventsAbout<Token<Payload>, TokenDescription<Payload>> {}
 
-/** What a token needs of the settings that it was found under. */
+/** The settings that a token needs in order to call the store. */
 export interface TokenSettings extends StoreSettings, CallSettings {
   readonly events: Emitter<TokenEvents>;
 }
 
-/** A token in hand. Its id shows in `token.id` and `String(token)`, and never in JSON or `inspect`. */
+/** A token together with its id. The id appears in `token.id` and `String(token)`, but never in JSON or `inspect`. */
 export class Token<Payload = unknown> extends TokenDescription<Payload> {
   static {
     brand(Token, 'Token');
+    Object.defineProperty(Token.prototype, KEY_OF_TOKEN, {
+      value(this: Token): string {
+        return this.#key;
+      },
+    });
   }
 
   readonly #settings: TokenSettings;
   readonly #id: string;
   readonly #key: string;
-  /** What this object spent and has not given back. */
-  #refunds: Refund[];
+  /** The spends that this object made and that `refund()` can still undo. */
+  #refunds: Undo[];
 
   /** @internal */
-  constructor(
-    settings: TokenSettings,
-    id: string,
-    record: TokenRecord,
-    now: number,
-    payload: Payload,
-    refund?: Refund,
-  ) {
+  constructor(settings: TokenSettings, id: string, record: TokenRecord, now: number, payload: Payload, refund?: Undo) {
     super(record, payload, settings.purpose, now);
     this.#settings = settings;
     this.#id = id;
@@ -46,15 +47,17 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
     this.#refunds = refund ? [refund] : [];
   }
 
+  /** The secret that allows the action. Put it in a link or a message, and keep it out of logs. */
   get id(): string {
     return this.#id;
   }
 
+  /** Returns the id, so a token can be used in a template string. */
   override toString(): string {
     return this.#id;
   }
 
-  /** Asks the store for `amount` tries of this very token, and says whether it got them. */
+  /** Spends `amount` tries of this token, and updates this object. Returns `false` if the spend was refused. */
   async consume(amount = 1): Promise<boolean> {
     expectAtMost(arguments, 1, 'consume()');
     const spend = { ...ANY_SPEND, amount: expectCount(amount, 'amount'), handle: this.handle };
@@ -63,7 +66,7 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
       const sighting = await spendRecord(this.#settings, this.#id, this.#key, spend);
       if (sighting) this.#update(sighting.reading.record, sighting.now);
       const reason = sighting ? sighting.reason : 'not_found';
-      if (sighting?.refund) this.#refunds.push(sighting.refund);
+      if (sighting?.undo) this.#refunds.push(sighting.undo);
       if (reason) announceRefusal(events, reason, sighting ? this : undefined, spend);
       else announceTries(events, 'consumed', this, spend);
       return { ok: !reason, reason };
@@ -72,23 +75,23 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
   }
 
   /**
-   * Gives back what this object spent, once, and frees its actor and its `spendKey`. `false` if nothing changed, as on a
-   * token that was revoked, destroyed or expired meanwhile.
+   * Undoes the spends that this object made, and frees their actor and `spendKey`. Returns `false` if nothing changed, as
+   * on a second call, or if the token has been revoked, destroyed or has expired since.
    */
   async refund(): Promise<boolean> {
     expectAtMost(arguments, 0, 'refund()');
-    // keep() starts a new list, so what is put back in this one after a failure stays kept.
+    // keep() replaces the list. So if a failed refund puts its spends back into `pending`, they still count as kept.
     const pending = this.#refunds;
     return perform(this.#settings, 'refund', this.#key, () => this.#giveBack(pending));
   }
 
   /**
-   * Makes what this object has spent final: no failure and no `refund()` gives it back. Call it as soon as the action
-   * has had its effect, before steps that may still fail.
+   * Makes this object's spends final, so that neither a later failure nor `refund()` gives them back. Call it as soon as
+   * the action has had its effect, before any steps that may still fail.
    *
    * @example
    * await invites.use(id, async (invite) => {
-   *   await addGuest(invite.payload.party);
+   *   await addMember(invite.payload.team);
    *   invite.keep();
    *   await sendWelcomeMail();
    * });
@@ -97,7 +100,7 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
     this.#refunds = [];
   }
 
-  /** Destroys this very token. */
+  /** Removes this token from the store. Returns `false` if it was already gone. */
   async delete(): Promise<boolean> {
     expectAtMost(arguments, 0, 'delete()');
     const settings = this.#settings;
@@ -109,21 +112,20 @@ export class Token<Payload = unknown> extends TokenDescription<Payload> {
     });
   }
 
-  async #giveBack(pending: Refund[]): Promise<boolean> {
+  async #giveBack(pending: Undo[]): Promise<boolean> {
     const settings = this.#settings;
     const refunds = pending.splice(0);
-    const given: Refund[] = [];
+    const given: Undo[] = [];
     for (const [index, refund] of refunds.entries()) {
       try {
         const now = settings.clock();
-        const give = (call: Call) => settings.store.refund(this.#key, refund, call);
-        const record = await callStore(settings, now, [this.#id], give);
-        // A store of the app's own may credit a dead token, which gives nothing back. A named spend still frees its key.
-        if (!record || (death(record, now) && refund.spendKey === undefined)) continue;
+        const record = await undoSpend(settings, this.#id, this.#key, refund);
+        // A store written for 0.2 may add tries to a dead token, which gives nothing back. A named spend still frees its key.
+        if (!record || (ending(record, now) && refund.spendKey === undefined)) continue;
         this.#update(record, now);
-        given.push(refund);
+        given.push({ ...refund, amount: record.refunded ?? refund.amount });
       } catch (error) {
-        // A refund that may have been applied is never tried again: twice would grant a try too many.
+        // A refund that may have been applied is never repeated, because a second refund would grant an extra try.
         const isSafeToRepeat = error instanceof TokenStoreError && error.outcome === 'not_applied';
         pending.push(...refunds.slice(isSafeToRepeat ? index : index + 1));
         throw error;

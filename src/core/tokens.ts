@@ -12,7 +12,9 @@ import type { Models, Party, Ref } from './models.js';
 import { locateRow, readQuery } from './operations/locating.js';
 import * as managing from './operations/managing.js';
 import * as querying from './operations/querying.js';
+import { refundToken } from './operations/refunding.js';
 import { checkToken, readHold, readSpend, spendToken, useToken } from './operations/spending.js';
+import { spendAllTokens } from './operations/spending-all.js';
 import { erasePerson, pruneTokens, purgePartition, scanTokens } from './operations/sweeping.js';
 import type { LayerName } from './partitions.js';
 import type { StandardSchema } from './payload/standard-schema.js';
@@ -21,24 +23,24 @@ import type { Action } from './pending-work.js';
 import { createRule, type Rule } from './rule.js';
 import { callStore } from './store/call-store.js';
 import type { Token, TokenEvents } from './token.js';
-import { orFail, type Verdict } from './verdict.js';
+import { orFail, type SpendAllVerdict, type SpendVerdict } from './verdict.js';
 
 const ONE_OPTIONS_OBJECT = 'A spend takes an id and one more argument. Write { amount: 2, subject: … }.';
 const ONLY_IF_THEIRS = "To touch only someone's own token, find it first with { subject }.";
 
 type Loaded<Payload, M> = Token<Snapshot<Payload, M>>;
 type Listed<Payload, M> = TokenDescription<Snapshot<Payload, M>>;
-/** The id is `null` for a token that was hashed, or that an earlier release stored as a digest. */
+/** The id is `null` for a token that was hashed, or whose unusual id was stored by a release before 0.3. */
 type WithId<Payload, M> = Listed<Payload, M> & { readonly id: string | null };
 type Walk<Item> = AsyncGenerator<Item, void, undefined>;
 
 /**
  * Creates, uses and manages tokens: the root that `createTokens()` returns, or one of its purposes or partitions.
- * An id may be any value, straight from a request: what cannot be one is `not_found`.
+ * You can pass any value from a request as an id. A value that cannot be an id is refused as `not_found`.
  */
 export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
   readonly #settings: Settings;
-  /** What this object's partitions take their options from. */
+  /** The settings that this object's partitions inherit. */
   readonly #root: Settings;
   readonly #builder: Builder<Payload, Input>;
 
@@ -51,93 +53,188 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
 
   // Creating. Any of the builder's steps can start a chain.
 
-  /** The token is dead from this time on. A number counts minutes. */
+  /**
+   * Sets when the token expires: a duration such as `'15m'` or `'7 days'`, a phrase such as `'end of friday'`, a `Date`,
+   * or a number of minutes.
+   *
+   * @example
+   * await tokens.until('15m').with({ user: 7 });
+   * @throws `RangeError` if the time cannot be read, or is in the past.
+   */
   until(...args: [when: When]): Builder<Payload, Input> {
     return this.#builder.until(...args);
   }
-  /** Until this time the token is refused as `not_started`. */
+  /** Sets when the token starts. Before that, it is refused as `not_started`. Takes what `until` takes, or a past time. */
   from(...args: [when: When]): Builder<Payload, Input> {
     return this.#builder.from(...args);
   }
+  /** Makes a token that never expires. It lasts until it is used up, revoked or destroyed. */
   forever(...args: []): Builder<Payload, Input> {
     return this.#builder.forever(...args);
   }
-  /** How many times it is granted: 1 by default, or `Infinity`. */
+  /** Sets how many times the token is granted. The default is 1, and `Infinity` means no limit. */
   tries(...args: [count: number]): Builder<Payload, Input> {
     return this.#builder.tries(...args);
   }
-  /** How many tries each actor may spend or hold in all. */
+  /** Sets how many tries each actor (`by`) may spend or hold in all, or `Infinity`. By default, each actor spends once. */
   perActor(...args: [count: number]): Builder<Payload, Input> {
     return this.#builder.perActor(...args);
   }
+  /**
+   * Sets the payload, which is the data that you get back when the token is used.
+   *
+   * @example
+   * await tokens.until('1d').with({ team: 42, role: 'admin' });
+   * @throws `TypeError` if the payload cannot be stored, such as a function.
+   */
   with<Given extends Input>(
     ...args: [payload: Chosen<Input, Given>]
   ): Builder<unknown extends Input ? Given : Payload, Input> {
     return this.#builder.with<Given>(...args);
   }
-  /** A custom id. One that is still stored is refused with `ERR_TOKEN_EXISTS`. */
+  /** Sets a custom id. Creation throws `ERR_TOKEN_EXISTS` if a token with this id is still stored. */
   as(...args: [id: string | (() => string)]): Builder<Payload, Input> {
     return this.#builder.as(...args);
   }
-  /** Who may act. Only a `match` enforces it. */
+  /** Sets the subject, which is who may act. It is only enforced by a call that passes `{ subject }`. */
   for(...args: [subject: Party]): Builder<Payload, Input> {
     return this.#builder.for(...args);
   }
-  /** What the action is on. Only a `match` enforces it. */
+  /** Sets the resource, which is what the action applies to. It is only enforced by a call that passes `{ resource }`. */
   about(...args: [resource: Party]): Builder<Payload, Input> {
     return this.#builder.about(...args);
   }
-  /** Revokes this purpose's earlier tokens for the same subject and resource. */
+  /** Revokes this purpose's earlier tokens with the same subject and resource, when the new token is created. */
   replacing(...args: []): Builder<Payload, Input> {
     return this.#builder.replacing(...args);
   }
+  /**
+   * Puts the token within a shared limit, which is another token. Each spend or hold takes the same amount from both, or
+   * from neither. `by` is the actor on the limit, and defaults to the `by` of each spend.
+   *
+   * @example
+   * const seats = await teams.forever().tries(10);
+   * const invite = await invites.within(seats).with({ role: 'admin' });
+   */
+  within(...args: [limit: TokenDescription, options?: Options.WithinOptions]): Builder<Payload, Input> {
+    return this.#builder.within(...args);
+  }
+  /**
+   * Creates a token with the default lifetime and tries.
+   *
+   * @throws `TypeError` if no expiry is set, and `TokenStoreError` if the store fails.
+   */
   create(...args: []): Promise<Token<Snapshot<Payload>>> {
     return this.#builder.create(...args);
   }
-  /** Makes so many tokens, or one for each of these ids that does not exist. */
+  /**
+   * Creates this many tokens, or one token for each of these ids, and returns them. An id that exists is skipped, so an
+   * interrupted run can be repeated.
+   *
+   * @example
+   * const codes = await vouchers.about('sale:spring').createMany(50_000);
+   * @throws `TokenStoreError` if the store fails. The error's `created` lists the tokens that were stored.
+   */
   createMany(...args: [countOrIds: number | Iterable<string>]): Promise<Token<Snapshot<Payload>>[]> {
     return this.#builder.createMany(...args);
   }
 
   // Spending.
 
-  /** The token, or why it would be refused. Spends nothing. */
-  async check(id: unknown, match?: Options.SpendOptions): Promise<Verdict<Loaded<Payload, M>>> {
+  /**
+   * Returns a verdict on whether a spend would be granted, and if not, why. Spends nothing.
+   * The verdict is an object and therefore always truthy, so read `ok`.
+   *
+   * @example
+   * const { ok, reason } = await invites.check(id);
+   * @throws `TokenStoreError` if the store fails. An outage is never reported as a refusal.
+   */
+  async check(id: unknown, match?: Options.SpendOptions): Promise<SpendVerdict<Loaded<Payload, M>>> {
     expectAtMost(arguments, 2, 'check()');
     return this.#check(id, match, 'check');
   }
 
-  /** The token if a spend would be granted, else `null`. Spends nothing. */
+  /**
+   * Returns the token if a spend would be granted, and otherwise `null`. Spends nothing.
+   *
+   * @example
+   * const invite = await invites.find(id);
+   * @throws `TokenStoreError` if the store fails. An outage is never reported as a refusal.
+   */
   async find(id: unknown, match?: Options.SpendOptions): Promise<Loaded<Payload, M> | null> {
     expectAtMost(arguments, 2, 'find()');
     const verdict = await this.#check(id, match, 'find');
     return verdict.ok ? verdict.token : null;
   }
 
+  /**
+   * Like `find`, but throws if the token is refused.
+   *
+   * @throws `TokenError` with the reason, or `TokenStoreError` if the store fails.
+   */
   async findOrFail(id: unknown, match?: Options.SpendOptions): Promise<Loaded<Payload, M>> {
     expectAtMost(arguments, 2, 'findOrFail()');
-    return orFail(await this.#check(id, match, 'find'));
+    return orFail<Loaded<Payload, M>>(await this.#check(id, match, 'find'));
   }
 
-  /** Spends one try, or all of `amount`. The token with the tries that are left, or `null`. */
+  /**
+   * Spends one try, or `amount` tries. Returns the token with its remaining tries, or `null` if the spend is refused.
+   *
+   * @example
+   * const invite = await invites.consume(id, { by: user.id });
+   * @throws `TokenStoreError` if the store fails. An outage is never reported as a refusal.
+   */
   async consume(id: unknown, options?: number | Options.SpendOptions): Promise<Loaded<Payload, M> | null> {
     expectAtMost(arguments, 2, 'consume()', ONE_OPTIONS_OBJECT);
     const verdict = await spendToken(this.#settings, id, readSpend(this.#settings, options, 'consume()'), 'consume');
     return verdict.ok ? (verdict.token as Loaded<Payload, M>) : null;
   }
 
+  /**
+   * Like `consume`, but throws if the spend is refused.
+   *
+   * @throws `TokenError` with the reason, or `TokenStoreError` if the store fails.
+   */
   async consumeOrFail(id: unknown, options?: number | Options.SpendOptions): Promise<Loaded<Payload, M>> {
     expectAtMost(arguments, 2, 'consumeOrFail()', ONE_OPTIONS_OBJECT);
     const spend = readSpend(this.#settings, options, 'consumeOrFail()');
-    return orFail(await spendToken(this.#settings, id, spend, 'consume')) as Loaded<Payload, M>;
+    return orFail<Token>(await spendToken(this.#settings, id, spend, 'consume')) as Loaded<Payload, M>;
   }
 
   /**
-   * Spends, runs the action, and refunds if it throws. A thrown redirect is a success, and so is a returned `Response`
-   * of any status: throw it to get the try back. A refused token throws `TokenError`.
+   * Spends like `consume`, and returns a verdict with the `amount` taken or the `reason` for the refusal.
+   * The verdict is an object and therefore always truthy, so read `ok`.
    *
    * @example
-   * await invites.use(id, (invite) => addGuest(invite.payload.party));
+   * const { ok, reason, amount } = await cards.spend(code, { upTo: 4000, spendKey: order.id });
+   * @throws `TokenStoreError` if the store fails. An outage is never reported as a refusal.
+   */
+  async spend(id: unknown, options?: number | Options.SpendOptions): Promise<SpendVerdict<Loaded<Payload, M>>> {
+    expectAtMost(arguments, 2, 'spend()', ONE_OPTIONS_OBJECT);
+    return spendToken(this.#settings, id, readSpend(this.#settings, options, 'spend()'), 'spend') as Promise<never>;
+  }
+
+  /**
+   * Spends up to 20 tokens of one store together: all of them, or none. After a failure, call it again with the same
+   * `spendKey`. The verdict is an object and therefore always truthy, so read `ok`.
+   *
+   * @example
+   * const items = [{ tokens: cards, id: cardId, upTo: 4000 }, { tokens: coupons, id: code }];
+   * const { ok, spends } = await tokens.spendAll(items, { spendKey: order.id });
+   * @throws `TokenStoreError` if the store fails. An outage is never reported as a refusal.
+   */
+  async spendAll(items: readonly Options.SpendAllItem[], options: Options.SpendAllOptions): Promise<SpendAllVerdict> {
+    expectAtMost(arguments, 2, 'spendAll()');
+    return spendAllTokens(this.#settings, items, options, (tokens) => Object(tokens).ownSettings?.());
+  }
+
+  /**
+   * Spends, runs the action, and gives the try back if the action throws. A thrown redirect counts as success. So does a
+   * returned `Response` of any status, so throw the `Response` to get the try back.
+   *
+   * @example
+   * await invites.use(id, (invite) => addMember(invite.payload.team));
+   * @throws `TokenError` if the token is refused, `TokenStoreError` if the store fails, or the action's own error.
    */
   async use<Result>(
     id: unknown,
@@ -154,31 +251,34 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
   }
 
   /**
-   * Sets tries aside under a `spendKey` until a time, and answers as `check` does. Consuming with the same key, actor and
-   * amount confirms the hold. Holding again moves its time.
+   * Sets tries aside under a `spendKey` until a time. Spending with the same key, actor and amount confirms the hold, and
+   * holding again moves its time. The verdict is an object and therefore always truthy, so read `ok`.
    *
    * @example
    * const { ok, reason } = await coupons.hold(code, { spendKey: order.id, by: order.customer, until: '15m' });
+   * @throws `TokenStoreError` if the store fails. An outage is never reported as a refusal.
    */
-  async hold(id: unknown, options: Options.HoldOptions): Promise<Verdict<Loaded<Payload, M>>> {
+  async hold(id: unknown, options: Options.HoldOptions): Promise<SpendVerdict<Loaded<Payload, M>>> {
     expectAtMost(arguments, 2, 'hold()');
-    return (await spendToken(this.#settings, id, readHold(this.#settings, options), 'hold')) as Verdict<
+    return (await spendToken(this.#settings, id, readHold(this.#settings, options), 'hold')) as SpendVerdict<
       Loaded<Payload, M>
     >;
   }
 
   /**
-   * Releases a hold or refunds a spend, from any later request, and never more than was taken. `false` if nothing changed.
+   * Releases a hold or refunds a spend, from any later request. It never gives back more than was taken. Returns `false`
+   * if nothing changed.
    *
    * @example
    * await coupons.refund(code, { spendKey: order.id });
+   * @throws `TokenStoreError` if the store fails. With a `changeKey`, the call is safe to repeat.
    */
   async refund(idOrRow: unknown, options: Options.RefundOptions | Options.RefundByKeyOptions): Promise<boolean> {
     expectAtMost(arguments, 2, 'refund()');
-    return managing.refundToken(this.#settings, idOrRow, options);
+    return refundToken(this.#settings, idOrRow, options);
   }
 
-  /** A Standard Schema that checks a form's field without spending. */
+  /** Returns a Standard Schema that validates a token's id in a form field, without spending. */
   rule(options: Options.RuleOptions = {}): Rule {
     expectAtMost(arguments, 1, 'rule()');
     const spend = readSpend(this.#settings, options, 'rule()', ['messages']);
@@ -188,10 +288,23 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
     );
   }
 
-  // Querying. Where a call takes `idOrRow`, a row of `list`, `iterate` or `scan` stands for its token.
+  // Querying. A parameter named `idOrRow` also accepts a row from `list`, `iterate` or `scan`.
 
-  /** The live tokens of a subject or a resource, newest first. They have no ids, unless you ask for them. */
+  /**
+   * Returns the live tokens of a subject or a resource, newest first. The rows only have ids with `ids: true`.
+   *
+   * @example
+   * const rows = await invites.list({ resource: 'team:42' });
+   * @throws `TokenStoreError` if the store fails.
+   */
   list(filter: Options.ListFilter & { ids: true }): Promise<WithId<Payload, M>[]>;
+  /**
+   * Returns the live tokens of a subject or a resource, newest first, as rows without ids.
+   *
+   * @example
+   * const rows = await invites.list({ resource: 'team:42' });
+   * @throws `TokenStoreError` if the store fails.
+   */
   list(filter: Options.ListFilter): Promise<TokenDescription<Snapshot<Payload, M>>[]>;
   async list(filter: Options.ListFilter): Promise<TokenDescription[]> {
     expectAtMost(arguments, 1, 'list()');
@@ -199,34 +312,35 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
     return perform(this.#settings, 'list', null, () => querying.listTokens(this.#settings, listing), 'read');
   }
 
-  /** The rows of `list` in no set order, a page in memory at a time. */
+  /** Yields the same rows as `list`, in no particular order, and keeps only one page in memory. */
   iterate(filter: Options.ListFilter & { ids: true }): Walk<WithId<Payload, M>>;
+  /** Yields the same rows as `list`, in no particular order, and keeps only one page in memory. */
   iterate(filter: Options.ListFilter): Walk<Listed<Payload, M>>;
   iterate(filter: Options.ListFilter): Walk<TokenDescription> {
     expectAtMost(arguments, 1, 'iterate()');
     return querying.iterateTokens(this.#settings, querying.readListing(this.#settings, filter, 'iterate()'));
   }
 
-  /** How many tokens of a subject or a resource are active, used up and expired. Revoked ones do not count. */
+  /** Counts the active, used-up and expired tokens of a subject or a resource. Revoked tokens are not counted. */
   async count(match: Options.Match): Promise<querying.TokenCounts> {
     expectAtMost(arguments, 1, 'count()');
     const query = readQuery(this.#settings, match, 'count()');
     return perform(this.#settings, 'count', null, () => querying.countTokens(this.#settings, query), 'read');
   }
 
-  /** The row of every token that is remembered, revoked and unbound ones too. It reads through the whole store. */
+  /** Yields a row for every remembered token, including revoked tokens and those with no subject. Reads the whole store. */
   scan(): Walk<Listed<Payload, M>> {
     expectAtMost(arguments, 0, 'scan()');
     return scanTokens(this.#settings) as Walk<Listed<Payload, M>>;
   }
 
-  /** Those who have spent with `by` and were not refunded, never in the order of time. */
+  /** Yields the actors who have spent with `by` and were not refunded. The order does not reveal who spent first. */
   actors(idOrRow: unknown): Walk<string> {
     expectAtMost(arguments, 1, 'actors()');
     return querying.actorsOf(this.#settings, locateRow(this.#settings, idOrRow));
   }
 
-  /** The token's account: each named spend and live hold, and what each actor spent with no key. */
+  /** Yields each named spend and live hold of a token, and for each actor the sum of the spends with no key. */
   spends(idOrRow: unknown): Walk<SpendDescription> {
     expectAtMost(arguments, 1, 'spends()');
     return querying.spendsOf(this.#settings, locateRow(this.#settings, idOrRow));
@@ -235,60 +349,67 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
   // Managing.
 
   /**
-   * Changes a token in one atomic step. `null` if it is unknown, revoked or expired.
+   * Changes a token atomically, and returns its new state. Returns `null` if the token is unknown, revoked or expired.
    *
    * @example
-   * await invites.update(row, { addTries: 2, until: 'end of friday' });
+   * await invites.update(id, { addTries: 2, until: 'end of friday' });
+   * @throws `TokenStoreError` if the store fails. With a `changeKey`, the call is safe to repeat.
    */
   async update(idOrRow: unknown, change: Options.UpdateOptions): Promise<Listed<Payload, M> | null> {
     expectAtMost(arguments, 2, 'update()');
     return (await managing.updateToken(this.#settings, idOrRow, change)) as Listed<Payload, M> | null;
   }
 
-  /** Updates each token of a subject or a resource, and says how many. */
+  /** Updates every token of a subject or a resource, and returns how many tokens were changed. */
   async updateAll(match: Options.Match, change: Options.UpdateOptions): Promise<number> {
     expectAtMost(arguments, 2, 'updateAll()');
     return managing.updateAllTokens(this.#settings, readQuery(this.#settings, match, 'updateAll()'), change);
   }
 
-  /** Moves a live token's expiry later, never earlier. Says whether the token is alive. */
+  /** Moves a live token's expiry later, never earlier. Returns whether the token is alive. */
   async extend(idOrRow: unknown, when: When): Promise<boolean> {
     expectAtMost(arguments, 2, 'extend()');
     return managing.extendToken(this.#settings, idOrRow, when);
   }
 
-  /** Kills the token, which is then remembered as revoked. Says whether it was alive. */
+  /**
+   * Ends the token. From then on it is refused as `revoked`. Returns whether the token was alive.
+   *
+   * @example
+   * await invites.revoke(id);
+   * @throws `TokenStoreError` if the store fails.
+   */
   async revoke(idOrRow: unknown): Promise<boolean> {
     expectAtMost(arguments, 1, 'revoke()', ONLY_IF_THEIRS);
     return managing.revokeToken(this.#settings, idOrRow);
   }
 
-  /** Revokes the tokens of a subject or a resource, and says how many were alive. */
+  /** Revokes the tokens of a subject or a resource, and returns how many of them were alive. */
   async revokeAll(filter: Options.RevokeFilter): Promise<number> {
     expectAtMost(arguments, 1, 'revokeAll()');
     const query = readQuery(this.#settings, filter, 'revokeAll()', ['handle']);
     return perform(this.#settings, 'revokeAll', null, () => managing.revokeAllTokens(this.#settings, query));
   }
 
-  /** Removes the record at once. Says whether there was one. */
+  /** Removes the token from the store at once, so it becomes `not_found`. Returns whether the token existed. */
   async destroy(idOrRow: unknown): Promise<boolean> {
     expectAtMost(arguments, 1, 'destroy()', ONLY_IF_THEIRS);
     return managing.destroyToken(this.#settings, idOrRow);
   }
 
-  /** Removes all that is past retention under this prefix, in small steps, and says how many records went. */
+  /** Removes lapsed holds, and all tokens under this prefix that are past their retention. Returns how many tokens it removed. */
   async prune(): Promise<number> {
     expectAtMost(arguments, 0, 'prune()');
     return perform(this.#settings, 'prune', 'no token', () => pruneTokens(this.#settings));
   }
 
-  /** Removes all of this partition's data, with its logins, its codes and the partitions within it. Says how many records went. */
+  /** Removes all of this partition's data, including logins, codes and inner partitions. Returns how many records it removed. */
   async purge(): Promise<number> {
     expectAtMost(arguments, 0, 'purge()');
     return perform(this.#settings, 'purge', null, () => purgePartition(this.#settings));
   }
 
-  /** Removes a person's tokens from every partition within this one, and their name and notes from others' tokens. */
+  /** Removes a person's tokens from this partition and all within it, and their name and notes from other tokens. */
   async erase(subject: Party): Promise<number> {
     expectAtMost(arguments, 1, 'erase()');
     const person = this.#settings.models.nameOf(subject, 'The subject');
@@ -297,7 +418,7 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
 
   // Other views of the same store, and the store itself.
 
-  /** Returns a function that unsubscribes. The root hears its purposes too. */
+  /** Adds a listener for an event, and returns a function that removes it. The root also receives its purposes' events. */
   on<Name extends keyof TokenEvents>(
     name: Name,
     listener: (event: TokenEvents<Snapshot<Payload, M>>[Name]) => unknown,
@@ -306,16 +427,17 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
     return this.#settings.events.on(name, listener as (event: TokenEvents[Name]) => unknown);
   }
 
-  /**
-   * Tokens of one kind, with their own defaults and payload type. No id crosses between purposes.
-   *
-   * @example
-   * const invites = tokens.purpose<{ party: number }>('invite', { until: '7d', tries: 3 });
-   */
+  /** Returns the tokens of one kind, with their own defaults. The payload is validated by the Standard Schema in `schema`. */
   purpose<In, Out>(
     name: string,
     options: Options.PurposeOptions & { schema: StandardSchema<In, Out> },
   ): Tokens<Out, M, In>;
+  /**
+   * Returns the tokens of one kind, with their own defaults and payload type. An id of one purpose is unknown to others.
+   *
+   * @example
+   * const invites = tokens.purpose<{ team: number }>('invite', { until: '7d', tries: 3 });
+   */
   purpose<P = unknown>(
     name: string,
     options?: Options.PurposeOptions & { schema?: StandardSchema<unknown, P> },
@@ -325,49 +447,49 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
     return new Tokens(purposeSettings(this.#settings, name, options), this.#root);
   }
 
-  /** A second root on the same store, such as a tenant's, with no default lifetime. This root lists and hears none of its tokens. */
+  /** Returns a separate set of tokens on the same store, such as a tenant's. It does not inherit the default `until`. */
   partition(name: string, options: Options.PartitionOptions = {}): Tokens {
     expectAtMost(arguments, 2, 'partition()');
     return new Tokens(partitionSettings(this.#settings, this.#root, name, options));
   }
 
-  /** The same tokens on another store, given by name or as an object, or with `null` on the default one. */
+  /** Returns the same tokens on another store, given by name or as an object. `null` selects the default store. */
   store(store: Store | string | null): Tokens<Payload, M, Input> {
     expectAtMost(arguments, 1, 'store()');
     return this.withSettings(({ stores, prepare }) => ({ store: prepare(stores.resolve(store, 'The store')) }));
   }
 
-  /** The time by the `clock` option. */
+  /** Returns the current time in milliseconds, according to the `clock` option. */
   now(): number {
     return this.#settings.clock();
   }
 
-  /** What is kept of a new token's id. */
+  /** How the id of a new token is stored: as it is (`'none'`), hashed (`'sha256'`), or hashed with the secret (`'hmac'`). */
   get hashing(): Hashing {
     return this.#settings.keys.hashing;
   }
 
-  /** A party as a ref, where it is a ref or names a registered model. Any other string stays as it is. */
+  /** Converts a party to a `ref` if it is a ref or names a registered model. Any other party is returned as a string. */
   refer(party: Party, what = 'The party'): Ref | string {
     return this.#settings.models.refer(party, what);
   }
 
-  /** The registered model that a party names: `null` if it is gone, `undefined` if the party names none. */
+  /** Loads the registered model that a party names. Returns `null` if the model is gone, and `undefined` if none is named. */
   async load(party: Party): Promise<unknown> {
     const target = this.refer(party);
     const { models } = this.#settings;
     return typeof target !== 'string' && models.has(target.type) ? models.load(target) : undefined;
   }
 
-  /** Checks that the store answers, and names its settings that could lose or revive a token. */
+  /** Checks that the store answers, and returns a warning for each setting that could lose or revive a token. */
   async diagnose(): Promise<readonly string[]> {
     const settings = this.#settings;
     return callStore(settings, settings.clock(), [], (call) => settings.store.diagnose?.(call) ?? []);
   }
 
-  /** Waits for calls, actions and refunds that are under way, and closes the connections that were opened from URLs. */
+  /** Waits for the calls, actions and refunds in progress, and then closes the connections that were opened from URLs. */
   async close(options?: Options.CloseOptions): Promise<void> {
-    // As a signal's listener, it is handed the signal's name.
+    // When `close` is a signal's listener, its argument is the signal's name.
     const given = Object(options).constructor?.name === 'Object' ? (options ?? {}) : {};
     expectOptions(given, ['timeout'], 'close()');
     const { inFlight, stores } = this.#settings;
@@ -378,13 +500,13 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
     id: unknown,
     match: Options.SpendOptions | undefined,
     operation: string,
-  ): Promise<Verdict<Loaded<Payload, M>>> {
+  ): Promise<SpendVerdict<Loaded<Payload, M>>> {
     return checkToken(this.#settings, id, readSpend(this.#settings, match, 'A lookup'), operation) as Promise<never>;
   }
 
   // For the layers.
 
-  /** @internal A partition that no tenant's name reaches. */
+  /** @internal Returns a layer's partition, which no call of `partition()` can reach. */
   layer(name: LayerName, options: Options.PartitionOptions): Tokens {
     return new Tokens(layerSettings(this.#settings, this.#root, name, options));
   }
@@ -404,6 +526,11 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
     this.#settings.inFlight.observer = observer;
   }
 
+  /** @internal For `spendAll()`, whose items may come from another copy of this package. */
+  ownSettings(): Settings {
+    return this.#settings;
+  }
+
   /** @internal */
   withSettings(change: (settings: Settings) => Partial<Settings>): Tokens<Payload, M, Input> {
     return new Tokens({ ...this.#settings, ...change(this.#settings) }, { ...this.#root, ...change(this.#root) });
@@ -411,9 +538,12 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
 }
 
 /**
+ * Returns the object that creates, spends and manages tokens. With no `store` option, tokens are kept in memory.
+ *
  * @example
  * const tokens = createTokens({ store: 'redis://localhost:6379' });
- * const invite = await tokens.until('1d').tries(3).with({ party: 420 });
+ * const invite = await tokens.until('1d').tries(3).with({ team: 42 });
+ * @throws `TypeError` or `RangeError` if an option is invalid. It does not connect until the first call.
  */
 export function createTokens<M extends Models = NoModels>(options: Options.TokensOptions<M> = {}): Tokens<unknown, M> {
   return new Tokens(rootSettings(options));

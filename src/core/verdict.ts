@@ -1,4 +1,4 @@
-// The two forms of a refusal: an answer of check(), and an error.
+// The two forms of an answer about a token: a verdict object, and an error.
 
 import { brand } from '../../stores/contract/copies.js';
 import { MESSAGES, type Reason } from '../checks/errors.js';
@@ -7,12 +7,56 @@ import type { Token } from './token.js';
 
 type FirstSpend = SpendDescription & { readonly at: Date };
 
-/** A token that is refused but remembered comes along with its reason. `repeated` also has the first `spend`. */
-export type Verdict<T> =
-  | { readonly ok: true; readonly token: T; readonly reason?: undefined; readonly spend?: undefined }
-  | { readonly ok: false; readonly reason: Reason; readonly token?: T; readonly spend?: FirstSpend };
+interface Granted<T> {
+  readonly ok: true;
+  readonly token: T;
+  readonly reason?: undefined;
+  readonly spend?: undefined;
+  readonly retryAt?: undefined;
+}
 
-/** A token was refused. */
+interface Refused<T> {
+  readonly ok: false;
+  readonly reason: Reason;
+  /** Present unless the reason is `not_found`. */
+  readonly token?: T;
+  /** With `repeated`: the first spend under this key. Check its `status`, because it may have been refunded since. */
+  readonly spend?: FirstSpend;
+  /** With `not_started`: the start time. With `held`: the earliest time at which a hold can lapse, if known. */
+  readonly retryAt?: Date;
+}
+
+/** Whether a token is granted, and if not, why. A verdict is an object and therefore always truthy: read `ok`. */
+export type Verdict<T> = Granted<T> | Refused<T>;
+
+/** A verdict that also has the `amount` of tries taken. It is always truthy: read `ok`. */
+export type SpendVerdict<T> =
+  (Granted<T> & { readonly amount: number }) | (Refused<T> & { readonly amount?: undefined });
+
+/** What `spendAll()` took from one of its items. */
+export interface ItemSpend {
+  readonly token: Token;
+  readonly amount: number;
+  /** `'refunded'` only in a `repeated` verdict, if this item's spend has been fully refunded since. */
+  readonly status: 'spent' | 'refunded';
+}
+
+/** The result of `spendAll()`. It is always truthy: read `ok`. */
+export type SpendAllVerdict =
+  | {
+      readonly ok: true;
+      readonly spends: readonly ItemSpend[];
+      readonly reason?: undefined;
+      readonly index?: undefined;
+    }
+  | (Refused<Token> & {
+      /** The position of the item that was refused. */
+      readonly index: number;
+      /** With `repeated`: what the first call took from each item. */
+      readonly spends?: readonly ItemSpend[];
+    });
+
+/** Thrown when a token is refused by `findOrFail()`, `consumeOrFail()` or `use()`. */
 export class TokenError extends Error {
   static {
     brand(TokenError, 'TokenError');
@@ -23,18 +67,24 @@ export class TokenError extends Error {
   readonly code: `ERR_TOKEN_${Uppercase<Reason>}`;
   /** 404, or 401 from authentication. */
   readonly status: number;
-  /** Where `check` would give one. */
+  /** Present unless the reason is `not_found`. */
   declare readonly token?: Token | undefined;
-  /** The first spend under this key, where the reason is `repeated`. */
+  /** With `repeated`: the first spend under this key. */
   declare readonly spend?: FirstSpend | undefined;
+  /** With `not_started` or `held`: the earliest time at which the answer can change by itself, if known. */
+  declare readonly retryAt?: Date | undefined;
 
-  constructor(reason: Reason, status = 404, { token, spend }: Pick<TokenError, 'token' | 'spend'> = {}) {
+  constructor(
+    reason: Reason,
+    status = 404,
+    { token, spend, retryAt }: Pick<TokenError, 'token' | 'spend' | 'retryAt'> = {},
+  ) {
     super(MESSAGES[reason]);
     this.reason = reason;
     this.code = `ERR_TOKEN_${reason.toUpperCase() as Uppercase<Reason>}`;
     this.status = status;
-    // Not enumerable: errors are logged and sent to clients, and these hold the app's data.
-    Object.defineProperties(this, { token: { value: token }, spend: { value: spend } });
+    // Not enumerable, because errors are logged and sent to clients, and these fields contain the app's data.
+    Object.defineProperties(this, { token: { value: token }, spend: { value: spend }, retryAt: { value: retryAt } });
   }
 }
 

@@ -1,9 +1,9 @@
 // The memory behind a fake. It stands in for every store that the app names, can be made to fail, and tells the
 // assertions what no event does.
 
-import { readStep } from '../../stores/accounts/steps.js';
 import { heldAt } from '../../stores/contract/lifecycle.js';
 import type { Reading, Step, Store } from '../../stores/contract/store.js';
+import { readStep } from '../../stores/engine/spend-steps.js';
 import { memoryStore } from '../../stores/memory/index.js';
 import { intercept, operationsOf, overriding } from '../../stores/wrapping/intercept.js';
 import type { TokensOptions } from '../index.js';
@@ -80,7 +80,7 @@ export class FakeStores {
     });
     return intercept(operationsOf(memory), (invoke, call) => {
       if (this.#outages.size === 0) return invoke(noting);
-      call.hold();
+      call.markNotApplied();
       throw new Error('This outage is simulated.');
     });
   }

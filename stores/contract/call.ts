@@ -5,28 +5,27 @@ export type Outcome = 'unknown' | 'not_applied';
 
 const TOO_LATE = 'The deadline has passed.';
 
-/** Ends the work on a call that has been abandoned. */
+/** The error that ends the work on a call whose deadline has passed. */
 export const tooLate = (): Error => new Error(TOO_LATE);
 export const isTooLate = (error: unknown): boolean => Object(error).message === TOO_LATE;
 
-/** One call to a store: the time it goes by, and how far it got before its deadline. */
+/** One call to a store. It carries the app's time and the deadline, and records whether a write has been sent. */
 export class Call {
-  /** The app's time when the call began. It decides expiry, whatever the backend's own clock says. */
+  /** The app's time when the call began. This time decides expiry, regardless of the backend's clock. */
   readonly now: number;
   readonly clock: () => number;
   /** How many milliseconds the caller waits. */
   readonly timeout: number;
-  /** What leads the keys of the tokens that make this call. */
+  /** The app's key prefix. */
   readonly prefix: string;
-  /** By the monotonic clock. A busy process is late to run the timer that abandons the call. */
+  /** On the monotonic clock. Checked before each send, because a busy process runs the deadline's timer late. */
   #deadline: number;
+  #sentAt = Number.NaN;
   #parent: Call | undefined;
   #outcome: Outcome = 'unknown';
   #obstacle: unknown;
   #abandoned = false;
-  // Most calls have one listener, and then need no array.
-  #listener: (() => void) | undefined;
-  #moreListeners: (() => void)[] | undefined;
+  #listeners: (() => void)[] | undefined;
 
   constructor(clock: () => number, timeout: number, now: number = clock(), prefix = 'token-action') {
     this.now = now;
@@ -36,12 +35,12 @@ export class Call {
     this.#deadline = monotonicTime() + timeout;
   }
 
-  /** What the caller is told if the call fails now. A store that says nothing gets the cautious `'unknown'`. */
+  /** The outcome that is reported if the call fails now. It starts as `'unknown'`, which is always safe to report. */
   get outcome(): Outcome {
     return this.#outcome;
   }
 
-  /** What the store last said it was waiting for. */
+  /** The error that the store last gave as its reason for waiting. */
   get obstacle(): unknown {
     return this.#obstacle;
   }
@@ -56,47 +55,57 @@ export class Call {
     return this.#deadline - monotonicTime();
   }
 
-  /** Moves the deadline later or back again, for time that was not the backend's, such as loading its driver. */
+  /** @internal How many milliseconds ago the last command was sent. `NaN` if none was sent. */
+  get sinceSent(): number {
+    return monotonicTime() - this.#sentAt;
+  }
+
+  /** Moves the deadline, to exclude time that the backend is not responsible for, such as loading its driver. */
   postpone(ms: number): void {
     this.#deadline += ms;
   }
 
-  /** Says that nothing is applied so far: the command is still waiting, or the backend refused it. */
-  hold(obstacle?: unknown): void {
+  /** Records that nothing has been applied so far: the write is still waiting, or the backend refused it. */
+  markNotApplied(obstacle?: unknown): void {
     this.#outcome = 'not_applied';
     this.#obstacle = obstacle;
   }
 
-  /** Says that the command goes out now. Throws if it is too late for that. */
+  /** The earlier name of `markNotApplied()`. */
+  hold(obstacle?: unknown): void {
+    this.markNotApplied(obstacle);
+  }
+
+  /** Records that a command is being sent now. Throws if the deadline has passed. */
   send(): void {
     if (!this.trySend(monotonicTime())) throw tooLate();
   }
 
-  /** @internal */
+  /** @internal Like `send()`, but returns `false` instead of throwing. */
   trySend(time: number): boolean {
     if (time >= this.#deadline) (this.#parent ?? this).abandon();
     if (this.#abandoned) return false;
+    this.#sentAt = time;
     this.#outcome = 'unknown';
     this.#obstacle = undefined;
     return true;
   }
 
+  /** Runs the listener when the deadline passes, or at once if it has passed. */
   onAbandon(listener: () => void): void {
     if (this.#abandoned) listener();
-    else if (!this.#listener) this.#listener = listener;
-    else if (this.#moreListeners) this.#moreListeners.push(listener);
-    else this.#moreListeners = [listener];
+    else if (this.#listeners) this.#listeners.push(listener);
+    else this.#listeners = [listener];
   }
 
-  /** For the caller, at the deadline. */
+  /** Called by the core at the deadline. */
   abandon(): void {
     if (this.#abandoned) return;
     this.#abandoned = true;
-    this.#listener?.();
-    for (const listener of this.#moreListeners ?? []) listener();
+    for (const listener of this.#listeners ?? []) listener();
   }
 
-  /** A child call for a side step. It shares the deadline, and sending it does not make this call's outcome 'unknown'. */
+  /** Returns a child call for a read or a side step. It shares the deadline, but sending it leaves this call's outcome alone. */
   aside(): Call {
     const aside = new Call(this.clock, this.timeout, this.now, this.prefix);
     aside.#deadline = this.#deadline;

@@ -1,9 +1,9 @@
-// A process may hold several copies of this package: Next.js bundles one for each route, and an app may both import
-// and require it. They pass objects to each other, so none may rely on its own classes or its own module state.
+// A process may load several copies of this package: Next.js bundles a copy for each route, and an app may use both
+// `import` and `require`. The copies pass objects to each other, so they cannot rely on class identity or module state.
 
 const symbolFor = (name: string): symbol => Symbol.for(`token-action.${name}`);
 
-/** Makes `instanceof` hold for this class in every copy. An app's subclass keeps the usual rule. */
+/** Makes `instanceof` accept instances of this class from every copy. An app's subclass keeps the usual behaviour. */
 export function brand(type: { readonly prototype: object }, name: string): void {
   const mark = symbolFor(name);
   Object.defineProperty(type.prototype, mark, { value: true });
@@ -15,7 +15,7 @@ export function brand(type: { readonly prototype: object }, name: string): void 
   });
 }
 
-/** State that all copies share. Copies may be of different versions, so a new shape needs a new name. */
+/** Returns state that all copies share. Copies may be different versions, so state with a new shape needs a new name. */
 export function processWide<State>(name: string, create: () => State): State {
   const key = symbolFor(`state.${name}`);
   if (!(key in globalThis)) Object.defineProperty(globalThis, key, { value: create() });

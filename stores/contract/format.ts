@@ -1,20 +1,24 @@
-import { brand } from './copies.js';
-import type { Terms, TokenRecord } from './store.js';
+// Format versions, and the checks that a record passes when it comes out of a backend.
 
-/** Every stored record carries its format. A plain token has 1, which every release reads. */
+import { brand } from './copies.js';
+import type { Rules, Terms, TokenRecord } from './store.js';
+
+/** The format of a plain token, which is a token without terms. Every release reads this format. */
 export const PLAIN = 1;
-/** A token with terms has 2, so that a release which does not know them fails and does not grant. */
-export const WITH_TERMS = 2;
+/** The format in which release 0.3 stored a token with terms. The first write converts such a record to format 3. */
+export const PAGED_TERMS = 2;
+/** The format of a token with terms. A release that does not know this format fails rather than ignore the terms. */
+export const WITH_TERMS = 3;
 
 export const formatOf = ({ terms }: TokenRecord): number => (terms ? WITH_TERMS : PLAIN);
 
-/** A record that this version cannot read. It is an error, never a grant and never "not found". */
+/** A record that this version cannot read. It is reported as an error, never as a grant or as "not found". */
 export class UnreadableRecord extends Error {
   static {
     brand(UnreadableRecord, 'UnreadableRecord');
   }
 
-  /** A later version wrote it and can still grant it, so it must not be passed over as mere damage. */
+  /** True if a later version wrote the record. That version can still grant the token, so the record must not be skipped. */
   readonly isNewer: boolean;
 
   constructor(format?: unknown) {
@@ -35,19 +39,22 @@ export function isDamage(error: unknown): boolean {
 const isWhole = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
 const isTime = (value: unknown): boolean => value === null || isWhole(value);
 
-const areSound = ({ startsAt = 0, perActor = 0, lapsedAt = 0, holds = [] }: Terms): boolean =>
-  [startsAt, perActor, lapsedAt].every(isWhole) &&
-  Array.isArray(holds) &&
-  holds.every((lapse) => isWhole(lapse?.[0]) && isWhole(lapse[1]));
+function areSound({ startsAt = 0, perActor = 0, lapsedAt = 0, debt = 0, held = 0, holds = [], limit }: Terms): boolean {
+  const numbers = [startsAt, perActor, lapsedAt, debt, held].every(isWhole);
+  const hasSoundLimit = limit === undefined || (typeof limit?.key === 'string' && typeof limit.handle === 'string');
+  const hasSoundHolds = Array.isArray(holds) && holds.every((hold) => isWhole(hold?.[0]) && isWhole(hold[1]));
+  return numbers && hasSoundLimit && hasSoundHolds;
+}
 
-/** Guards the rules against what a backend returned: every comparison with `NaN` would pass for "not yet expired". */
+/** Rejects a malformed record. Without this check, an expiry of `NaN` would count as "not expired yet". */
 export function expectSound(record: TokenRecord): TokenRecord {
-  const { tries, createdAt, retention, expiresAt, consumedAt, revokedAt, handle, payload, binding } = record;
+  const { tries, createdAt, retention, expiresAt, consumedAt, revokedAt, handle, payload, binding, tally = 0 } = record;
   const counts = (tries === Infinity || isWhole(tries)) && isWhole(createdAt) && isWhole(retention);
   const times = isTime(expiresAt) && isTime(consumedAt) && isTime(revokedAt);
   const texts = typeof handle === 'string' && typeof payload === 'string';
   const terms = record.terms === undefined || (record.terms !== null && areSound(record.terms));
-  if (counts && times && texts && terms && (binding === null || isWhole(binding?.rank))) return record;
+  const rank = binding === null || isWhole(binding?.rank);
+  if (counts && times && texts && terms && rank && Number.isSafeInteger(tally)) return record;
   throw new UnreadableRecord();
 }
 
@@ -59,19 +66,18 @@ export function parseStored<T>(json: string): T {
   }
 }
 
-// On Redis and in SQL, terms go in the payload's place as `<revision> tab <JSON> tab <payload>`. So no table changes.
-
-/** What a plain payload is led by when its token is given empty terms. */
-export const EMPTY_TERMS = '0\t{}\t';
-
-export function packPayload({ terms, payload }: TokenRecord): string {
-  if (!terms) return payload;
-  const { revision = 0, ...rest } = terms;
-  return `${revision}\t${JSON.stringify(rest)}\t${payload}`;
+/** The rules as JSON. Equal rules always produce the same text, so a backend can compare them as strings. */
+export function writeRules({ startsAt, paused, perActor, limit, uncounted }: Rules = {}): string {
+  return JSON.stringify({ startsAt, paused, perActor, limit, uncounted });
 }
 
-export function unpackPayload(packed: string): Pick<TokenRecord, 'terms' | 'payload'> {
-  const [revision = '', json = '', payload] = packed.split('\t');
-  if (!/^\d+$/.test(revision) || payload === undefined || json[0] !== '{') throw new UnreadableRecord();
-  return { terms: { ...parseStored<Terms>(json), revision: Number(revision) }, payload };
+/** The numbers that a backend updates in place, outside the JSON of the rules. */
+export type TermCounters = Pick<Terms, 'held' | 'debt' | 'lapsedAt' | 'nextLapse'>;
+
+/** Completes a record of format 3 from Redis or SQL, whose `payload` is still `<rules> tab <payload>`. */
+export function withUnpackedTerms(record: TokenRecord, counters: TermCounters): TokenRecord {
+  const [json = '', payload, ...rest] = record.payload.split('\t');
+  if (json[0] !== '{' || payload === undefined || rest.length > 0) throw new UnreadableRecord();
+  const terms: Terms = Object.assign(parseStored<Rules>(json), counters);
+  return { ...record, payload, terms, tally: terms.uncounted ? undefined : record.tally };
 }

@@ -1,16 +1,14 @@
-export { operationsOn } from '../accounts/operations.js';
+export { defineStore, operationsOn, type StoreDefinition } from '../engine/define-store.js';
 export { Call, type Outcome } from './call.js';
+export { afterSpend } from './counts.js';
 export {
   afterExtend,
   afterRefund,
   afterRevoke,
-  afterSpend,
   afterUpdate,
   type Death,
   death,
-  forgetAt,
   hasHandle,
-  isForgotten,
   isOwed,
   isRevocable,
   matchesQuery,
@@ -18,6 +16,7 @@ export {
   type Refusal,
   refusal,
 } from './lifecycle.js';
+export { forgetAt, isForgotten } from './retention.js';
 export type {
   ActorPage,
   Answer,

@@ -1,57 +1,90 @@
+// The types that the core and the stores share. Times are whole milliseconds since 1970.
+
 import type { Call } from './call.js';
 
-/** All that is stored about one token, but for its entries. Times are whole milliseconds since the epoch. */
+/** Everything that is stored about one token, except its entries. */
 export interface TokenRecord {
   /** `<prefix>:<name>`, where the name has no colon. At most 255 characters. */
   readonly key: string;
-  /** Tells this token from an earlier or later one under the same key. Letters and digits. */
+  /** Distinguishes this token from an earlier or later token under the same key. Letters and digits. */
   readonly handle: string;
   readonly createdAt: number;
   readonly expiresAt: number | null;
-  /** How long the record is remembered after the token dies. Two values have more meaning: ask `forgetAt()`. */
+  /** How long the record is remembered after the token dies. Three values are special, so always use `forgetAt()`. */
   readonly retention: number;
-  /** The tries that are not spent, held ones included, or `Infinity`. */
+  /** The tries that are not spent, including held tries, or `Infinity`. */
   readonly tries: number;
-  /** When the last try went. `null` while one is left. */
+  /** When the last try was spent. `null` while a try is left. */
   readonly consumedAt: number | null;
   readonly revokedAt: number | null;
-  /** `null` for a token with neither subject nor resource, which no query finds. */
+  /** `null` for a token with neither subject nor resource. No query finds such a token. */
   readonly binding: Binding | null;
   /** Opaque text without control characters. */
   readonly payload: string;
-  /** Absent from a plain token. Only a store that has `change()` is given a record with terms. */
+  /**
+   * The token's total if its tries are limited, and the number of used tries if they are unlimited. Absent if unknown.
+   * Only a store made with `defineStore()` receives this field.
+   */
+  readonly tally?: number | undefined;
+  /** Absent from a plain token. Only a store that has `change()` receives a record with terms. */
   readonly terms?: Terms | undefined;
 }
 
-/** The rules that go beyond tries and an expiry. A store keeps them as JSON, and never looks inside. */
-export interface Terms {
+/** The part of a token's terms that spends and refunds never change. */
+export interface Rules {
   readonly startsAt?: number | undefined;
   readonly paused?: boolean | undefined;
-  /** How many tries each actor may take. Without it, each spends once. */
+  /** How many tries each actor may take. If absent, each actor spends once. */
   readonly perActor?: number | undefined;
-  readonly holds?: readonly Lapse[] | undefined;
-  /** Holds that end at this time or earlier have lapsed, even for a process whose clock lags. */
+  /** Another token that every spend of this token also draws from. */
+  readonly limit?: SharedLimit | undefined;
+  /** Set if release 0.3 has changed the token's terms, which makes any stored tally unreliable. */
+  readonly uncounted?: boolean | undefined;
+}
+
+/** Everything about a token that goes beyond tries and an expiry. A store keeps the terms as JSON. */
+export interface Terms extends Rules {
+  /** The holds, ordered by end time. Holds with the same end time share one item. */
+  readonly holds?: readonly Hold[] | undefined;
+  /** Holds that end at this time or earlier have lapsed, even for a process whose clock is behind. */
   readonly lapsedAt?: number | undefined;
-  /** Counts the writes, on a store that writes only if the record is still as it was read. */
+  /** By how much the used tries exceed the total, after the total was lowered. */
+  readonly debt?: number | undefined;
+  /** From a store that keeps holds outside the record: the tries in live holds when the record was read. */
+  readonly held?: number | undefined;
+  /** From the same kind of store: no live hold ends before this time. */
+  readonly nextLapse?: number | undefined;
+  /** Only in format 2 on Redis and SQL: the number of writes to the record. */
   readonly revision?: number | undefined;
 }
 
-/** So many held tries come free at this time. With `from`, it stands for a page of lapses between the two times. */
-export type Lapse = readonly [time: number, amount: number, from?: number];
+/** `amount` tries are held until `end`. In format 2, an item with `from` represents a whole page of holds. */
+export type Hold = readonly [end: number, amount: number, from?: number];
+
+/** Identifies one particular token. */
+export interface Address {
+  readonly key: string;
+  readonly handle: string;
+}
+
+export interface SharedLimit extends Address {
+  /** The actor on the limit. If absent, the actor of each spend is used. */
+  readonly by?: string | undefined;
+}
 
 export interface Binding {
-  /** Queries stay within one scope. It is shaped like a key, with the same prefix. */
+  /** Queries stay within one scope. A scope has the form of a key, with the same prefix. */
   readonly scope: string;
   readonly purpose: string | null;
   readonly subject: string | null;
   readonly resource: string | null;
-  /** Above 0 for a token that replaces others: the highest rank wins. */
+  /** Above 0 for a token that replaces other tokens. The token with the highest rank stays alive. */
   readonly rank: number;
-  /** The id as it was created, where it is not hashed and the key does not spell it. Only `Query.ids` needs it back. */
+  /** The id as it was created, if the id is not hashed and the key does not contain it. Only needed for `Query.ids`. */
   readonly id?: string | undefined;
 }
 
-/** What a record must have to be found. `null` asks for nothing. */
+/** Values that a record must have to be found. `null` matches any value. */
 export interface Conditions {
   readonly handle: string | null;
   readonly subject: string | null;
@@ -61,15 +94,23 @@ export interface Conditions {
 export interface Spend extends Conditions {
   readonly amount: number;
   readonly actor: string | null;
+
+  // The remaining fields are only passed to a store that has `change()`.
   /** The app's name for the spend. */
   readonly spendKey?: string | undefined;
   /** Encoded like a payload. */
   readonly note?: string | undefined;
-  /** Makes it a hold, which lapses at this time. */
+  /** Turns the spend into a hold that lapses at this time. */
   readonly heldUntil?: number | undefined;
+  /** Makes `amount` a maximum: the spend takes fewer tries if fewer are free. */
+  readonly upTo?: boolean | undefined;
+  /** Set if the caller also deals with the token's shared limit. Without it, a token within a limit is never granted. */
+  readonly coversLimit?: boolean | undefined;
+  /** On a shared limit: identifies the other token's spend that this spend belongs to. Used in place of `spendKey`. */
+  readonly link?: string | undefined;
 }
 
-/** What is stored under a `spendKey`. */
+/** The entry that is stored for a `spendKey` or a `link`. */
 export interface NamedSpend {
   readonly actor: string | null;
   readonly amount: number;
@@ -78,73 +119,105 @@ export interface NamedSpend {
   readonly note: string;
   readonly receipt: string;
   readonly heldUntil?: number | undefined;
+  /** On a token within a limit: the `link` of the matching spend on the limit. */
+  readonly link?: string | undefined;
+  /** For a spend made by `spendAll()`: a digest of the set of tokens. */
+  readonly group?: string | undefined;
+  /** Present if the spend covers several tokens, and only counts once this attempt is committed. */
+  readonly attempt?: Attempt | undefined;
+  /** The hold that the attempt confirmed. The hold is restored if the attempt is aborted. */
+  readonly confirmed?: Hold | undefined;
+}
+
+/** One attempt at a spend that covers several tokens. See `engine/joint-steps.ts`. */
+export interface Attempt {
+  readonly id: string;
+  /** The token that stores whether the attempt was committed or aborted. */
+  readonly decider: Address;
 }
 
 export interface Refund {
   readonly handle: string;
   readonly amount: number;
   readonly actor: string | null;
-  /** The spend's receipt, if the store gave one. */
+  /** The spend's receipt, if the store returned one. */
   readonly receipt?: string | undefined;
   readonly spendKey?: string | undefined;
 }
 
+export interface Refunded extends TokenRecord {
+  /** The tries that were given back. If absent, the whole `Refund.amount`. */
+  readonly refunded?: number | undefined;
+}
+
 /** A change to a token that is alive or only used up. */
 export interface Update {
-  /** Below 0 only on a store that has `change()`. */
+  /** Only negative on a store that has `change()`. */
   readonly addTries: number;
-  /** `null` leaves the expiry as it is. */
+  /** `null` leaves the expiry unchanged. */
   readonly expiresAt: number | null;
 
-  // The rest is given only to a store that has `change()`.
+  // The remaining fields are only passed to a store that has `change()`.
   readonly forever?: boolean | undefined;
   /** Sets the free tries. */
   readonly tries?: number | undefined;
+  readonly total?: number | undefined;
   readonly payload?: string | undefined;
-  readonly terms?: Terms | undefined;
+  readonly terms?: Rules | undefined;
+  readonly changeKey?: string | undefined;
 }
 
-/** A key, and a handle where only that very token is meant. */
+export interface Updated extends TokenRecord {
+  /** Set if the token had already seen the `changeKey`, so nothing changed. */
+  readonly isRepeat?: boolean | undefined;
+}
+
+/** A key, and a handle if only one particular token under that key is meant. */
 export interface Target {
   readonly key: string;
   readonly handle: string | null;
+  /** For `revoke()`: the token will never be listed as revoked, so the store need not index it. */
+  readonly unlist?: boolean | undefined;
 }
 
-/** Has a subject, a resource or both. `null` matches anything. */
+/** Has a subject, a resource or both. `null` matches any value. */
 export interface Query {
   readonly scope: string;
   readonly subject: string | null;
   readonly resource: string | null;
 
-  // The rest are hints. A store that passes over them is slower or gives fewer ids, and is still right.
-  /** Only the record with this handle is wanted. */
+  // The remaining fields are hints. A store that ignores them is still correct, but is slower or returns fewer ids.
+  /** Only the record with this handle is needed. */
   readonly handle?: string | undefined;
-  /** Only records with exactly this subject and resource are wanted, whose keys start with this text. */
+  /** Only records with exactly this subject and resource, and with a key that starts with this text, are needed. */
   readonly rivalsUnder?: string | undefined;
-  /** `binding.id` is wanted. */
+  /** `binding.id` is needed. */
   readonly ids?: boolean | undefined;
 }
 
+/** A record, with what its entries say about one actor and one `spendKey`. */
 export interface Reading {
   readonly record: TokenRecord;
-  /** Whether the actor in question had spent on this token before. */
+  /** Whether the actor has already spent on this token. */
   readonly used: boolean;
-  /** How many tries that actor has spent or holds, where the store knows. */
+  /** How many tries the actor has spent or holds, if the store knows. */
   readonly taken?: number | undefined;
-  /** The receipt that is kept with that actor. */
+  /** The receipt that is stored with the actor. */
   readonly noted?: string | undefined;
-  /** The spend or live hold under the `spendKey` in question. */
+  /** The spend or live hold under the `spendKey`. */
   readonly named?: NamedSpend | undefined;
 }
 
 export interface Spending extends Reading {
-  /** If true, `record` is as the spend left it. If not, it is the state that refused the spend. */
+  /** If true, `record` is the state after the spend. If false, `record` is the state that refused the spend. */
   readonly granted: boolean;
-  /** Names this spend. Its refund brings it along, and is void if the spend was rolled back or refunded already. */
+  /** A random id of this spend. A refund passes it back, and does nothing if the spend was rolled back or refunded. */
   readonly receipt?: string | undefined;
+  /** The tries that were taken. If absent, `Spend.amount`. */
+  readonly amount?: number | undefined;
 }
 
-/** A store's own bookmark. The first step is given `undefined`, and the last one returns it. */
+/** A position in a paged operation. The first page is requested with `undefined`, and the last page returns `undefined`. */
 export type Cursor = unknown;
 
 export interface Page {
@@ -157,7 +230,7 @@ export interface ActorPage {
   readonly cursor?: Cursor;
 }
 
-/** Besides its record, a token has entries: texts under names, one for each actor and each named spend. */
+/** Besides its record, a token has entries: named strings that describe its actors and its named spends. */
 export type Entry = readonly [name: string, value: string];
 
 export interface EntryPage {
@@ -166,86 +239,88 @@ export interface EntryPage {
 }
 
 export interface ScanPage extends Page {
-  /** The keys that hold no readable record, such as indexes. `destroy()` removes them too. */
+  /** Keys that contain no readable record, such as indexes. `destroy()` removes them too. */
   readonly otherKeys?: readonly string[];
 }
 
-/** One atomic change to a token. `decide` is pure, so a store may run it again after a conflict. */
+export interface Pruned {
+  readonly removed: number;
+  /** Remembered tokens that may have lapsed holds. The core removes those holds. */
+  readonly withHolds?: readonly TokenRecord[] | undefined;
+  readonly cursor?: Cursor;
+}
+
+/** One atomic change to a token. `decide` has no side effects, so a store may run it again after a conflict. */
 export interface Step<Result> {
-  /** The entries that it will most likely read. */
+  /** The entries that `decide` will most likely read. `decide` may read others too. */
   readonly names: readonly string[];
+  /** A `'read'` never writes. A `'count'` only moves tries, so several can share one write. Other steps run alone. */
+  readonly kind?: 'read' | 'count' | undefined;
+  /** Set if the step may move the expiry: the record as its indexes must then cover it. */
+  readonly reindex?: TokenRecord | undefined;
   decide(record: TokenRecord, entry: (name: string) => string | undefined): Decision<Result>;
 }
 
 export interface Decision<Result> {
   readonly result: Result;
-  /** What to store. Without it, nothing is written. */
+  /** The record to store. If absent, nothing is written. */
   readonly record?: TokenRecord | undefined;
-  /** The entries to store with it. `null` removes one. */
+  /** The entries to store with the record. `null` removes an entry. */
   readonly entries?: ReadonlyMap<string, string | null> | undefined;
-}
-
-export interface Pruned {
-  readonly removed: number;
-  readonly cursor?: Cursor;
 }
 
 export type Answer<T> = T | Promise<T>;
 
 /**
- * Where records live. Each change to a record is atomic and follows the rules in `lifecycle.ts`, at the time
- * `call.now`. A store that fails throws: it never answers "no such record" for want of a better answer.
+ * Where records live. Every change to a record is atomic, and uses `call.now` as the time. A store that fails must
+ * throw, and never report a failure as "no such record". Write a new store with `defineStore()`.
  */
 export interface Store {
-  /** Stores the record, unless its key holds one that is not yet forgotten. */
+  /** Stores the record, unless its key already has a record that is not forgotten yet. */
   create(record: TokenRecord, call: Call): Answer<boolean>;
   /** May return a dead or forgotten record. */
   read(key: string, actor: string | null, call: Call): Answer<Reading | null>;
-  /** Spends and notes the actor, unless `refusal()` gives a reason. `null` if the key is empty. */
+  /** Spends and records the actor, unless `refusal()` returns a reason. Returns `null` if the key has no record. */
   spend(key: string, spend: Spend, call: Call): Answer<Spending | null>;
-  /** Applies `afterRefund()` and forgets the actor. Returns the new record, or `null` if nothing changed. */
-  refund(key: string, refund: Refund, call: Call): Answer<TokenRecord | null>;
-  /** Applies `afterExtend()` to a record that was just read. Returns the new record, or `null` if it is dead. */
+  /** Undoes a spend and forgets its actor. Returns the new record, or `null` if nothing changed. */
+  refund(key: string, refund: Refund, call: Call): Answer<Refunded | null>;
+  /** Applies `afterExtend()` to a record that was just read. Returns the new record, or `null` if the token is dead. */
   extend(record: TokenRecord, expiresAt: number, call: Call): Answer<TokenRecord | null>;
-  /** Applies `afterRevoke()` to each target. Returns those that were alive until then. */
+  /** Applies `afterRevoke()` to each target. Returns the records that were alive until then. */
   revoke(targets: readonly Target[], call: Call): Answer<readonly TokenRecord[]>;
-  /** Removes the record and its actors, and returns it. */
+  /** Removes the record and its entries, and returns the record. */
   destroy(target: Target, call: Call): Answer<TokenRecord | null>;
   /**
-   * One page of the records that match. Over all pages it gives each one that stayed `isRevocable()` meanwhile.
-   * It may repeat a record, or add dead ones.
+   * Returns one page of the matching records. All pages together must include every record that stayed `isRevocable()`
+   * during the walk. They may repeat a record, or include dead records.
    */
   list(query: Query, cursor: Cursor, call: Call): Answer<Page>;
-  /** One bounded step in removing the forgotten records under a prefix. */
+  /** Removes a bounded number of the forgotten records under a prefix. */
   prune(prefix: string, cursor: Cursor, call: Call): Answer<Pruned>;
-  /** Names the backend's settings that could lose or revive a token, a sentence each. */
+  /** Returns one sentence for each setting of the backend that could lose or revive a token. */
   diagnose?(call: Call): Answer<readonly string[]>;
 
-  // The rest is for managing tokens. On a store that lacks one of these, the call that needs it is a TypeError.
+  // The remaining operations are optional. A call that needs a missing operation throws a TypeError.
 
   /** Applies `afterUpdate()` to a record that was just read. Returns the new record, or `null` if nothing changed. */
-  update?(record: TokenRecord, update: Update, call: Call): Answer<TokenRecord | null>;
-  /** One page of those who have spent on a record that was just read. */
+  update?(record: TokenRecord, update: Update, call: Call): Answer<Updated | null>;
+  /** Returns one page of the actors who have spent on a record that was just read. */
   actors?(record: TokenRecord, cursor: Cursor, call: Call): Answer<ActorPage>;
-  /**
-   * As `refund()`, for an actor and with no receipt. A store that has this refunds an actor, here and in `refund()`,
-   * only where `isOwed()` says so.
-   */
-  refundActor?(key: string, refund: Refund, call: Call): Answer<TokenRecord | null>;
-  /** As `list()`, but it gives each record that stayed unrevoked and remembered, expired ones included. */
+  /** Like `refund()`, for an actor. A store that has this operation must check `isOwed()` here and in `refund()`. */
+  refundActor?(key: string, refund: Refund, call: Call): Answer<Refunded | null>;
+  /** Like `list()`, but also returns the expired records that are still remembered. */
   listAll?(query: Query, cursor: Cursor, call: Call): Answer<Page>;
-  /** One page of the records whose keys start with one of the stems, dead and forgotten ones too. It may repeat one. */
+  /** Like `list()`, for revoked records that are still remembered. Only `defineStore()` should provide this. */
+  listRevoked?(query: Query, cursor: Cursor, call: Call): Answer<Page>;
+  /** Returns one page of the records whose keys start with any of the stems, including dead and forgotten records. */
   scan?(stems: readonly string[], cursor: Cursor, call: Call): Answer<ScanPage>;
-
-  // These two serve named spends, holds and terms. A store that has them takes its operations from `operationsOn()`.
-
-  /** Runs the step on the record and its entries, and stores what it decides, atomically. `null` if the key is empty. */
+  /** Runs the step and stores its decision, atomically. Returns the step's result, or `null` if the key has no record. */
   change?<Result>(key: string, step: Step<Result>, call: Call): Answer<Result | null>;
-  /** One page of the entries of a record that was just read, in an order that does not follow time. */
+  /** Returns one page of the entries of a record that was just read. The order must not reveal when they were written. */
   entries?(record: TokenRecord, cursor: Cursor, call: Call): Answer<EntryPage>;
 }
 
-/** A store whose connection the library opened, and so must close. */
+/** A store whose connection the library opened, and therefore must close. */
 export interface OpenedStore {
   readonly store: Store;
   close(): Promise<void>;

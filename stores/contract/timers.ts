@@ -1,5 +1,5 @@
-// Apps test expiry under fake timers, which replace the global ones. A store call waits for a real socket, so it takes
-// the real timers: a faked one would never send it, and a jump of a day would time it out.
+// Apps test expiry with fake timers, which replace the global timer functions. Store calls wait for real sockets, so they
+// use the real timers. With fake timers a batch would never be sent, and advancing the time would end every call.
 
 import timers from 'node:timers';
 
@@ -7,10 +7,10 @@ export const { setTimeout, clearTimeout, setImmediate } = timers;
 
 const realPerformance = performance;
 
-/** Milliseconds from some fixed moment, whatever is done to the time of day. */
+/** Milliseconds since a fixed moment. Not affected by changes to the system clock. */
 export const monotonicTime = (): number => realPerformance.now();
 
 export const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
 
-/** Lets the event loop serve others. */
+/** Yields to the event loop. */
 export const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));

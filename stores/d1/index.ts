@@ -35,7 +35,7 @@ export function d1Store(database: D1Binding, options: D1StoreOptions = {}): Stor
 
   async function batch(statements: readonly Bound[]): Promise<Row[]> {
     const prepared = statements.map(({ text, values }) => database.prepare(text).bind(...values));
-    return (await database.batch(prepared as never[])).at(-1)?.results as Row[];
+    return (await database.batch(prepared as never[])).flatMap(({ results }) => results) as Row[];
   }
   return named('d1', batchStore({ owner: database, joinsTransactions: false, batch }, options));
 }

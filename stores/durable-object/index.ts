@@ -28,6 +28,6 @@ export function durableObjectStore(storage: DurableStorage, options: DurableObje
   }
 
   const execute = ({ text, values }: Bound) => storage.sql.exec(text, ...values).toArray() as Row[];
-  const batch = (statements: readonly Bound[]) => storage.transactionSync(() => statements.map(execute).at(-1) ?? []);
+  const batch = (statements: readonly Bound[]) => storage.transactionSync(() => statements.flatMap(execute));
   return named('durable-object', batchStore({ owner: storage, joinsTransactions: true, batch }, options));
 }

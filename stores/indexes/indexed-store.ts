@@ -1,131 +1,145 @@
-// Makes a store out of a backend that can change only one key at a time. An index entry is written before its record
-// and removed after the record's death, so a crash between two steps never leaves a token alive and unfindable.
+// Builds a store on a backend that can change only one key at a time, such as Redis or Keyv. Each query has an index.
+//
+// An index item is written before its record, and removed after the record is revoked or destroyed. So a crash between
+// the two writes can leave a stale item, which is harmless, but never a live token that no query finds.
+//
+// Revoked tokens move to separate indexes, so that they do not slow down queries for live tokens.
 
 import { hash } from 'node:crypto';
-import type { TokenOperations } from '../accounts/operations.js';
 import type { Call } from '../contract/call.js';
 import { isDamage } from '../contract/format.js';
-import { isForgotten, prefixOf } from '../contract/lifecycle.js';
-import type { Answer, Cursor, Page, Pruned, Query, ScanPage, Store, Target, TokenRecord } from '../contract/store.js';
+import { prefixOf } from '../contract/lifecycle.js';
+import { isForgotten } from '../contract/retention.js';
+import type { Answer, Cursor, Page, Pruned, Query, ScanPage, Target, TokenRecord } from '../contract/store.js';
+import type { StoreDefinition } from '../engine/define-store.js';
+import type { Revocation } from '../engine/manage-steps.js';
+import { readStep } from '../engine/spend-steps.js';
 import { queriesOf, queryName } from './queries.js';
 
-/** An entry with no record may belong to a creation that is still under way. This is far beyond any deadline. */
+/** An item with no record may belong to a creation that is still in progress. After this time it is certainly stale. */
 const ORPHAN_AGE = 3_600_000;
 const INDEX_MARK = '#index/';
+const REVOKED_MARK = `${INDEX_MARK}revoked/`;
 
-export interface Records extends TokenOperations, Pick<Store, 'create' | 'destroy'> {
-  /** `null` if no record was changed. */
-  revoke(target: Target, call: Call): Answer<{ record: TokenRecord; wasAlive: boolean } | null>;
+export interface Records extends Pick<StoreDefinition, 'create' | 'change' | 'entries' | 'destroy' | 'spend'> {
+  /** Returns `null` if no record was changed. */
+  revoke(target: Target, call: Call): Answer<Revocation | null>;
 }
 
 export interface Indexes {
-  /** Keeps the entry until `record` is forgotten, at least. `isExact` if the index is of all that it is bound to. */
-  add(index: string, entry: string, record: TokenRecord, isExact: boolean, call: Call): Promise<unknown>;
-  remove(index: string, entry: string, call: Call): Promise<unknown>;
-  /** A page of entries, less any that the query's hints rule out. Removing entries meanwhile does not make it miss others. */
-  page(
-    index: string,
-    hints: Hints,
-    cursor: Cursor,
-    call: Call,
-  ): Promise<{ entries: readonly string[]; cursor?: Cursor }>;
+  /** Keeps the item at least until `record` is forgotten. `isExact` is set for the record's most specific index. */
+  add(index: string, item: string, record: TokenRecord, isExact: boolean, call: Call): Promise<unknown>;
+  remove(index: string, item: string, call: Call): Promise<unknown>;
+  /** Returns a page of items. It may leave out items that the hints rule out. Removals must not make it miss others. */
+  page(index: string, hints: Hints, cursor: Cursor, call: Call): Promise<{ items: readonly string[]; cursor?: Cursor }>;
 }
 
 export type Hints = Pick<Query, 'handle' | 'rivalsUnder'>;
 
-/** Walks a backend's keys, a bounded batch at a time. */
+/** Walks through a backend's keys, a bounded batch at a time. */
 export interface KeyWalks {
-  /** For a prune. It may leave out records that free themselves. */
-  prunable(prefix: string, call: Call): KeyWalk;
-  /** At least the keys of records and indexes that start with this text. */
+  /** For `prune()`. It may leave out records that the backend expires by itself. */
+  prunable(prefix: string, call: Call): PruneWalk;
+  /** Yields at least the keys of all records and indexes that start with this text. */
   all(start: string, call: Call): AsyncIterator<readonly string[]>;
 }
 
-export type KeyWalk = AsyncIterator<{ indexes: readonly string[]; removed: number }>;
+/** Yields the indexes to clean, the keys of tokens that may have holds, and how many records the walk itself removed. */
+export type PruneWalk = AsyncIterator<{ indexes?: readonly string[]; withHolds?: readonly string[]; removed?: number }>;
 
 interface PruneCursor {
-  readonly walk: KeyWalk;
+  readonly walk: PruneWalk;
   readonly indexes: string[];
   within?: Cursor;
 }
 
-/** Read to see that the backend answers. No token has this key. */
+/** A key that no token has. Reading it shows whether the backend answers. */
 export const probeKey = ({ prefix }: Call): string => `${prefix}:#probe`;
 export const INDEX_PATTERN = `*${INDEX_MARK}*`;
 export const isIndexKey = (key: string): boolean => key.includes(INDEX_MARK);
 
-const indexKey = (query: Query): string => query.scope + INDEX_MARK + hash('sha256', queryName(query), 'base64url');
-const entryOf = ({ handle, createdAt, key }: TokenRecord): string => `${handle} ${createdAt} ${key}`;
-const mayMatch = (entry: string, { handle, rivalsUnder = '' }: Hints): boolean =>
-  entry.includes(` ${rivalsUnder}`) && (handle === undefined || entry.startsWith(`${handle} `));
+const indexKey = (query: Query, isOfRevoked: boolean): string =>
+  query.scope + (isOfRevoked ? REVOKED_MARK : INDEX_MARK) + hash('sha256', queryName(query), 'base64url');
+const itemOf = ({ handle, createdAt, key }: TokenRecord): string => `${handle} ${createdAt} ${key}`;
+const mayMatch = (item: string, { handle, rivalsUnder = '' }: Hints): boolean =>
+  item.includes(` ${rivalsUnder}`) && (handle === undefined || item.startsWith(`${handle} `));
 const ignore = (): void => {};
 
-export function indexedStore(records: Records, indexes: Indexes, walks: KeyWalks): Omit<Store, 'diagnose'> {
-  async function enter(record: TokenRecord, call: Call): Promise<void> {
-    call.hold();
+export function indexedStore(records: Records, indexes: Indexes, walks: KeyWalks): StoreDefinition {
+  async function addToIndexes(record: TokenRecord, call: Call): Promise<void> {
     const add = (query: Query, nth: number) =>
-      indexes.add(indexKey(query), entryOf(record), record, nth === 0, call.aside());
+      indexes.add(indexKey(query, record.revokedAt !== null), itemOf(record), record, nth === 0, call.aside());
     await Promise.all(queriesOf(record).map(add));
   }
 
-  /** A stale entry does no harm, so a failure here is not the call's. */
-  async function leave(record: TokenRecord, call: Call): Promise<void> {
-    const remove = (query: Query) => indexes.remove(indexKey(query), entryOf(record), call.aside());
+  /** A stale item is harmless, so a failure here does not fail the call. */
+  async function removeFromIndexes(record: TokenRecord, isOfRevoked: boolean, call: Call): Promise<void> {
+    const remove = (query: Query) => indexes.remove(indexKey(query, isOfRevoked), itemOf(record), call.aside());
     await Promise.all(queriesOf(record).map(remove)).catch(ignore);
   }
 
-  /** The record that an entry names. An entry that will never name a live one again is removed. */
-  async function follow(index: string, entry: string, call: Call): Promise<TokenRecord | null> {
-    const [handle, createdAt, key = ''] = entry.split(' ');
+  /** Returns `'damaged'` rather than throwing, because a damaged record must not fail a walk over other tokens. */
+  async function read(key: string, call: Call): Promise<TokenRecord | 'damaged' | undefined> {
     try {
-      const record = (await records.read(key, null, call))?.record;
-      const isOurs = record !== undefined && record.handle === handle;
-      if (isOurs && record.revokedAt === null && !isForgotten(record, call.now)) return record;
-      if (isOurs || call.now - Number(createdAt) > ORPHAN_AGE) await indexes.remove(index, entry, call).catch(ignore);
+      return (await records.change(key, readStep({ actor: null }, call.now), call.aside()))?.record;
     } catch (error) {
-      if (!isDamage(error)) throw error;
+      if (isDamage(error)) return 'damaged';
+      throw error;
     }
-    return null;
+  }
+
+  /** Returns the record that an item points to, if the record still belongs in this index. Removes a stale item. */
+  async function follow(index: string, item: string, call: Call): Promise<TokenRecord[]> {
+    const [handle, createdAt, key = ''] = item.split(' ');
+    const record = await read(key, call);
+    if (record === 'damaged') return [];
+    const isSameToken = record !== undefined && record.handle === handle;
+    const belongs = isSameToken && (record.revokedAt !== null) === index.includes(REVOKED_MARK);
+    if (belongs && !isForgotten(record, call.now)) return [record];
+    if (isSameToken || call.now - Number(createdAt) > ORPHAN_AGE) {
+      await indexes.remove(index, item, call.aside()).catch(ignore);
+    }
+    return [];
   }
 
   async function readPage(index: string, hints: Hints, from: Cursor, call: Call): Promise<Page> {
-    const { entries, cursor } = await indexes.page(index, hints, from, call);
-    const wanted = entries.filter((entry) => mayMatch(entry, hints));
-    const found = await Promise.all(wanted.map((entry) => follow(index, entry, call.aside())));
-    return { records: found.filter((record) => record !== null), cursor };
+    const { items, cursor } = await indexes.page(index, hints, from, call);
+    const wanted = items.filter((item) => mayMatch(item, hints));
+    return { records: (await Promise.all(wanted.map((item) => follow(index, item, call)))).flat(), cursor };
   }
 
   async function revoke(target: Target, call: Call): Promise<TokenRecord[]> {
     const revoked = await records.revoke(target, call);
-    if (revoked) await leave(revoked.record, call);
-    return revoked?.wasAlive ? [revoked.record] : [];
+    if (!revoked) return [];
+    const { record, wasAlive } = revoked;
+    // The revocation has succeeded, so a failure to list the token as revoked does not fail the call.
+    const listing = !target.unlist && !isForgotten(record, call.now) && addToIndexes(record, call).catch(ignore);
+    await Promise.all([listing, removeFromIndexes(record, false, call)]);
+    return wasAlive ? [record] : [];
   }
 
   async function createBound(record: TokenRecord, call: Call): Promise<boolean> {
-    await enter(record, call);
+    call.markNotApplied();
+    await addToIndexes(record, call);
     const created = await records.create(record, call);
-    if (!created) await leave(record, call);
-    return created;
+    if (created) return true;
+    // The item stays if it belongs to the token that is already there, as when a token is copied twice.
+    const existing = await read(record.key, call).catch(() => 'damaged' as const);
+    if (existing !== 'damaged' && existing?.handle !== record.handle) {
+      await removeFromIndexes(record, record.revokedAt !== null, call);
+    }
+    return false;
   }
-
-  const list: Store['list'] = (query, cursor, call) => readPage(indexKey(query), query, cursor, call);
 
   return {
     ...records,
     create: (record, call) => (record.binding ? createBound(record, call) : records.create(record, call)),
-    list,
-    listAll: list,
+    list: (query, state, cursor, call) => readPage(indexKey(query, state === 'revoked'), query, cursor, call),
 
-    async extend(record, expiresAt, call) {
-      if (record.expiresAt !== null) await enter({ ...record, expiresAt }, call);
-      return records.extend(record, expiresAt, call);
-    },
-
-    async update(record, update, call) {
-      // Kept as for a live token, as tries that are added or refunded can bring a used-up one back.
-      const expiresAt = update.forever ? null : update.expiresAt;
-      if (update.forever || expiresAt !== null) await enter({ ...record, expiresAt, consumedAt: null }, call);
-      return records.update(record, update, call);
+    change(key, step, call) {
+      if (!step.reindex?.binding) return records.change(key, step, call);
+      call.markNotApplied();
+      return addToIndexes({ ...step.reindex, revokedAt: null }, call).then(() => records.change(key, step, call));
     },
 
     async revoke(targets, call) {
@@ -136,7 +150,7 @@ export function indexedStore(records: Records, indexes: Indexes, walks: KeyWalks
 
     async destroy(target, call) {
       const record = await records.destroy(target, call);
-      if (record) await leave(record, call);
+      if (record) await removeFromIndexes(record, record.revokedAt !== null, call);
       return record;
     },
 
@@ -145,18 +159,13 @@ export function indexedStore(records: Records, indexes: Indexes, walks: KeyWalks
       const walk = (from as AsyncIterator<readonly string[]> | undefined) ?? walks.all(start, call);
       const next = await walk.next();
       if (next.done) return { records: [] };
-      const otherKeys: string[] = [];
-      const read = async (key: string): Promise<TokenRecord[]> => {
-        try {
-          if (!isIndexKey(key)) return [(await records.read(key, null, call.aside()))?.record ?? []].flat();
-        } catch (error) {
-          if (!isDamage(error)) throw error;
-        }
-        otherKeys.push(key);
-        return [];
-      };
       const keys = next.value.filter((key) => stems.some((stem) => key.startsWith(stem)));
-      return { records: (await Promise.all(keys.map(read))).flat(), otherKeys, cursor: walk };
+      const found = await Promise.all(keys.map((key) => (isIndexKey(key) ? 'index' : read(key, call))));
+      return {
+        records: found.filter((record) => typeof record === 'object'),
+        otherKeys: keys.filter((_, index) => typeof found[index] === 'string'),
+        cursor: walk,
+      };
     },
 
     async prune(prefix, from, call): Promise<Pruned> {
@@ -169,8 +178,10 @@ export function indexedStore(records: Records, indexes: Indexes, walks: KeyWalks
       }
       const next = await cursor.walk.next();
       if (next.done) return { removed: 0 };
-      cursor.indexes.push(...next.value.indexes);
-      return { removed: next.value.removed, cursor };
+      const { indexes: toClean = [], withHolds = [], removed = 0 } = next.value;
+      cursor.indexes.push(...toClean);
+      const found = await Promise.all(withHolds.map((key) => read(key, call)));
+      return { removed, withHolds: found.filter((record) => typeof record === 'object'), cursor };
     },
   };
 }

@@ -1,6 +1,6 @@
 import type { Query, TokenRecord } from '../contract/store.js';
 
-/** Every query that finds this record: by its subject, by its resource, and by both. */
+/** Every query that finds this record: by its subject, by its resource, and by both. The most specific comes first. */
 export function queriesOf({ binding }: TokenRecord): Query[] {
   if (binding === null) return [];
   const { scope, subject, resource } = binding;

@@ -13,7 +13,7 @@ export interface Change<Document, Result> {
   readonly next?: Document | null;
 }
 
-/** One kind of document in a Keyv, each read, changed and written by one caller at a time. */
+/** The documents of one kind in a Keyv. Only one caller at a time reads, changes and writes each document. */
 export class Collection<Document> {
   readonly #codec: Codec<Document>;
   readonly #keyv: StrictKeyv;
@@ -28,8 +28,8 @@ export class Collection<Document> {
   }
 
   /**
-   * `isTaken` says that another key's value lies in this key's place. `ifUnreadable` is the change to make where the
-   * stored value cannot be read. Without it that is an error.
+   * `isTaken` is true if the backend returned the value of another key, which differs only in case. `ifUnreadable` is the
+   * change to make if the stored value cannot be read. Without `ifUnreadable`, an unreadable value is an error.
    */
   update<Result>(
     key: string,
@@ -37,7 +37,7 @@ export class Collection<Document> {
     decide: (document: Document | null, isTaken: boolean) => Change<Document, Result>,
     ifUnreadable?: Change<Document, Result>,
   ): Promise<Result> {
-    // The result is taken from the work and not from the lock, which may not hand it on.
+    // The result is captured here, because the app's lock function might not return it.
     let made: Change<Document, Result> | undefined;
     const work = async (): Promise<void> => {
       const change = await this.#read(key, call).then(
@@ -50,15 +50,16 @@ export class Collection<Document> {
       if (change.next !== undefined) await this.#write(key, change.next, call);
       made = change;
     };
-    // To some backends, keys that differ in case are one.
+    // Some backends treat keys that differ only in case as the same key.
     return this.#queues.run(key.toLowerCase(), call, async () => {
       await this.#lock(key, work);
-      if (!made) throw new Error('The lock function must run the work it is given, and settle as that does.');
+      if (!made)
+        throw new Error('The lock function must call the work function that it is given, and wait for the result.');
       return made.result;
     });
   }
 
-  /** A read may hang for good, so the next call goes on at the deadline. Not so a write, which could still land. */
+  /** A read that hangs is given up at the deadline, so the next call can run. A write is not, as it could still land. */
   async #read(key: string, call: Call): Promise<[document: Document | null, isTaken: boolean]> {
     const stored = await new Promise((resolve, reject) => {
       call.onAbandon(() => reject(tooLate()));

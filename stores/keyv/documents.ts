@@ -1,16 +1,16 @@
-// What the Keyv store keeps under a key: one JSON string, which holds a record with its entries, or an index.
+// The values that the Keyv store keeps. Each is one JSON string that contains either a record with its entries, or an index.
 
-import { amountOn, ONE_TRY } from '../accounts/account.js';
-import { expectSound, PLAIN, UnreadableRecord, WITH_TERMS } from '../contract/format.js';
-import { forgetAt } from '../contract/lifecycle.js';
+import { expectSound, PAGED_TERMS, PLAIN, UnreadableRecord, WITH_TERMS } from '../contract/format.js';
+import { forgetAt } from '../contract/retention.js';
 import type { Entry, TokenRecord } from '../contract/store.js';
+import { amountOn, ONE_TRY } from '../engine/entries.js';
 
 export interface TokenDocument {
   readonly record: TokenRecord;
   readonly entries: readonly Entry[];
   /**
-   * Stands in for the entries while each is an actor who took one try, and none was refunded. Each call reads and writes
-   * the whole document, and receipts would make a poll's three times as long.
+   * Replaces `entries` while every entry is an actor who took one try, and no actor was refunded. Every call reads and
+   * writes the whole document, and storing receipts would make a poll's document three times as long.
    */
   readonly voters?: readonly string[] | undefined;
 }
@@ -40,11 +40,11 @@ export function withChanges(
   };
 }
 
-/** Each entry, with the time until which it is kept. */
+/** Each item of an index, with the time until which the item is kept. */
 export type IndexDocument = ReadonlyMap<string, number>;
 
 export interface Codec<Document> {
-  /** `null` if the value is another key's. */
+  /** Returns `null` if the value belongs to another key. */
   read(key: string, stored: unknown): Document | null;
   write(key: string, document: Document): string;
   keepUntil(document: Document): number;
@@ -54,7 +54,7 @@ export interface Codec<Document> {
 const pack = (number: number): number => (number === Infinity ? -1 : number);
 const unpack = (number: number): number => (number === -1 ? Infinity : number);
 
-/** The fields of one of this library's values, or `null` for anything else. */
+/** Parses a value that this library wrote. Returns `null` for any other value. */
 export function fieldsOf(stored: unknown): Record<string, unknown> | null {
   try {
     return typeof stored === 'string' && stored.startsWith('{"tokenAction":') ? JSON.parse(stored) : null;
@@ -64,20 +64,21 @@ export function fieldsOf(stored: unknown): Record<string, unknown> | null {
 }
 
 function open(key: string, fields: Record<string, unknown> | null): Record<string, unknown> {
-  if ((fields?.tokenAction === PLAIN || fields?.tokenAction === WITH_TERMS) && fields.key === key) return fields;
+  const formats: unknown[] = [PLAIN, PAGED_TERMS, WITH_TERMS];
+  if (formats.includes(fields?.tokenAction) && fields?.key === key) return fields;
   throw new UnreadableRecord(fields?.tokenAction);
 }
 
-/** MySQL's keys ignore case, so it answers for `ABC` with the value of `abc`. */
+/** Keys in MySQL ignore case, so reading `ABC` can return the value of `abc`. */
 const isOtherSpelling = (found: unknown, key: string): boolean =>
   typeof found === 'string' && found !== key && found.toLowerCase() === key.toLowerCase();
 
-/** A plain token lists its actors, the receipts of those who have one, and how many of the first are voters. */
+/** A plain token stores its actors and their receipts. If there are no receipts, the first `voters` actors took one try. */
 function plainDocument(record: TokenRecord, actors: unknown, receipts: unknown, voters: unknown = 0): TokenDocument {
   if (!Array.isArray(actors) || !Array.isArray(receipts ?? [])) throw new UnreadableRecord();
   if (receipts === undefined && voters === actors.length) return { record, entries: [], voters: actors };
   const noted = new Map<string, string>(receipts as Entry[] | undefined);
-  // An earlier release that starts the receipts removes an actor, and writes the count back as it was.
+  // When release 0.2 refunded an actor, it added `receipts` and left `voters` unchanged. So `receipts` overrides `voters`.
   const unnoted = (index: number): string => (!receipts && index < Number(voters) ? ONE_TRY : '');
   return { record, entries: actors.map((actor, index) => [`@${actor}`, noted.get(actor) ?? unnoted(index)]) };
 }
@@ -91,7 +92,8 @@ export const TOKENS: Codec<TokenDocument> = {
     const record = expectSound({ ...fields, tries: unpack(fields.tries as number) } as TokenRecord);
     if (format === PLAIN) return plainDocument(record, actors, receipts, voters);
     if (!Array.isArray(entries)) throw new UnreadableRecord();
-    return { record, entries };
+    if (format === WITH_TERMS) return { record, entries };
+    return { record: { ...record, tally: undefined, terms: { ...record.terms, uncounted: true } }, entries };
   },
   write(_, { record, entries, voters }) {
     const tries = pack(record.tries);

@@ -1,9 +1,9 @@
 import { types } from 'node:util';
 import type { Store } from '../contract/store.js';
+import { withEarlierTokens } from '../earlier-releases/unencrypted-keyv.js';
 import { linkedStore } from '../redis/store.js';
 import { intercept, named, operationsOf, withDiagnosis } from '../wrapping/intercept.js';
 import type { Lock } from './collection.js';
-import { withEarlierTokens } from './earlier-tokens.js';
 import { hasEncryptionOption, hasOpaqueSerializer } from './encryption.js';
 import { backendOf, type KeyvLike } from './keyv-like.js';
 import { isMemcached, MEMCACHED_WARNING } from './memcached.js';
@@ -15,9 +15,9 @@ import { StrictKeyv } from './strict-keyv.js';
 export type { KeyvLike, Lock };
 
 export interface KeyvStoreOptions {
-  /** Promises that no other process uses these tokens. */
+  /** Set this if no other process uses these tokens. */
   singleProcess?: boolean | undefined;
-  /** Keeps other processes away from a key while it is read and written. */
+  /** Locks a key against other processes while the store reads and writes that key. */
   lock?: Lock | undefined;
 }
 
@@ -35,11 +35,11 @@ function refusal(encrypts: boolean): TypeError {
   );
 }
 
-/** Has the operations of `like`. Calls wait for the choice, and fail if it is a refusal. */
+/** Returns a store with the operations of `like`. Each call waits for `choice`, and fails if `choice` is rejected. */
 function onceChosen(like: Store, choice: Promise<Store>): Store {
   choice.catch(() => {});
   return intercept(operationsOf(like), (invoke, call) => {
-    call.hold();
+    call.markNotApplied();
     return choice.then(invoke);
   });
 }
@@ -61,18 +61,18 @@ export function keyvStore(keyv: KeyvLike, options: KeyvStoreOptions = {}): Store
   }
 
   const backend = backendOf(keyv);
-  // A native client would go round the Keyv's encryption, and store payloads in the clear.
+  // The native client would bypass the Keyv's encryption, and store payloads unencrypted.
   const native = hasEncryptionOption(keyv) ? undefined : nativeStore(backend, keyv.namespace);
 
   function choose(encrypts: boolean): Store {
     if (native && !encrypts) return native;
     if (singleProcess || lock || types.isMap(backend)) {
-      // An earlier release went round such a serializer, so the native store may hold tokens. The # keeps off their keys.
+      // Release 0.1 bypassed such a serializer, so the native store may have tokens. A leading # keeps new keys apart.
       const serial = serialStore(new StrictKeyv(keyv, backend, native && '#'), backend, lock);
       if (native) return withEarlierTokens(serial, native);
       return isMemcached(backend) ? withDiagnosis(serial, [MEMCACHED_WARNING]) : serial;
     }
-    // Only with neither option: under one, an earlier release has stored tokens through the adapter.
+    // Only if neither option is set. With either option, earlier releases stored tokens through the adapter.
     if (!encrypts && isKeyvValkey(backend)) return linkedStore(keyvValkeyLink(backend, keyv.namespace));
     throw refusal(encrypts);
   }

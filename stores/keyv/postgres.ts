@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { Store } from '../contract/store.js';
-import { type Ask, chosenOnFirstUse, hasTable } from '../postgres/placement.js';
+import { chosenOnFirstUse, hasTable } from '../earlier-releases/postgres-placement.js';
+import type { Ask } from '../postgres/session.js';
 import { type Session, send } from '../postgres/session.js';
 import { postgresStoreOn } from '../postgres/store.js';
 import { queuesOf } from '../scheduling/queues.js';
@@ -20,10 +21,10 @@ export function isKeyvPostgres(backend: object): backend is KeyvPostgres {
 
 const DEFAULT_POOL_SIZE = 10;
 
-/** The adapter hides its pool's queue, which would run a statement however late. So calls wait here instead. */
+/** Limits concurrency here, because the queue of the adapter's pool would run a statement even after its deadline. */
 function sessionOn(adapter: KeyvPostgres): Session {
   const client = { query: async (text: string, values?: unknown[]) => ({ rows: await adapter.query(text, values) }) };
-  // Two connections of a pool that can spare them are left to the app's own use of the Keyv.
+  // If the pool is large enough, two connections are left for the app's own use of the Keyv.
   const size = adapter.opts?.max || DEFAULT_POOL_SIZE;
   let free = size > 4 ? size - 2 : size;
   let wake: (() => void) | undefined;
@@ -50,13 +51,13 @@ function sessionOn(adapter: KeyvPostgres): Session {
 
 const sessions = new WeakMap<KeyvPostgres, Session>();
 
-/** A name as Postgres reads it when it is written into SQL as it is. */
+/** The identifier that Postgres sees when this text is put into SQL without further quoting. */
 function unquoted(name: string): string {
   const [, quoted] = /^"(.+)"$/s.exec(name) ?? [];
   return quoted?.replaceAll('""', '"') ?? name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
 }
 
-/** The Postgres store on the adapter's connections, with tables of its own for each namespace. */
+/** Returns a Postgres store on the adapter's connections, with separate tables for each namespace. */
 export function keyvPostgresStore(adapter: KeyvPostgres, namespace = 'keyv'): Store {
   const lead = /^[\w-]{1,24}$/.test(namespace) ? namespace : `#${hash('sha256', namespace).slice(0, 24)}`;
   const session = sessions.get(adapter) ?? sessionOn(adapter);
@@ -66,7 +67,7 @@ export function keyvPostgresStore(adapter: KeyvPostgres, namespace = 'keyv'): St
   const store = postgresStoreOn(session, { table, schema });
   if (schema === undefined || unquoted(schema) === schema) return store;
 
-  // @keyv/postgres 2 does not quote its schema, so 'myApp' is myapp. Tables under the exact name stay where they are.
+  // @keyv/postgres 2 does not quote its schema, so 'myApp' means myapp. Existing tables under the exact name are still used.
   const isExact = async (ask: Ask): Promise<boolean> =>
     (await hasTable(ask, schema, table)) ||
     (await ask('SELECT 1 AS one FROM pg_namespace WHERE nspname = $1', unquoted(schema))).length === 0;

@@ -1,16 +1,17 @@
-// A store on Keyv's get, set and delete alone. Each operation is a read, a decision and a write of one document.
+// A store that uses only Keyv's get, set and delete. Each operation reads one document, decides, and writes it back.
 
-import { operationsOn } from '../accounts/operations.js';
-import { revokeStep } from '../accounts/steps.js';
 import { Call } from '../contract/call.js';
 import { isDamage } from '../contract/format.js';
-import { forgetAt, hasHandle, isForgotten, prefixOf } from '../contract/lifecycle.js';
+import { hasHandle, prefixOf } from '../contract/lifecycle.js';
+import { forgetAt, isForgotten } from '../contract/retention.js';
 import type { Step, Store, TokenRecord } from '../contract/store.js';
+import { defineStore } from '../engine/define-store.js';
+import { revokeStep } from '../engine/manage-steps.js';
 import {
   type Indexes,
   indexedStore,
   isIndexKey,
-  type KeyWalk,
+  type PruneWalk,
   probeKey,
   type Records,
 } from '../indexes/indexed-store.js';
@@ -44,7 +45,8 @@ function keyvRecords(collection: Collection<TokenDocument>): Records {
     }));
 
   return {
-    ...operationsOn({ change, entries }),
+    change,
+    entries,
 
     create: (record, call) =>
       collection.update(record.key, call, (found, isTaken) =>
@@ -81,26 +83,26 @@ function keyvIndexes(collection: Collection<IndexDocument>): Indexes {
       collection.update(key, call, (found) => {
         const rest = [...(found?.keys() ?? [])].filter((entry) => entry > (after as string)).sort();
         const isLast = rest.length <= PAGE || handle !== undefined;
-        return { result: { entries: rest.slice(0, PAGE), cursor: isLast ? undefined : rest[PAGE - 1] } };
+        return { result: { items: rest.slice(0, PAGE), cursor: isLast ? undefined : rest[PAGE - 1] } };
       }),
   };
 }
 
-function passOverDamage(error: unknown): 0 {
+function skipDamage(error: unknown): 0 {
   if (isDamage(error)) return 0;
   throw error;
 }
 
-function holdsForgotten(key: string, value: unknown, now: number): boolean {
+function recordIn(key: string, value: unknown): TokenRecord | undefined {
   try {
-    const found = TOKENS.read(key, value);
-    return found !== null && isForgotten(found.record, now);
+    return TOKENS.read(key, value)?.record;
   } catch (error) {
-    return Boolean(passOverDamage(error));
+    skipDamage(error);
+    return undefined;
   }
 }
 
-// Both walks list every key before any is removed, as an adapter may page by OFFSET.
+// Both walks list all keys before any key is removed, because an adapter may page with OFFSET.
 
 async function* walkAll(keyv: StrictKeyv, start: string): AsyncGenerator<string[]> {
   const keys: string[] = [];
@@ -113,37 +115,40 @@ async function* walkAll(keyv: StrictKeyv, start: string): AsyncGenerator<string[
   for (let first = 0; first < keys.length; first += PAGE) yield keys.slice(first, first + PAGE);
 }
 
-/** The walk outlives the call that starts it, so it takes only that call's time, and not its deadline. */
+/** The walk outlives the call that starts it, so it uses that call's time but makes a new deadline for each removal. */
 async function* walkPrunable(
   keyv: StrictKeyv,
   tokens: Collection<TokenDocument>,
   prefix: string,
   start: Call,
-): KeyWalk {
+): PruneWalk {
   const indexes = new Set<string>();
-  const forgotten = new Set<string>();
+  const [forgotten, withHolds] = [new Set<string>(), new Set<string>()];
   for await (const value of keyv.values()) {
     const key = fieldsOf(value)?.key;
     if (typeof key === 'string' && prefixOf(key) === prefix) {
+      const record = isIndexKey(key) ? undefined : recordIn(key, value);
       if (isIndexKey(key)) indexes.add(key);
-      else if (holdsForgotten(key, value, start.now)) forgotten.add(key);
+      else if (record && isForgotten(record, start.now)) forgotten.add(key);
+      else if (record?.terms?.holds || record?.terms?.lapsedAt) withHolds.add(key);
     }
-    yield { indexes: [], removed: 0 };
+    yield {};
   }
 
-  // Keyv itself deletes a value that it finds expired, so an empty key counts as removed. A new token may be there too.
+  // Keyv deletes an expired value when it reads one, so an empty key counts as removed. The key may also have a new token.
   const forget = (found: TokenDocument | null): Change<TokenDocument, number> => {
     if (!found) return { result: 1 };
     return isForgotten(found.record, start.now) ? { result: 1, next: null } : { result: 0 };
   };
   for (const key of forgotten) {
     const call = new Call(start.clock, start.timeout, start.now, prefix);
-    yield { indexes: [], removed: await tokens.update(key, call, forget).catch(passOverDamage) };
+    yield { removed: await tokens.update(key, call, forget).catch(skipDamage) };
   }
-  yield { indexes: [...indexes], removed: 0 };
+  for (const key of withHolds) yield { withHolds: [key] };
+  yield { indexes: [...indexes] };
 }
 
-/** It is exact among the callers that share its queues or its lock. */
+/** This store is exact among the callers in one process, and among all processes that share the `lock`. */
 export function serialStore(keyv: StrictKeyv, backend: object, lock: Lock | undefined): Store {
   const tokens = new Collection(TOKENS, keyv, queuesOf(backend), lock);
   const records = keyvRecords(tokens);
@@ -153,12 +158,12 @@ export function serialStore(keyv: StrictKeyv, backend: object, lock: Lock | unde
     all: (start) => walkAll(keyv, start),
   });
 
-  return {
+  return defineStore({
     ...store,
     ...(keyv.canList && { scan }),
     async diagnose(call) {
-      await records.read(probeKey(call), null, call);
+      await tokens.update(probeKey(call), call, () => ({ result: null }));
       return lock ? [] : ['This Keyv store is exact within one process only.'];
     },
-  };
+  });
 }

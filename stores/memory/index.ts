@@ -1,16 +1,17 @@
-import { operationsOn } from '../accounts/operations.js';
-import { revokeStep } from '../accounts/steps.js';
-import { afterSpend, hasHandle, isForgotten, prefixOf, refusal } from '../contract/lifecycle.js';
+import { afterSpend } from '../contract/counts.js';
+import { hasHandle, isOrdinary, prefixOf, refusal } from '../contract/lifecycle.js';
+import { isForgotten } from '../contract/retention.js';
 import type { Cursor, Entry, EntryPage, Step, Store, TokenRecord } from '../contract/store.js';
+import { defineStore } from '../engine/define-store.js';
+import { revokeStep } from '../engine/manage-steps.js';
+import { spendStep } from '../engine/spend-steps.js';
 import { named } from '../wrapping/intercept.js';
 import { MemoryTable } from './table.js';
 
 const ENTRIES_PAGE = 1000;
 
-const NO_ENTRY = (): undefined => undefined;
-
 /**
- * Keeps tokens in this process, and loses them with it. Dead records are freed in the background.
+ * Keeps tokens in this process, so they are lost when the process ends. Forgotten tokens are freed in the background.
  *
  * @example
  * const tokens = createTokens({ store: memoryStore() });
@@ -21,19 +22,18 @@ export function memoryStore(): Store {
   function change<Result>(key: string, step: Step<Result>): Result | null {
     const slot = table.get(key);
     if (!slot) return null;
-    const stored = slot.entries;
-    const { result, record, entries } = step.decide(slot.record, stored ? (name) => stored.get(name) : NO_ENTRY);
-    if (record) slot.record = record;
-    if (!record || !entries) return result;
-    slot.entries ??= new Map();
-    for (const [name, value] of entries) {
+    const { result, record, entries } = step.decide(slot.record, (name) => slot.entries?.get(name));
+    if (!record) return result;
+    slot.record = record;
+    for (const [name, value] of entries ?? []) {
+      slot.entries ??= new Map();
       if (value === null) slot.entries.delete(name);
       else slot.entries.set(name, value);
     }
     return result;
   }
 
-  /** Each page is drawn at random from the names that are left, since a Map keeps the order of time. */
+  /** Draws each page at random from the remaining names, because a Map's order would reveal who spent first. */
   function entries({ key, handle }: TokenRecord, cursor: Cursor): EntryPage {
     const slot = table.get(key);
     if (!slot?.entries || slot.record.handle !== handle) return { entries: [] };
@@ -50,18 +50,16 @@ export function memoryStore(): Store {
     return { entries: page, cursor: left.length > 0 ? left : undefined };
   }
 
-  const operations = operationsOn({ change, entries });
-  const list: Store['list'] = (query, cursor) => table.find(query, cursor);
+  const store = defineStore({
+    change,
+    entries,
 
-  return named('memory', {
-    ...operations,
-
-    /** The commonest spend reads and writes no entry, and is a tenth faster for not opening the token's account. */
-    spend(key, spend, call) {
-      const slot = spend.actor === null && spend.spendKey === undefined && table.get(key);
-      if (!slot || slot.record.terms) return operations.spend(key, spend, call);
-      const granted = !refusal({ record: slot.record, used: false }, spend, call.now);
-      if (granted) slot.record = afterSpend(slot.record, spend.amount, call.now);
+    // The fast path: an anonymous spend of a plain token touches no entry, so it needs no draft.
+    spend(key, spend, { now }) {
+      const slot = spend.actor === null && isOrdinary(spend) && table.get(key);
+      if (!slot || slot.record.terms) return change(key, spendStep(spend, now));
+      const granted = !refusal({ record: slot.record, used: false }, spend, now);
+      if (granted) slot.record = afterSpend(slot.record, spend.amount, now);
       return { granted, record: slot.record, used: false };
     },
 
@@ -74,9 +72,9 @@ export function memoryStore(): Store {
     },
 
     revoke: (targets, { now }) =>
-      targets.flatMap(({ key, handle }) => {
+      targets.flatMap(({ key, handle, unlist }) => {
         const revoked = change(key, revokeStep(handle, now));
-        if (revoked) table.unindex(revoked.record);
+        if (revoked) table.moveToRevoked(key, !unlist);
         return revoked?.wasAlive ? [revoked.record] : [];
       }),
 
@@ -87,13 +85,16 @@ export function memoryStore(): Store {
       return slot.record;
     },
 
-    list,
-    listAll: list,
+    list: (query, state, cursor) => table.find(query, state === 'revoked', cursor),
     scan: (stems, cursor) => table.scan(stems, cursor),
 
-    prune: (prefix, cursor, { now }) =>
-      table.sweep(cursor, ({ record }) => isForgotten(record, now) && prefixOf(record.key) === prefix),
+    prune(prefix, from, { now }) {
+      const isOurs = (record: TokenRecord): boolean => prefixOf(record.key) === prefix;
+      const { removed, kept, cursor } = table.sweep(from, ({ record }) => isForgotten(record, now) && isOurs(record));
+      return { removed, withHolds: kept.filter((record) => record.terms && isOurs(record)), cursor };
+    },
 
     diagnose: () => ['The memory store loses every token when the process ends, and shares none with another process.'],
   });
+  return named('memory', store);
 }

@@ -1,5 +1,5 @@
-import { isForgotten } from '../contract/lifecycle.js';
-import type { Cursor, Page, Pruned, Query, TokenRecord } from '../contract/store.js';
+import { isForgotten } from '../contract/retention.js';
+import type { Cursor, Page, Query, TokenRecord } from '../contract/store.js';
 import { queriesOf, queryName } from '../indexes/queries.js';
 
 const SWEEP_PAUSE = 5000;
@@ -9,11 +9,11 @@ const PAGE = 1000;
 export interface Slot {
   record: TokenRecord;
   entries: Map<string, string> | null;
-  /** Its creator's clock: apps with different clocks may share one store. */
+  /** The clock of the app that created the token. Apps with different clocks may share one store. */
   readonly clock: () => number;
 }
 
-/** The next slots of a walk, and the cursor that goes on from them. */
+/** Returns the next slots of a walk, and the cursor for the rest. */
 function take(slots: Iterator<Slot>, count: number): [Slot[], Cursor] {
   const taken: Slot[] = [];
   for (let next = slots.next(); !next.done; next = slots.next()) {
@@ -22,19 +22,41 @@ function take(slots: Iterator<Slot>, count: number): [Slot[], Cursor] {
   return [taken, undefined];
 }
 
-/** The memory store's tokens, with their indexes and the sweep that frees them. */
+/** The slots that each query finds, by the query's name and then by handle. */
+class Index {
+  readonly #byQuery = new Map<string, Map<string, Slot>>();
+
+  get(query: Query): Map<string, Slot> | undefined {
+    return this.#byQuery.get(queryName(query));
+  }
+
+  add(slot: Slot): void {
+    for (const name of queriesOf(slot.record).map(queryName)) {
+      this.#byQuery.set(name, (this.#byQuery.get(name) ?? new Map<string, Slot>()).set(slot.record.handle, slot));
+    }
+  }
+
+  remove({ record }: Slot): void {
+    for (const name of queriesOf(record).map(queryName)) {
+      const slots = this.#byQuery.get(name);
+      if (slots?.delete(record.handle) && slots.size === 0) this.#byQuery.delete(name);
+    }
+  }
+}
+
+/** The memory store's tokens, with their indexes and the background sweep that frees forgotten tokens. */
 export class MemoryTable {
   readonly #slots = new Map<string, Slot>();
-  /** By query, and then by handle. */
-  readonly #indexes = new Map<string, Map<string, Slot>>();
+  readonly #unrevoked = new Index();
+  readonly #revoked = new Index();
   #sweeping = false;
 
   get(key: string): Slot | undefined {
     return this.#slots.get(key);
   }
 
-  find(query: Query, cursor: Cursor): Page {
-    const index = this.#indexes.get(queryName(query));
+  find(query: Query, isRevoked: boolean, cursor: Cursor): Page {
+    const index = (isRevoked ? this.#revoked : this.#unrevoked).get(query);
     if (query.handle !== undefined) return { records: [index?.get(query.handle)?.record ?? []].flat() };
     const [slots, next] = take((cursor as Iterator<Slot> | undefined) ?? (index ?? []).values(), PAGE);
     return { records: slots.map(({ record }) => record), cursor: next };
@@ -49,34 +71,34 @@ export class MemoryTable {
   add(record: TokenRecord, clock: () => number): void {
     const slot: Slot = { record, entries: null, clock };
     this.#slots.set(record.key, slot);
-    for (const name of queriesOf(record).map(queryName)) {
-      this.#indexes.set(name, (this.#indexes.get(name) ?? new Map<string, Slot>()).set(record.handle, slot));
-    }
+    (record.revokedAt === null ? this.#unrevoked : this.#revoked).add(slot);
     if (!this.#sweeping) MemoryTable.#sweepLater(new WeakRef(this));
     this.#sweeping = true;
   }
 
-  remove({ record }: Slot): void {
-    this.#slots.delete(record.key);
-    this.unindex(record);
+  remove(slot: Slot): void {
+    this.#slots.delete(slot.record.key);
+    (slot.record.revokedAt === null ? this.#unrevoked : this.#revoked).remove(slot);
   }
 
-  unindex(record: TokenRecord): void {
-    for (const name of queriesOf(record).map(queryName)) {
-      const index = this.#indexes.get(name);
-      if (index?.delete(record.handle) && index.size === 0) this.#indexes.delete(name);
-    }
+  moveToRevoked(key: string, staysListed: boolean): void {
+    const slot = this.#slots.get(key) as Slot;
+    this.#unrevoked.remove(slot);
+    if (staysListed) this.#revoked.add(slot);
   }
 
-  /** Looks at the next few thousand tokens, and removes those that are due. */
-  sweep(cursor: Cursor, isDue: (slot: Slot) => boolean): Pruned {
+  /** Visits the next few thousand tokens, and removes those that are due. */
+  sweep(cursor: Cursor, isDue: (slot: Slot) => boolean): { removed: number; kept: TokenRecord[]; cursor: Cursor } {
     const [slots, next] = take((cursor as Iterator<Slot> | undefined) ?? this.#slots.values(), SWEEP_STEP);
-    const due = slots.filter(isDue);
-    for (const slot of due) this.remove(slot);
-    return { removed: due.length, cursor: next };
+    const kept: TokenRecord[] = [];
+    for (const slot of slots) {
+      if (isDue(slot)) this.remove(slot);
+      else kept.push(slot.record);
+    }
+    return { removed: slots.length - kept.length, kept, cursor: next };
   }
 
-  // The timers are unref'd and hold the table weakly, so they keep neither the process nor a dropped store alive.
+  // The timers are unref'd and reference the table weakly, so they keep neither the process nor an unused store alive.
   static #sweepLater(table: WeakRef<MemoryTable>, cursor?: Cursor): void {
     const step = (): void => {
       const self = table.deref();
@@ -85,7 +107,7 @@ export class MemoryTable {
       self.#sweeping = self.#slots.size > 0;
       if (self.#sweeping) MemoryTable.#sweepLater(table, next);
     };
-    // Under jsdom a timer is a number, and ends with its window.
+    // Under jsdom, `setTimeout` returns a number, which has no `unref`.
     setTimeout(step, cursor ? 1 : SWEEP_PAUSE).unref?.();
   }
 }

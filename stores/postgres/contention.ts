@@ -1,5 +1,5 @@
-// What a statement does when another transaction is in its way. One that Postgres is left to wait with may be applied
-// long after its caller was told of a timeout, and so spend a try for nobody.
+// Handles lock waits and conflicts with other transactions. If Postgres were left to wait for a lock, it could apply a
+// statement long after the caller got a timeout, and so spend a try that nobody uses.
 
 import { type Call, tooLate } from '../contract/call.js';
 import { sleep } from '../contract/timers.js';
@@ -8,7 +8,7 @@ import { SERVER_TIME, serverClockOf } from './server-clock.js';
 import type { Session } from './session.js';
 import { isAboutData, isConflict, isInFailedTransaction, isLockTimeout } from './sqlstate.js';
 
-/** Enough for a queue of statements that each commit at once. */
+/** Milliseconds to wait for a lock. The brief wait is enough for a queue of statements that each commit at once. */
 const BRIEF_WAIT = 50;
 const LONGER_WAIT = 250;
 
@@ -21,12 +21,12 @@ export interface Sql {
 
 export const textOf = ({ first, last }: Sql): string => (first ? `WITH ${first} ${last}` : last);
 
-/** SQL has no way to raise an error, so a cast of this text does it. */
+/** A plain SQL statement cannot raise an error, so casting this text to a boolean does that. */
 const LATE = 'past the deadline';
 
 /**
- * Sends a change that waits only briefly for a row, and that is rolled back if it is done too late, as behind a lock on
- * the whole table. The setting ends with the statement, so a pooler may hand the connection on.
+ * Sends a change that waits only briefly for a row's lock. The change is rolled back if it finishes after the deadline, as
+ * it can behind a lock on the whole table. `lock_timeout` is reset when the statement ends, so this works through a pooler.
  */
 export async function changeBriefly(session: Session, sql: Sql, call: Call, wait = BRIEF_WAIT): Promise<Row[]> {
   const { first, last, values } = sql;
@@ -42,13 +42,13 @@ export async function changeBriefly(session: Session, sql: Sql, call: Call, wait
     } catch (error) {
       if (!isAboutData(error) || !(error as Error).message.includes(LATE)) throw error;
       if (call.timeLeft <= 0) throw tooLate();
-      // There is time left, so the server's clock has been set, or this is another server.
+      // The deadline has not really passed, so the server's clock was changed, or this is a different server.
       clock.forget();
     }
   }
 }
 
-/** A change outside any transaction of the app's. It waits for a row until the deadline, and is never applied after. */
+/** Sends a change outside the app's transactions. It waits for a lock until the deadline, and is never applied later. */
 export async function changeInTime(session: Session, sql: Sql, call: Call): Promise<Row[]> {
   let attempt = changeBriefly(session, sql, call);
   for (;;) {
@@ -56,7 +56,7 @@ export async function changeInTime(session: Session, sql: Sql, call: Call): Prom
       return await attempt;
     } catch (error) {
       if (!isLockTimeout(error) && !isConflict(error)) throw error;
-      call.hold(error);
+      call.markNotApplied(error);
     }
     if (session.queryAndCommit) return session.queryAndCommit(textOf(sql), sql.values, call);
     await sleep(Math.random() * 10);
@@ -64,7 +64,7 @@ export async function changeInTime(session: Session, sql: Sql, call: Call): Prom
   }
 }
 
-/** Repeats a statement that lost a conflict, unless that has aborted the app's transaction, which only it can repeat. */
+/** Retries a statement after a deadlock or serialization failure. If that aborted the app's transaction, it rethrows. */
 export async function queryPastConflicts(session: Session, sql: Sql, call: Call): Promise<Row[]> {
   let conflict: unknown;
   for (;;) {

@@ -3,7 +3,7 @@
 // row-level security as the protection.
 
 import type { Tables } from '../sql/schema.js';
-import type { Ask } from './placement.js';
+import type { Ask } from './session.js';
 
 export const literal = (text: string): string => `E'${text.replace(/['\\]/g, '$&$&')}'`;
 

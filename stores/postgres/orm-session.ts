@@ -1,4 +1,4 @@
-// Sends the store's statements through an ORM, and refuses them once its transaction has ended.
+// Sends the store's statements through an ORM, and refuses to send them once the ORM's transaction has ended.
 
 import type { EventEmitter } from 'node:events';
 import { queuesOf } from '../scheduling/queues.js';
@@ -8,15 +8,15 @@ import { type PostgresClient, type Session, send } from './session.js';
 /** How to send a statement through one library's database object or transaction. */
 export interface Orm {
   /**
-   * Something that a database object shares with all of its transactions, and with no other database. Where a
-   * library's version has no such thing, each transaction checks the tables again.
+   * An object that a database shares with all of its transactions, and with no other database. If the library's version
+   * has no such object, each transaction checks the tables again.
    */
   readonly shared: object | undefined;
   readonly isTransaction: boolean;
   query(text: string, values: unknown[]): Promise<readonly Row[]>;
-  /** The error as `pg` would throw it, or a `TransactionEnded`. It must not quote the statement's values. */
+  /** Converts an error to what `pg` would throw, or to `TransactionEnded`. The result must not contain bound values. */
   translate(error: Error): Error;
-  /** For a library that would send a statement after its transaction has ended. */
+  /** Guards a library that would otherwise send a statement after its transaction has ended. */
   readonly whileOpen?: (<T>(send: () => Promise<T>) => Promise<T>) | undefined;
 }
 
@@ -31,10 +31,10 @@ export class TransactionEnded extends Error {
   }
 }
 
-/** How many statements may be with a library's pool, whose own queue would run them however late. */
+/** The most statements given to a library's pool at a time. The pool's queue would run them even after their deadline. */
 const IN_FLIGHT = 64;
 
-/** An app may have told its library to rename every column, as `created_at` to `createdAt`. */
+/** An app may have configured its library to rename columns, such as `created_at` to `createdAt`. This undoes that. */
 function asStored(row: Row): Row {
   const storedName = (name: string): string => name.replace(/-|(?<=[a-z])(?=[A-Z])/g, '_').toLowerCase();
   return Object.fromEntries(Object.entries(row).map(([name, value]) => [storedName(name), value ?? null]));
@@ -58,7 +58,7 @@ export function ormSession(handle: object, orm: Orm): Session {
 
   return {
     owner: orm.shared ?? handle,
-    // Also for a database object: it may stand for one connection, or pass its statements to a transaction unseen.
+    // True even for a database object, which may be a single connection, or may route statements to an open transaction.
     joinsTransactions: true,
     isInTransaction: () => orm.isTransaction,
     async query(text, values, call) {
@@ -66,7 +66,7 @@ export function ormSession(handle: object, orm: Orm): Session {
       try {
         return await queuesOf(handle).run('', call, work, orm.isTransaction ? 1 : IN_FLIGHT);
       } catch (error) {
-        if (error instanceof TransactionEnded) call.hold();
+        if (error instanceof TransactionEnded) call.markNotApplied();
         throw error;
       }
     },
@@ -96,7 +96,7 @@ function watch(client: PgClient, connection: EventEmitter): Orm['whileOpen'] {
   if (!ended) connection.on('readyForQuery', onReady).on('end', onEnd);
 
   return async (send) => {
-    // What the connection is busy with may be the COMMIT.
+    // The connection may be busy with the COMMIT, so wait until it is ready.
     while (!ended && client.readyForQuery === false) await new Promise<void>((wake) => waiting.push(wake));
     if (ended) throw new TransactionEnded();
     return send();
@@ -106,8 +106,9 @@ function watch(client: PgClient, connection: EventEmitter): Orm['whileOpen'] {
 const watched = new WeakMap<object, Orm['whileOpen']>();
 
 /**
- * Drizzle on node-postgres lets a transaction send statements after its end: outside any transaction, or inside the
- * next one to borrow that connection. Only the connection can tell. Gives `undefined` for a client of another driver.
+ * Drizzle on node-postgres still sends a transaction's statements after the transaction has ended. They then run outside
+ * any transaction, or inside the next transaction on that connection. This watches the connection to detect the end.
+ * Returns `undefined` for a client of another driver.
  */
 export function watchTransaction(transaction: object, client: PgClient | undefined): Orm['whileOpen'] {
   if (typeof client?.connection?.on !== 'function') return undefined;

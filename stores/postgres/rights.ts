@@ -4,7 +4,7 @@ import type { Row } from '../sql/rows.js';
 import type { Tables } from '../sql/schema.js';
 import { withAdvice } from '../wrapping/advice.js';
 import { adviceOnRowSecurity } from './exposure.js';
-import type { Ask } from './placement.js';
+import type { Ask } from './session.js';
 import { codeOf } from './sqlstate.js';
 
 /** The quoted names of a role and of the tables' schema. */

@@ -1,5 +1,5 @@
-// A statement can wait where neither side sees it, in a pooler's queue. So it carries its deadline by the server's own
-// clock, which need not agree with this machine's.
+// A statement can wait in a pooler's queue, where no timeout of the client or the server applies. So each change carries
+// its deadline as a time on the server's clock. This file tracks the offset between that clock and this process's clock.
 
 import type { Call } from '../contract/call.js';
 import { monotonicTime } from '../contract/timers.js';
@@ -9,7 +9,7 @@ import type { Session } from './session.js';
 /** Milliseconds since 1970. */
 export const SERVER_TIME = "date_part('epoch', clock_timestamp()) * 1000";
 
-/** Two clocks drift apart by some milliseconds in this time. */
+/** The offset is measured again after this time, in which two clocks drift apart by a few milliseconds. */
 const MAX_AGE = 300_000;
 
 class ServerClock {
@@ -21,7 +21,7 @@ class ServerClock {
     return monotonicTime() - this.#readAt < MAX_AGE;
   }
 
-  /** It errs on the early side, by as long as the reading was on its way. */
+  /** The result is slightly early, by the time that the server's reply took to arrive. */
   deadlineOf(call: Call): number {
     return Math.floor(monotonicTime() + call.timeLeft + this.#offset);
   }

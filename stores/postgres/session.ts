@@ -2,7 +2,6 @@ import { type Call, isTooLate, tooLate } from '../contract/call.js';
 import { clearTimeout, monotonicTime, setTimeout } from '../contract/timers.js';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
-import { nameFor, wasOutdated } from './prepared.js';
 import { isConflict, isInFailedTransaction, isReadOnly, wasRolledBack } from './sqlstate.js';
 
 /** A `pg` Client, or one taken from a Pool. */
@@ -22,16 +21,19 @@ interface PooledClient extends PostgresClient {
   off(name: 'error', listener: () => void): unknown;
 }
 
-/** Sends statements, none after its call's deadline. */
+/** Runs a query that changes no token, and returns its rows. */
+export type Ask = (text: string, ...values: string[]) => Promise<Row[]>;
+
+/** Sends statements to Postgres. A statement is never sent after its call's deadline. */
 export interface Session {
-  /** The pool or client. What is learnt about the tables is kept with it, so that a store is cheap to make. */
+  /** The pool or client. Knowledge of the tables is cached by this object, so a store is cheap to create. */
   readonly owner: object;
-  /** Whether its statements may run inside a transaction of the app's. */
+  /** Whether the session's statements may run inside the app's transaction. */
   readonly joinsTransactions: boolean;
-  /** True where the driver says that one is open. */
+  /** True if the driver reports that a transaction is open. */
   isInTransaction?(): boolean;
   query(text: string, values: unknown[], call: Call): Promise<Row[]>;
-  /** Runs a statement in a transaction of its own, which is committed only if the call is still in time. */
+  /** Runs a statement in a separate transaction, and commits only if the deadline has not passed. */
   queryAndCommit?(text: string, values: unknown[], call: Call): Promise<Row[]>;
 }
 
@@ -40,51 +42,36 @@ type Work = (client: PostgresClient) => Promise<Row[]>;
 /** How many calls may wait in a pool's own queue. */
 const CONNECTING = 64;
 /**
- * How long a connection may still answer after its call's deadline. Postgres does not notice a closed socket while it
- * waits for a lock, so each connection that is given up on may leave a backend behind.
+ * How long after a call's deadline its connection is closed if no answer has come. It is not closed at once, because
+ * Postgres does not notice a closed socket while it waits for a lock, so each closed connection may leave a backend running.
  */
 const GRACE = 5000;
 
-export async function send(
-  client: PostgresClient,
-  text: string,
-  values: unknown[],
-  call: Call,
-  name?: string,
-): Promise<Row[]> {
+export async function send(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
   call.send();
   try {
-    return (await (name ? client.query({ name, text, values } as never) : client.query(text, values))).rows as Row[];
+    return (await client.query(text, values)).rows as Row[];
   } catch (error) {
-    if (wasRolledBack(error)) call.hold();
+    if (wasRolledBack(error)) call.markNotApplied();
     throw error;
   }
 }
 
-async function sendPrepared(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
-  const name = await nameFor(client, text);
-  try {
-    return await send(client, text, values, call, name);
-  } catch (error) {
-    if (name && wasOutdated(client, error)) return send(client, text, values, call);
-    throw error;
-  }
-}
-
-/** When a store first used each connection, and for each pool those that it has used since its last failover. */
+/** When a store first used each connection. */
 const used = new WeakMap<PostgresClient, number>();
+/** For each pool, the connections that were first used after its last failover. */
 const sinceFailover = new WeakMap<PostgresPool, WeakSet<PostgresClient>>();
 
 const lifetimes = new WeakMap<PostgresPool, number>();
 
-/** Replaces the pool's connections at this age. Its own option for that sets a timer, which an app's tests may have faked. */
+/** Replaces the pool's connections at this age. The pool's own option uses a timer, which an app's tests may have faked. */
 export function limitLifetime(pool: PostgresPool, ms: number): void {
   lifetimes.set(pool, ms);
 }
 
 async function checkOut(pool: PostgresPool, call: Call): Promise<PooledClient> {
   for (;;) {
-    // A pool's own queue keeps a call past its deadline, and would grow for as long as Postgres is away.
+    // The pool's own queue would keep a call past its deadline, and would grow for as long as Postgres is down.
     const client = (await queuesOf(pool).run('', call, () => pool.connect(), CONNECTING)) as PooledClient;
     const since = used.get(client);
     if (since === undefined) return client;
@@ -95,9 +82,9 @@ async function checkOut(pool: PostgresPool, call: Call): Promise<PooledClient> {
 }
 
 /**
- * After a failover the pool's connections lead to a standby, while its address leads to the new primary. So when one
- * refuses a change as read-only, all of them are replaced as they come up, and the change is sent again. If a new
- * connection refuses it too, that is the answer.
+ * After a failover, the pool's open connections lead to a standby, while its host name leads to the new primary. So when a
+ * connection refuses a change as read-only, each older connection is replaced at its next use, and the change is sent
+ * again. If a new connection also refuses the change, the error is thrown.
  */
 async function onConnection(pool: PostgresPool, call: Call, work: Work): Promise<Row[]> {
   for (;;) {
@@ -130,7 +117,7 @@ async function useAndRelease(client: PooledClient, call: Call, work: Work): Prom
   const discard = (): void => release(true);
   // With no listener, a connection that breaks while it is checked out ends the process.
   client.on('error', discard);
-  // A statement that hangs would keep its place in the pool for good.
+  // Otherwise a statement that hangs would occupy its connection forever.
   call.onAbandon(() => {
     if (!released) grace = setTimeout(discard, GRACE);
   });
@@ -147,7 +134,8 @@ async function useAndRelease(client: PooledClient, call: Call, work: Work): Prom
 
 async function sendAndCommit(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
   if (call.abandoned) throw tooLate();
-  // Just past the deadline, so that the caller hears of that first. The second limit is for a process that has died.
+  // The statement times out just after the deadline, so the caller gets the usual timeout error. The idle timeout ends
+  // the transaction if this process dies.
   const limit = Math.max(Math.ceil(call.timeLeft), 0) + 20;
   try {
     await client.query(`BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = ${limit};
@@ -175,12 +163,12 @@ function poolSession(pool: PostgresPool): Session {
   return {
     owner: pool,
     joinsTransactions: false,
-    query: (text, values, call) => onConnection(pool, call, (client) => sendPrepared(client, text, values, call)),
+    query: (text, values, call) => onConnection(pool, call, (client) => send(client, text, values, call)),
     queryAndCommit: (text, values, call) => commitPastDeadlocks(pool, text, values, call),
   };
 }
 
-/** The last time that each client said its transaction was aborted. */
+/** For each client, the latest error that reported an aborted transaction. */
 const aborts = new WeakMap<PostgresClient, unknown>();
 
 function clientSession(client: PostgresClient & { getTransactionStatus?(): string | null }): Session {
@@ -190,9 +178,9 @@ function clientSession(client: PostgresClient & { getTransactionStatus?(): strin
     isInTransaction: () => /^[TE]$/.test(client.getTransactionStatus?.() ?? ''),
     query(text, values, call) {
       const earlier = aborts.get(client);
-      // A client's own queue would run a statement however late.
+      // The client's own queue would run a statement even after its deadline.
       return queuesOf(client).run('', call, async () => {
-        // The app's ROLLBACK may be on its way, and what is sent after that would be committed.
+        // The app may already have sent its ROLLBACK, and a statement sent after that would be committed.
         if (aborts.get(client) !== earlier) throw aborts.get(client);
         try {
           return await send(client, text, values, call);

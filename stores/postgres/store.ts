@@ -1,16 +1,18 @@
 import type { Store } from '../contract/store.js';
+import { defineStore } from '../engine/define-store.js';
 import { queryName } from '../indexes/queries.js';
+import { ALONE, type Batches, type RunShared, sharedStatements } from '../sql/batches.js';
+import type { CommonTables, Statement } from '../sql/dialect.js';
 import { Fragment, raw, sql, type Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
-import { adviceOnHandleIndex, type TableOptions, tablesOf } from '../sql/schema.js';
-import { isRead, type Statement, Statements } from '../sql/statements.js';
-import { type Batches, type Run, sqlStore } from '../sql/store.js';
+import { type TableOptions, tablesOf } from '../sql/schema.js';
+import { isRead, Statements } from '../sql/statements.js';
+import { type Run, sqlStore } from '../sql/store.js';
 import { named } from '../wrapping/intercept.js';
-import { postgresBatches } from './batches.js';
 import { changeBriefly, changeInTime, queryPastConflicts, type Sql, textOf } from './contention.js';
+import { POSTGRES } from './dialect.js';
 import type { Session } from './session.js';
-import { SPELLING } from './spelling.js';
-import { isUndefinedTable } from './sqlstate.js';
+import { isAboutData, isConflict, isLockTimeout, isUndefinedTable } from './sqlstate.js';
 import { TableGuard } from './tables.js';
 
 export interface PostgresStoreOptions extends TableOptions {
@@ -33,42 +35,25 @@ function render(statement: Statement): Sql {
   const values: Value[] = [];
   const text = (fragment: Fragment): string => fragment.render(values, (position) => `$${position}`);
   if (statement instanceof Fragment) return { first: '', last: text(statement), values };
-  if ('main' in statement) return { first: text(statement.with), last: text(statement.main), values };
-  const [first, second] = statement as [Fragment, Fragment];
-  return { first: `first AS (${text(first)} RETURNING 1)`, last: text(second), values };
+  const chain = statement as CommonTables;
+  return { first: text(chain.with), last: text(chain.main), values };
 }
 
-/** In the app's transaction a second attempt could come after its ROLLBACK, and so be committed. */
+/** Never retries inside the app's transaction, because the retry could run after the ROLLBACK and then be committed. */
 const queryAsAllowed: typeof queryPastConflicts = (session, sql, call) =>
   session.isInTransaction?.() ? session.query(textOf(sql), sql.values, call) : queryPastConflicts(session, sql, call);
 
-/** An ORM's pool sends each statement on whichever connection is free. So the spends of one tick on a token go in turn. */
-function inTurn(spend: Store['spend']): Store['spend'] {
-  let lastOn: Map<string, Promise<unknown>> | undefined;
-  const endTick = (): void => {
-    lastOn = undefined;
-  };
-  return (key, wanted, call) => {
-    const send = async () => spend(key, wanted, call);
-    // Named spends are batched, in order.
-    if (wanted.spendKey !== undefined) return send();
-    if (!lastOn) void Promise.resolve().then(endTick);
-    lastOn ??= new Map();
-    call.hold();
-    const spending = lastOn.get(key)?.then(send, send) ?? send();
-    lastOn.set(key, spending);
-    return spending;
-  };
-}
+const SHARED_LIMITS = { size: 64, lanes: 4 };
 
-/** Kept with the pool, so that all stores on it share their statements. */
+/** By pool and table, so that all stores on one pool share their statements. */
 const batchesOn = new WeakMap<object, Map<string, Batches>>();
 
-/** No statement is named behind a pooler, and no setting outlasts its transaction, so it works through a transaction-mode pooler. */
+/** The store works through a pooler in transaction mode: it names no statements, and no setting outlasts a transaction. */
 export function postgresStoreOn(session: Session, options: PostgresStoreOptions): Store {
   const tables = tablesOf(options);
   const guard = new TableGuard(session, tables);
-  const statements = new Statements(tables, SPELLING);
+  const statements = new Statements(tables, POSTGRES);
+  const { joinsTransactions } = session;
 
   const runner =
     (send: typeof changeInTime): Run =>
@@ -85,40 +70,48 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
       }
     };
   const query = runner(queryAsAllowed);
-  // How long the app's transaction waits for a lock is the app's to say.
-  const change = session.joinsTransactions ? query : runner(changeInTime);
+  // Inside the app's transaction, the app decides how long to wait for a lock.
+  const change = joinsTransactions ? query : runner(changeInTime);
   const run: Run = (statement, call) => (isRead(statement) ? query : change)(statement, call);
 
-  function sharedBatches(): Batches {
+  /** A shared statement waits only briefly for a lock, so that no call waits for another call's row. */
+  const runShared: RunShared = (statement, call) =>
+    runner(changeBriefly)(statement, call).catch((error) => {
+      const mayBeAboutOneRow = isAboutData(error) || isLockTimeout(error) || isConflict(error);
+      return mayBeAboutOneRow && call.timeLeft > 0 ? ALONE : Promise.reject(error);
+    });
+
+  function poolBatches(): Batches {
     const known = batchesOn.get(session.owner) ?? new Map<string, Batches>();
-    const batches = known.get(tables.tokens) ?? postgresBatches(tables, statements, change, runner(changeBriefly));
+    const batches = known.get(tables.tokens) ?? sharedStatements(statements, runShared, SHARED_LIMITS);
     batchesOn.set(session.owner, known.set(tables.tokens, batches));
     return batches;
   }
 
-  const setting = session.joinsTransactions ? { mayRollBack: true } : { mayRollBack: false, batches: sharedBatches() };
-  const store = sqlStore(statements, run, setting);
-  return named('postgres', {
-    ...store,
-    spend: session.joinsTransactions ? inTurn(store.spend) : store.spend,
-
-    async create(record, call) {
-      const created = await store.create(record, call);
-      // Racing replacements must see each other's rows. Inside transactions they can only once the other has
-      // committed, so each waits here for the last. Outside one, the lock is gone as soon as it is had.
-      if (created && record.binding?.rank) {
-        const name = queryName(record.binding);
-        await change(sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(hashtextextended(${name}, 0))`, call.aside());
-      }
-      return created;
-    },
-
-    diagnose: async (call) => [
-      ...warningsOf((await query(SETTINGS, call))[0]),
-      ...(await guard.warnings(call)),
-      ...((await query(statements.hasHandleIndex(), call)).length > 0
-        ? []
-        : [adviceOnHandleIndex(tables, 'CONCURRENTLY ')]),
-    ],
+  const shared = sqlStore(statements, run, {
+    mayRollBack: joinsTransactions,
+    locksFirst: joinsTransactions,
+    sharesWrites: true,
+    batches: joinsTransactions ? undefined : poolBatches(),
+    indexOption: 'CONCURRENTLY ',
   });
+
+  const create: Store['create'] = async (record, call) => {
+    const created = await shared.create(record, call);
+    // Two racing calls of replacing() must see each other's rows. Inside transactions that needs the first to commit, so
+    // the second waits here for the first's lock. Outside a transaction, the lock is released as soon as it is taken.
+    if (created && record.binding?.rank) {
+      const name = queryName(record.binding);
+      await change(sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(hashtextextended(${name}, 0))`, call.aside());
+    }
+    return created;
+  };
+
+  const diagnose: Store['diagnose'] = async (call) => [
+    ...warningsOf((await query(SETTINGS, call))[0]),
+    ...(await guard.warnings(call)),
+    ...((await shared.diagnose?.(call)) ?? []),
+  ];
+
+  return named('postgres', defineStore({ ...shared, create, diagnose }, { mayRollBack: joinsTransactions }));
 }

@@ -3,7 +3,6 @@ import { monotonicTime } from '../contract/timers.js';
 import { Queues } from '../scheduling/queues.js';
 import { asScript, expectVersion, schemaStatements, type Tables } from '../sql/schema.js';
 import { adviceOnRowSecurity, barredCommands, closingStatement, literal, warningsOnExposure } from './exposure.js';
-import type { Ask } from './placement.js';
 import { readableRow, SAMPLE_TEXT, SAMPLES } from './readable.js';
 import {
   adviceOnSchemaOption,
@@ -13,7 +12,7 @@ import {
   type Whereabouts,
   warningsOnRights,
 } from './rights.js';
-import type { Session } from './session.js';
+import type { Ask, Session } from './session.js';
 
 export function schemaScript(tables: Tables): string {
   const actorKey = ` REFERENCES ${tables.tokens} ON DELETE CASCADE`;
@@ -23,28 +22,28 @@ export function schemaScript(tables: Tables): string {
     tableOptions: '',
     actorKey,
   });
-  // The last statement writes the version, and only tables that have none yet are closed.
+  // Privileges are only revoked on tables that have no version yet, so that comes before the statement that sets the version.
   return asScript([...statements.slice(0, -1), closingStatement(tables), ...statements.slice(-1)]);
 }
 
-/** The comment on tables that were made in a schema that was asked for by name. */
+/** The SQL comment that marks tables which were created in an explicitly named schema. */
 export const NAMED_SCHEMA_MARK = 'token-action: made for this schema';
 
-/** The quoted name of the tables' schema, or `''` where the search path decides. */
+/** The quoted name of the tables' schema, or `''` if the search path decides. */
 const schemaOf = ({ tokens, named }: Tables): string => tokens.slice(0, -named('').length).slice(0, -1);
 
-/** One statement, so that it works inside a transaction or outside one, and through a pooler. */
+/** Creates the tables in a single statement, which works inside or outside a transaction, and through a pooler. */
 function setUp(tables: Tables): string {
   const version = literal(tables.version);
   const mark = schemaOf(tables) && `COMMENT ON TABLE ${tables.version} IS ${literal(NAMED_SCHEMA_MARK)};`;
-  // The lock is held until the tables are committed, so whoever waited for it finds them.
+  // The lock is held until the tables are committed, so a process that waited for the lock sees the tables.
   return `DO ${literal(`BEGIN
     PERFORM pg_advisory_xact_lock(hashtext('token-action tables'));
     IF to_regclass(${version}) IS NULL THEN EXECUTE ${literal(schemaScript(tables) + mark)}; END IF;
   END`)}`;
 }
 
-/** The transaction that makes a table holds this lock on it to the end. */
+/** True if this transaction created the table. The creating transaction holds an exclusive lock until it ends. */
 const IS_UNCOMMITTED = `EXISTS (SELECT FROM pg_locks
   WHERE pid = pg_backend_pid() AND relation = to_regclass($1) AND mode = 'AccessExclusiveLock')`;
 
@@ -58,10 +57,10 @@ const SEARCH_PATH = `SELECT name, to_regnamespace(name) IS NOT NULL AS found
   FROM regexp_matches(current_setting('search_path'), '"(?:[^"]|"")+"|[^", ]+', 'g') AS parts, unnest(parts) AS name
   WHERE name NOT IN ('"$user"', '$user')`;
 
-/** The schemas that stores on a pool or a URL were given, quoted. A client does not show which pool it is from. */
+/** The schemas that stores on a pool or a URL were given, quoted. Global, because a client does not reveal its pool. */
 const schemasOnPools = new Set<string>();
 
-/** How many milliseconds an empty result is believed, after row-level security was found to hide nothing. */
+/** For how many milliseconds empty results are trusted after a check found that row-level security hides nothing. */
 const TRUST = 1000;
 
 interface Knowledge {
@@ -77,7 +76,7 @@ interface Knowledge {
 
 const known = new WeakMap<object, Knowledge>();
 
-/** Makes the tables on first use, and checks their version. No step of it is an error inside a transaction. */
+/** Creates the tables on first use, and checks their version. It avoids SQL errors, which would abort a transaction. */
 export class TableGuard {
   readonly #session: Session;
   readonly #tables: Tables;
@@ -96,7 +95,7 @@ export class TableGuard {
     };
     known.set(session.owner, this.#known);
     (session.joinsTransactions ? this.#known.schemas : schemasOnPools).add(schemaOf(tables));
-    // One transaction may wait in Postgres for another's uncommitted tables, and must not hold up that one's calls.
+    // Transactions do not share a queue. One may wait in Postgres for another's uncommitted tables, and would then deadlock.
     this.#queues = session.joinsTransactions ? new Queues() : this.#known.queues;
   }
 
@@ -114,7 +113,7 @@ export class TableGuard {
     });
   }
 
-  /** Adds what mends it to a failure that comes of the role's rights. */
+  /** If the error is caused by the role's privileges, adds advice on how to fix them. */
   explain(error: unknown): unknown {
     return explainUse(error, this.#tables, this.#identity);
   }
@@ -126,7 +125,7 @@ export class TableGuard {
     return [...rights, ...(await warningsOnExposure(ask, this.#tables, this.#identity.role))];
   }
 
-  /** For a statement that found no row. Row-level security hides rows without an error, and can be turned on any day. */
+  /** Called after an empty result. Throws if row-level security is the cause, since that hides rows without an error. */
   async expectVisible(text: string, call: Call): Promise<void> {
     const { tokens } = this.#tables;
     const { visibleAt } = this.#known;
@@ -134,7 +133,7 @@ export class TableGuard {
     const barred = await barredCommands(this.#asking(call), tokens);
     if (barred.length === 0) visibleAt.set(tokens, monotonicTime());
     if (!barred.some((command) => command === 'SELECT' || text.includes(command))) return;
-    call.hold();
+    call.markNotApplied();
     throw this.#hidden();
   }
 
@@ -166,11 +165,11 @@ export class TableGuard {
   }
 
   async #create(ask: Ask): Promise<void> {
-    // Asked first, since a failure aborts the app's transaction.
+    // Queried in advance, because after a failure the app's transaction is aborted and answers no more queries.
     const whereabouts = await this.#whereabouts(ask);
     const namedSchemas = new Set([...schemasOnPools, ...this.#known.schemas]);
     const meant = whereabouts.elsewhere?.filter((name) => namedSchemas.has(`"${name.replaceAll('"', '""')}"`)) ?? [];
-    // A second set of tables would hold none of the app's tokens, and each would be refused as unknown.
+    // A second set of tables would have none of the app's tokens, so every token would be refused as not found.
     if (meant.length > 0 && this.#session.joinsTransactions && this.#session.isInTransaction?.() !== false) {
       throw new Error(`${adviceOnSchemaOption(meant)} For separate tables, name their schema in the same way.`);
     }
@@ -190,7 +189,7 @@ export class TableGuard {
     const [row] = await ask(check, version).catch(cannotUse);
     if (row?.version === null && (await barredCommands(ask, version)).includes('SELECT')) throw this.#hidden();
     expectVersion(row?.version);
-    // Tables that this very transaction made are gone again if it rolls back.
+    // Tables that this transaction created disappear if it rolls back, so they are not cached as ready.
     if (!row?.fresh) this.#known.ready.add(tokens);
   }
 }

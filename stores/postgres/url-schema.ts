@@ -1,22 +1,22 @@
 import type { Store } from '../contract/store.js';
+import { chosenOnFirstUse, hasTable } from '../earlier-releases/postgres-placement.js';
 import { tablesOf } from '../sql/schema.js';
 import { withAdvice } from '../wrapping/advice.js';
 import { withWarnings } from '../wrapping/intercept.js';
-import { type Ask, chosenOnFirstUse, hasTable } from './placement.js';
 import { isDenied } from './rights.js';
-import type { Session } from './session.js';
+import type { Ask, Session } from './session.js';
 import { postgresStoreOn } from './store.js';
 import { NAMED_SCHEMA_MARK } from './tables.js';
 
 const VERSION_TABLE = 'token_action_schema';
 
-/** `earlier` is the default schema, if it has token tables that were not made for a URL that named it. */
+/** `earlier` is the default schema, if it has token tables that were not created for a URL that named that schema. */
 const SURROUNDINGS = `SELECT quote_ident($1) AS named, quote_ident(current_user) AS role,
   (SELECT 1 FROM pg_namespace WHERE nspname = $1) AS found,
   (SELECT relnamespace::regnamespace::text FROM pg_class
     WHERE oid = to_regclass($2) AND obj_description(oid, 'pg_class') IS DISTINCT FROM $3) AS earlier`;
 
-/** What `CREATE SCHEMA` says to the loser of a race. */
+/** The errors of `CREATE SCHEMA` when another process has just created the schema. */
 const DUPLICATE = /^(23505|42P06)$/;
 
 function howToMove(from: unknown, to: unknown): string {
@@ -37,7 +37,7 @@ async function createSchema(ask: Ask, named: unknown, role: unknown): Promise<vo
   });
 }
 
-/** The store for `?schema=`. Earlier releases ignored that parameter, so tables that they made are used where they are. */
+/** The store for `?schema=`. Release 0.1 ignored that parameter, so its tables are used where they are. */
 export function storeInUrlSchema(session: Session, schema: string): Store {
   const store = postgresStoreOn(session, { schema });
 

@@ -1,3 +1,17 @@
+// Gathers store calls into script calls, and sends them to Redis.
+//
+// Guarantees:
+//   - A call is never sent after its deadline. While Redis is unreachable or slow, calls wait here, not in the client.
+//   - A change is applied at most once, even if the client resends it.
+//
+// The second guarantee is enforced by `lua/resends.lua`, and depends on two invariants that this file must keep:
+//   - A lane has at most one batch in flight. The lane stays occupied until Redis or the client answers, even after all
+//     of the batch's calls have timed out.
+//   - Each batch gets a higher turn number than all earlier batches, and lane names are unique to this dispatcher.
+//
+// The generic `Batcher` cannot be used here. It frees a lane at the deadline, and its batches succeed or fail as a whole,
+// whereas each call in a script has its own deadline and its own result.
+
 import { randomBytes } from 'node:crypto';
 import { type Call, tooLate } from '../contract/call.js';
 import type { Answer } from '../contract/store.js';
@@ -7,20 +21,24 @@ import { Batch, listOf, type Reader, Request } from './batch.js';
 import type { Link } from './link.js';
 import type { Script } from './scripts.js';
 
-/** Bounds the receipts that one process leaves in a record. While all lanes are busy, batches fill up instead. */
+/** Limits how many items one process adds to a record's list of applied calls. While all lanes are busy, batches fill up. */
 const LANES = 8;
-/** Lanes are per key on a Cluster, so this bounds the calls that one of its nodes has yet to answer. */
+/** On a Cluster each key has its own lanes, so a separate limit caps the unanswered calls on each node. */
 const NODE_LIMIT = 256;
-/** This many calls are sent without waiting for the turn to end, so that Redis works while Node reads more requests. */
+/** This many calls are sent without waiting for the event loop's turn to end, so Redis works while Node reads requests. */
 const ENOUGH_CALLS = 12;
 const RECONNECT_POLL = 5;
 
-/** The calls that may share a batch: all of them, or on a Cluster those for one key. */
+/** The name of the single route that is used when any keys may share a script call. */
+const ALL_KEYS = '';
+
+/** The calls that may share a batch: all calls, or on a Cluster the calls for one key. */
 class Route {
   /** Unsent batches, oldest first. */
   readonly queue = listOf<Batch>();
-  /** A bit for each lane that awaits an answer. */
+  /** One bit for each lane that has a batch in flight. */
   lanes = 0;
+  /** Set while the route waits because this node has reached `NODE_LIMIT`. */
   waitsFor: Node | undefined;
 
   constructor(readonly name: string) {}
@@ -31,20 +49,17 @@ interface Node {
   readonly waiting: Set<Route>;
 }
 
-/**
- * Gathers calls into batches, and holds them back while Redis is away or behind, so that none is sent
- * late. A batch keeps its lane past its deadline: more commands behind it would pile up, and spend tries for nobody.
- */
 export class Dispatcher {
   readonly #link: Link;
   readonly #id = randomBytes(6).toString('hex');
   readonly #routes = new Map<string, Route>();
   readonly #nodes = new Map<string | undefined, Node>();
   readonly #due = new Set<Route>();
-  /** Also true once a single endpoint has shown that it enforces slots, as ElastiCache Serverless does. */
+  /** True on a Cluster, and once a single endpoint has refused keys from different slots, as ElastiCache Serverless does. */
   #isByKey: boolean;
   #turn = 0;
   readonly #gathering = new Gathering(() => this.#isPolling || this.#flush());
+  /** True while Redis is unreachable, and a timer retries `#flush`. */
   #isPolling = false;
 
   constructor(link: Link) {
@@ -63,16 +78,16 @@ export class Dispatcher {
       request.reject(tooLate());
       return;
     }
-    request.call.hold();
-    const route = this.#route(this.#isByKey ? request.key : '');
+    request.call.markNotApplied();
+    const route = this.#route(this.#isByKey ? request.key : ALL_KEYS);
     let batch = route.queue.findLast((queued) => queued.script === script);
     if (!batch || batch.isFull) {
-      batch = new Batch(script, (deserted) => this.#drop(route, deserted));
+      batch = new Batch(script, (late) => this.#drop(route, late));
       route.queue.push(batch);
     }
     this.#schedule(route);
     batch.add(request);
-    // A full batch goes at once, so that Redis works on it while this turn's other calls are still being made.
+    // A full batch is sent at once, so Redis works on it while the app is still making more calls.
     if (batch.isFull && !this.#link.obstacle()) this.#send(route);
   }
 
@@ -97,7 +112,7 @@ export class Dispatcher {
 
   #schedule(route: Route): void {
     this.#due.add(route);
-    // A Cluster's calls go to several nodes, so a dozen would hardly share a write.
+    // On a Cluster, wait for the whole turn. The calls go to several nodes, so a dozen would rarely share a socket write.
     this.#gathering.add(this.#link.isCluster ? Infinity : ENOUGH_CALLS);
   }
 
@@ -111,7 +126,7 @@ export class Dispatcher {
       }
     } else if (obstacle) {
       // The oldest batch is the next to reach its deadline.
-      for (const { queue } of this.#due) queue[0]?.hold(obstacle);
+      for (const { queue } of this.#due) queue[0]?.markWaiting(obstacle);
       this.#isPolling = true;
       setTimeout(this.#flush, RECONNECT_POLL);
       return;
@@ -141,8 +156,8 @@ export class Dispatcher {
       const batch = route.queue.shift() as Batch;
       route.lanes |= 1 << lane;
       node.unanswered += batch.size;
-      // Just after the change to routes by key, one key can be in flight on both kinds. So their lanes are named apart.
-      const name = this.#id + (route.name === '' ? lane : String.fromCharCode(97 + lane));
+      // Just after `#isByKey` changes, a key can be in flight on both kinds of route, so their lanes get different names.
+      const name = this.#id + (route.name === ALL_KEYS ? lane : String.fromCharCode(97 + lane));
       batch.send(this.#link, name, ++this.#turn).then((returned) => {
         if (returned) this.#isByKey = true;
         for (const request of returned ?? []) this.#add(batch.script, request);
@@ -176,6 +191,6 @@ export class Dispatcher {
       return;
     }
     route.waitsFor?.waiting.delete(route);
-    if (route.name !== '' && route.lanes === 0) this.#routes.delete(route.name);
+    if (route.name !== ALL_KEYS && route.lanes === 0) this.#routes.delete(route.name);
   }
 }

@@ -24,7 +24,7 @@ interface Stream {
   uncork(): void;
 }
 
-/** The rest of a client. It is left out of `RedisClient` so that the types of any ioredis version fit that. */
+/** The other members of a client. They are not in `RedisClient`, so that the types of every ioredis version match it. */
 interface FullClient extends RedisClient, EmittingClient {
   readonly options: RedisClient['options'] & {
     enableAutoPipelining?: boolean;
@@ -44,7 +44,7 @@ export function isIoredis(client: unknown): client is RedisClient {
   return typeof evalsha === 'function' && typeof status === 'string';
 }
 
-/** `WAIT` goes in one pipeline with the script, so that both take the same connection. */
+/** Sends the script and `WAIT` in one pipeline, so that both use the same connection. */
 async function replicated(client: FullClient, command: unknown[], wanted: Replication) {
   const stream = client.stream;
   const replies = await client.pipeline([command, ['wait', wanted.replicas, wanted.replicaTimeout]]).exec();
@@ -56,7 +56,7 @@ async function replicated(client: FullClient, command: unknown[], wanted: Replic
 
 const unanswered = new WeakMap<Stream, Set<(error: Error) => void>>();
 
-/** Where it is told not to resend, ioredis 5 leaves the commands of a broken connection unsettled for good. */
+/** Rejects when the connection closes. With resending turned off, ioredis 5 would never settle such a command. */
 function untilClosed(stream: Stream, reply: Promise<unknown>): Promise<unknown> {
   const waiting = unanswered.get(stream) ?? new Set();
   if (!unanswered.has(stream)) {
@@ -73,7 +73,7 @@ function untilClosed(stream: Stream, reply: Promise<unknown>): Promise<unknown> 
 
 const REDIRECTED = /^(MOVED|ASK|TRYAGAIN|All keys in the pipeline) /;
 
-/** ioredis follows a redirect in an auto-pipeline only if all its commands got one. So the command is sent again alone. */
+/** Sends a command outside the auto-pipeline. ioredis follows a redirect there only if every command was redirected. */
 function sendAlone({ options }: FullClient, send: () => Promise<unknown>): Promise<unknown> {
   options.enableAutoPipelining = false;
   try {
@@ -94,20 +94,21 @@ export function ioredisLink(given: RedisClient, replication: Replication): Link 
     isCluster: client.isCluster,
     keyPrefix,
     warnings: socketTimeout ? [] : [noSocketTimeout(advised)],
+    waitsForReplicas: replication.replicas > 0,
 
     obstacle() {
       if (client.status === 'ready') return null;
-      // Its failure shows at the deadline, and in the client's own 'error' event.
+      // A failure to connect is reported at the call's deadline, and by the client's own 'error' event.
       if (client.status === 'wait') client.connect().catch(() => {});
       return lastFailure() ?? new Error(`Redis is not connected: the client's status is '${client.status}'.`);
     },
 
-    // A Cluster resends to other nodes with no sign of it, so it never counts as the same connection.
+    // A Cluster client can resend to another node without notice, so its connection never counts as unchanged.
     connection: () => (client.isCluster ? {} : client.stream),
 
     nodeOf: (key) => client.slots?.[slotOf(keyPrefix + key)]?.[0],
 
-    // Not defineCommand(): with a varying key count it fails on an auto-pipelining Cluster.
+    // defineCommand() is not used, because with a varying number of keys it fails on an auto-pipelining Cluster.
     evaluate({ sha, source, writes }, load, keys, args) {
       const [name, script] = load ? (['eval', source] as const) : (['evalsha', sha] as const);
       const send = () => client[name](script, keys.length, ...keys, ...args);
@@ -122,7 +123,6 @@ export function ioredisLink(given: RedisClient, replication: Replication): Link 
       return stream && options.autoResendUnfulfilledCommands === false ? untilClosed(stream, reply) : reply;
     },
 
-    // node-redis does this by itself.
     cork() {
       const streams = masters().map(({ stream }) => stream);
       for (const stream of streams) stream?.cork();

@@ -28,6 +28,8 @@ export interface Link {
   masters(): Promise<Server[]>;
   /** Warnings about the client's options, for `diagnose()`. */
   readonly warnings?: readonly string[];
+  /** Set if each script that writes is followed by `WAIT`. */
+  readonly waitsForReplicas?: boolean;
 }
 
 /** Whether a Cluster node replied that another node owns the key. The command did not run. */

@@ -102,6 +102,7 @@ export function nodeRedisLink(given: NodeRedisClient, replication: Replication):
     isCluster: kind === 'cluster',
     keyPrefix,
     warnings: warningsOn(client, kind),
+    waitsForReplicas: replication.replicas > 0,
 
     obstacle() {
       // A node-redis 5 cluster reports `isOpen` before it has discovered its nodes.

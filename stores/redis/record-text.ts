@@ -1,31 +1,53 @@
-// A record as Redis keeps it: these fields, separated by tabs, with '' for null.
+// A record as Redis stores it: these fields, separated by tabs, with '' for null.
 //
-//   format  receipts  tries  expiresAt  consumedAt  revokedAt  retention  handle  createdAt  subject  resource  place  payload
+//   format  state  tries  expiresAt  consumedAt  revokedAt  retention  handle  createdAt  subject  resource  place  payload
 //
-// Unlimited tries are -1. Subject, resource and place ([scope, purpose, rank, id?]) are JSON, which has no raw tab.
-// Lua never parses JSON: it would round numbers and turn [] into {}.
+// - Unlimited tries are -1.
+// - `state` is the counters, followed by the list of applied calls (see `lua/resends.lua`). The counters are `+<tally>;` in
+//   format 1, where earlier releases keep them unchanged, and `+<tally>/<held>/<debt>/<lapsedAt>/<ordinaryFrom>/<nextLapse>;`
+//   in format 3.
+// - `subject`, `resource` and `place` ([scope, purpose, rank, id?]) are JSON, which contains no raw tab.
+// - In format 3, the rules as JSON and a tab come before the payload.
 
-import { expectSound, formatOf, packPayload, UnreadableRecord, unpackPayload, WITH_TERMS } from '../contract/format.js';
-import { FRESH } from '../contract/lifecycle.js';
+import {
+  expectSound,
+  formatOf,
+  PAGED_TERMS,
+  UnreadableRecord,
+  WITH_TERMS,
+  withUnpackedTerms,
+  writeRules,
+} from '../contract/format.js';
+import { ordinaryFrom } from '../contract/lifecycle.js';
 import type { Binding, TokenRecord } from '../contract/store.js';
+import { withUnpackedFormat2 } from '../earlier-releases/format-2.js';
+
+const FIELDS = 13;
 
 export const quoted = (text: string | null): string => (text === null ? '' : JSON.stringify(text));
 
-export const readTries = (stored: number | null): number => (stored === -1 ? Infinity : (stored ?? Number.NaN));
-
-/** The fields that a script can change. */
-export const writeLife = ({ tries, expiresAt, consumedAt, revokedAt }: TokenRecord): string =>
-  `${tries === Infinity ? -1 : tries}\t${expiresAt ?? ''}\t${consumedAt ?? ''}\t${revokedAt ?? ''}`;
-
-export function writeRecord(record: TokenRecord): string {
-  const { binding: b, retention, handle, createdAt } = record;
-  const place =
-    b && JSON.stringify(b.id === undefined ? [b.scope, b.purpose, b.rank] : [b.scope, b.purpose, b.rank, b.id]);
-  const bound = b ? `${quoted(b.subject)}\t${quoted(b.resource)}\t${place}` : '\t\t';
-  return `${formatOf(record)}\t\t${writeLife(record)}\t${retention}\t${handle}\t${createdAt}\t${bound}\t${packPayload(record)}`;
+function writeCounters({ tally, terms }: TokenRecord): string {
+  if (!terms) return tally === undefined ? '' : `+${tally};`;
+  return `+${tally ?? ''}/0/${terms.debt ?? 0}/${terms.lapsedAt ?? 0}/${ordinaryFrom(terms)}/0;`;
 }
 
-function readBinding(subject: string, resource: string, place: string): Binding | null {
+function writeBinding(binding: Binding | null): string {
+  if (!binding) return '\t\t';
+  const { scope, purpose, rank, id, subject, resource } = binding;
+  const place = id === undefined ? [scope, purpose, rank] : [scope, purpose, rank, id];
+  return `${quoted(subject)}\t${quoted(resource)}\t${JSON.stringify(place)}`;
+}
+
+/** The text of a new record, which has no holds. */
+export function writeRecord(record: TokenRecord): string {
+  const { tries, expiresAt, consumedAt, revokedAt, retention, handle, createdAt, binding, terms, payload } = record;
+  const life = `${tries === Infinity ? -1 : tries}\t${expiresAt ?? ''}\t${consumedAt ?? ''}\t${revokedAt ?? ''}`;
+  const content = terms ? `${writeRules(terms)}\t${payload}` : payload;
+  const identity = `${handle}\t${createdAt}\t${writeBinding(binding)}`;
+  return `${formatOf(record)}\t${writeCounters(record)}\t${life}\t${retention}\t${identity}\t${content}`;
+}
+
+function readBinding(subject = '', resource = '', place = ''): Binding | null {
   if (place === '') return null;
   try {
     const [scope, purpose, rank, id] = JSON.parse(place);
@@ -42,54 +64,31 @@ function readBinding(subject: string, resource: string, place: string): Binding 
   }
 }
 
-const [TAB, ZERO, NINE] = [9, 48, 57];
+const optional = (text: string | undefined): number | null => (text ? Number(text) : null);
 
-/** Reads fields in turn. Every spend does, and `split()` with `Number()` is slower. */
-class Fields {
-  #at = 0;
+/** Parses a record in a script's reply. Such a record has no list of applied calls, and the script has checked its format. */
+export function readRecord(key: string, text: string): TokenRecord {
+  const fields = text.split('\t');
+  const format = Number(fields[0]);
+  const hasTerms = format === WITH_TERMS || format === PAGED_TERMS;
+  if (hasTerms ? fields.length <= FIELDS : fields.length !== FIELDS) throw new UnreadableRecord();
+  const counters = (fields[1] as string).slice(1, -1);
+  const record: TokenRecord = {
+    key,
+    handle: fields[7] as string,
+    createdAt: optional(fields[8]) ?? Number.NaN,
+    expiresAt: optional(fields[3]),
+    retention: Number(fields[6]),
+    tries: fields[2] === '-1' ? Infinity : Number(fields[2]),
+    consumedAt: optional(fields[4]),
+    revokedAt: optional(fields[5]),
+    binding: readBinding(fields[9], fields[10], fields[11]),
+    payload: hasTerms ? fields.slice(FIELDS - 1).join('\t') : (fields[12] as string),
+    tally: counters === '' || counters[0] === '/' ? undefined : Number.parseInt(counters, 10),
+  };
+  if (!hasTerms) return expectSound(record);
+  if (format === PAGED_TERMS) return expectSound(withUnpackedFormat2(record));
 
-  constructor(readonly all: string) {}
-
-  text(): string {
-    const start = this.#at;
-    this.#at = this.all.indexOf('\t', start) + 1;
-    if (this.#at === 0) throw new UnreadableRecord();
-    return this.all.slice(start, this.#at - 1);
-  }
-
-  number(): number | null {
-    let end = this.#at;
-    let value = 0;
-    for (let code = this.all.charCodeAt(end); code !== TAB; code = this.all.charCodeAt(++end)) {
-      if (!(code >= ZERO && code <= NINE)) return Number(this.text());
-      value = value * 10 + (code - ZERO);
-    }
-    const isEmpty = end === this.#at;
-    this.#at = end + 1;
-    return isEmpty ? null : value;
-  }
-
-  rest(): string {
-    return this.all.slice(this.#at);
-  }
-}
-
-/** Reads a script's reply. The script has checked the format, and may have put a mark before it. */
-export function readRecord(key: string, reply: string): TokenRecord {
-  const fields = new Fields(reply);
-  const hasTerms = fields.text().endsWith(String(WITH_TERMS));
-  // The receipts are the scripts' alone.
-  fields.text();
-  const tries = readTries(fields.number());
-  const expiresAt = fields.number();
-  const consumedAt = fields.number();
-  const revokedAt = fields.number();
-  const retention = fields.number() ?? Number.NaN;
-  const handle = fields.text();
-  const createdAt = fields.number() ?? Number.NaN;
-  const binding = readBinding(fields.text(), fields.text(), fields.text());
-  const payload = fields.rest();
-  if (hasTerms ? payload.split('\t').length !== 3 : payload.includes('\t')) throw new UnreadableRecord();
-  const record = { key, handle, createdAt, expiresAt, retention, tries, consumedAt, revokedAt, binding, payload };
-  return expectSound(hasTerms ? { ...FRESH, ...record, ...unpackPayload(payload) } : record);
+  const [, held, debt, lapsedAt, , nextLapse] = counters.split('/').map((count) => Number(count) || undefined);
+  return expectSound(withUnpackedTerms(record, { held, debt, lapsedAt, nextLapse }));
 }

@@ -4,9 +4,11 @@ import { LUA } from './scripts.generated.js';
 export interface Script {
   readonly source: string;
   readonly sha: string;
+  /** With the option `replicas`, a script that writes is followed by `WAIT`. */
   readonly writes: boolean;
 }
 
+/** Joins Lua files into one script. Each file can use the locals of the files before it. */
 function script(parts: readonly string[], writes = true): Script {
   const source = parts.join('\n');
   return { source, sha: hash('sha1', source), writes };
@@ -14,17 +16,13 @@ function script(parts: readonly string[], writes = true): Script {
 
 export const SCRIPTS = {
   create: script([LUA.batch, LUA.record, LUA.create]),
-  read: script([LUA.batch, LUA.record, LUA.read], false),
-  spend: script([LUA['last-try'], LUA.batch, LUA.record, LUA.receipts, LUA.spend]),
-  refund: script([LUA.batch, LUA.record, LUA.receipts, LUA.refund]),
-  extend: script([LUA.batch, LUA.record, LUA.extend]),
-  update: script([LUA.batch, LUA.record, LUA.receipts, LUA.update]),
-  load: script([LUA.batch, LUA.record, LUA.load], false),
-  swap: script([LUA.batch, LUA.record, LUA.receipts, LUA.swap]),
-  enrol: script([LUA.batch, LUA.record, LUA.enrol]),
+  spend: script([LUA.batch, LUA.record, LUA.resends, LUA.spend]),
+  load: script([LUA.batch, LUA.record, LUA.holds, LUA.load], false),
+  write: script([LUA.batch, LUA.record, LUA.resends, LUA.holds, LUA.write]),
+  confirm: script([LUA.batch, LUA.record, LUA.confirm]),
   entries: script([LUA.batch, LUA.record, LUA.entries], false),
-  revoke: script([LUA.batch, LUA.record, LUA.receipts, LUA.revoke]),
-  destroy: script([LUA.batch, LUA.record, LUA.destroy]),
-  index: script([LUA.batch, LUA.index]),
-  scan: script([LUA.batch, LUA.index], false),
+  revoke: script([LUA.batch, LUA.record, LUA.resends, LUA.revoke]),
+  destroy: script([LUA.batch, LUA.record, LUA.holds, LUA.destroy]),
+  changeIndex: script([LUA.batch, LUA.index]),
+  readIndex: script([LUA.batch, LUA.index], false),
 };

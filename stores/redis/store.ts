@@ -1,15 +1,19 @@
-import { copyOf, newReceipt, plainReading } from '../accounts/account.js';
-import { type PlainOperations, plainFirst } from '../accounts/operations.js';
-import { type Backend, optimistic } from '../accounts/optimistic.js';
+// The Redis store's operations. Each one encodes the arguments of a script in `lua/`, and decodes the script's reply.
+
 import type { Call } from '../contract/call.js';
-import { isDamage, UnreadableRecord } from '../contract/format.js';
-import { DAY, forgetAt, prefixOf } from '../contract/lifecycle.js';
-import type { Entry, Reading, Spend, Spending, Store, TokenRecord } from '../contract/store.js';
+import { isDamage } from '../contract/format.js';
+import { isOrdinary, mayUseFastPath, prefixOf } from '../contract/lifecycle.js';
+import { DAY, forgetAt } from '../contract/retention.js';
+import type { Entry, Spend, Store, TokenRecord } from '../contract/store.js';
+import { type Backend, ConditionalEngine, type Snapshot } from '../engine/conditional.js';
+import { defineStore } from '../engine/define-store.js';
+import { newReceipt } from '../engine/entries.js';
+import { spendStep } from '../engine/spend-steps.js';
 import {
   INDEX_PATTERN,
   type Indexes,
   indexedStore,
-  type KeyWalk,
+  type PruneWalk,
   probeKey,
   type Records,
 } from '../indexes/indexed-store.js';
@@ -17,193 +21,170 @@ import type { Reply } from './batch.js';
 import { diagnoseRedis } from './diagnose.js';
 import { Dispatcher } from './dispatcher.js';
 import type { Link } from './link.js';
-import { quoted, readRecord, readTries, writeLife, writeRecord } from './record-text.js';
-import { SCRIPTS, type Script } from './scripts.js';
+import { quoted, readRecord, writeRecord } from './record-text.js';
+import { SCRIPTS } from './scripts.js';
+import { writeText } from './write-text.js';
 
-/** A reply that carries a record. `granted` stands for "done" in any script. */
-function readReply(key: string, reply: Reply, receipt?: string): Spending | null {
-  if (typeof reply !== 'string') return null;
-  const used = reply[0] === '=';
-  const granted = !used && reply[0] !== '-';
-  return { granted, used, record: readRecord(key, reply), receipt };
+function readSnapshot(key: string, names: readonly string[], reply: readonly unknown[]): Snapshot {
+  const entries = new Map<string, string | null>();
+  for (const [index, name] of names.entries()) {
+    const value = reply[index + 1];
+    entries.set(name, typeof value === 'string' ? value : null);
+  }
+  return { record: readRecord(key, reply[0] as string), entries };
 }
 
-let [simpleAt, simpleText] = [Number.NaN, ''];
-
-/** The simplest spends of one millisecond get the very same string, which a batch can tell at a glance and send once. */
-function writeSpend({ amount, handle, subject, resource, actor }: Spend, now: number, receipt = ''): string {
-  const isSimple = amount === 1 && (handle ?? subject ?? resource ?? actor) === null;
-  if (isSimple && now === simpleAt) return simpleText;
-  const text = `${now}\t${amount}\t${handle ?? ''}\t${quoted(subject)}\t${quoted(resource)}\t${receipt}\t${actor ?? ''}`;
-  if (isSimple) [simpleAt, simpleText] = [now, text];
-  return text;
-}
-
-/** In a run of grants on one token, a reply may be only + and the tries that are left. */
-function readSpending(key: string, reply: Reply, previous: unknown, receipt?: string): Spending | null {
-  if (typeof reply !== 'string' || reply[0] !== '+') return readReply(key, reply, receipt);
-  if (!previous) throw new UnreadableRecord();
-  const record = copyOf((previous as Spending).record, readTries(Number(reply.slice(1))), null);
-  return { granted: true, used: false, record, receipt };
-}
-
-/** The script reads only a record's head, so one that it has removed may prove damaged here. It is gone all the same. */
+/** The script only parses the start of a record, so a removed record may turn out to be damaged. It is gone either way. */
 function readRemoved(key: string, reply: Reply): TokenRecord | null {
   try {
-    return readReply(key, reply)?.record ?? null;
+    return typeof reply === 'string' ? readRecord(key, reply) : null;
   } catch (error) {
     if (isDamage(error)) return null;
     throw error;
   }
 }
 
-function readScan(reply: Reply): { entries: string[]; cursor: string | undefined } {
-  const [cursor, ...entries] = reply as string[];
-  return { entries, cursor: cursor === '0' ? undefined : cursor };
+function readScan(reply: Reply): { items: string[]; cursor: string | undefined } {
+  const [cursor, ...items] = reply as string[];
+  return { items, cursor: cursor === '0' ? undefined : cursor };
 }
 
-/** The actor's receipt, if they have spent, comes first and ends with a NUL. */
-function readReading(key: string, reply: Reply): Reading | null {
-  if (typeof reply !== 'string') return null;
-  const end = reply[0] === '=' ? reply.indexOf('\0') : -1;
-  return plainReading(readRecord(key, reply.slice(end + 1)), end < 0 ? undefined : reply.slice(1, end));
-}
-
-function timeToLive(record: TokenRecord, now: number): string {
-  const ttl = forgetAt(record) - now;
-  return ttl === Infinity ? '' : String(Math.max(ttl, 1));
-}
+const spendText = ({ amount, handle, subject, resource, actor }: Spend, now: number, receipt = ''): string =>
+  `${now}\t${amount}\t${handle ?? ''}\t${quoted(subject)}\t${quoted(resource)}\t${receipt}\t${actor ?? ''}`;
 
 const asPattern = (text: string): string => text.replace(/[\\*?[\]]/g, '\\$&');
 
-function redisBackend(dispatcher: Dispatcher): Backend {
+function redisBackend(dispatcher: Dispatcher, waitsForReplicas: boolean): Backend {
   return {
     load: (key, names, call) =>
-      dispatcher.run(SCRIPTS.load, key, names.join('\0'), call, (reply) => {
-        if (!reply) return null;
-        const entries = new Map<string, string>();
-        for (const [index, name] of names.entries()) {
-          const value = reply[index + 1];
-          if (typeof value === 'string') entries.set(name, value);
-        }
-        return { record: readRecord(key, reply[0] as string), entries };
-      }),
-    swap(before, after, entries, call) {
-      const expected = `${before.handle}\t${before.terms?.revision ?? ''}\t${writeLife(before)}`;
-      const changes = Array.from(entries, ([name, value]) => `\0${name}\0${value === null ? '-' : `+${value}`}`);
-      const args = `${call.now}\t${timeToLive(after, call.now)}\0${expected}\0${writeRecord(after)}${changes.join('')}`;
-      return dispatcher.run(SCRIPTS.swap, before.key, args, call, (reply) => reply === '+');
-    },
-    enrol: ({ key, handle }, call) => dispatcher.run(SCRIPTS.enrol, key, `${call.now}\t${handle}`, call, () => {}),
-  };
-}
-
-function inPairs(texts: readonly string[]): Entry[] {
-  return texts.flatMap((name, index): Entry[] => (index % 2 ? [] : [[name, texts[index + 1] as string]]));
-}
-
-function redisRecords(dispatcher: Dispatcher): Records {
-  const run = (script: Script, key: string, args: string, call: Call): Promise<Spending | null> =>
-    dispatcher.run(script, key, args, call, (reply) => readReply(key, reply));
-  const recordOf = (reply: Spending | null): TokenRecord | null => reply?.record ?? null;
-
-  const plain: PlainOperations = {
-    read: (key, actor, call) =>
-      dispatcher.run(SCRIPTS.read, key, actor ?? '', call, (reply) => readReading(key, reply)),
-    spend(key, spend, call, withTerms) {
-      const receipt = spend.actor === null ? undefined : newReceipt(spend.amount);
-      return dispatcher.run(SCRIPTS.spend, key, writeSpend(spend, call.now, receipt), call, (reply, previous) => {
-        const spending = readSpending(key, reply, previous, receipt);
-        // A late call has been rejected already, so nobody would handle the failure of more work for it.
-        const goesOn = spending?.record.terms && !spending.granted && !call.abandoned;
-        return goesOn ? withTerms(key, spend, call) : spending;
+      dispatcher.run(SCRIPTS.load, key, [call.now, ...names].join('\0'), call, (reply) =>
+        reply ? readSnapshot(key, names, reply as string[]) : null,
+      ),
+    write(write, wanted, call) {
+      const { key } = write.before;
+      const [json, names] = writeText(write, wanted, call.now);
+      return dispatcher.run(SCRIPTS.write, key, json, call, (reply) => {
+        if (typeof reply === 'string') return { written: readRecord(key, reply) };
+        return { conflict: reply ? readSnapshot(key, names, reply) : undefined };
       });
     },
-    refund: (key, { amount, handle, receipt = '', actor }, call) =>
-      run(SCRIPTS.refund, key, `${call.now}\t${amount}\t${handle}\t${receipt}\t${actor ?? ''}`, call).then(recordOf),
-    update: ({ key, handle }, { addTries, expiresAt }, call) =>
-      run(SCRIPTS.update, key, `${call.now}\t${addTries}\t${expiresAt ?? ''}\t${handle}`, call).then(recordOf),
-    extend: ({ key, handle }, expiresAt, call) =>
-      run(SCRIPTS.extend, key, `${call.now}\t${expiresAt}\t${handle}`, call).then(recordOf),
-  };
-
-  const entries: Records['entries'] = async ({ key, handle }, from, call) => {
-    const page = await dispatcher.run(SCRIPTS.entries, key, `${handle}\t${from ?? 0}`, call, readScan);
-    return { entries: inPairs(page.entries), cursor: page.cursor };
-  };
-
-  return {
-    ...plainFirst(plain, { change: optimistic(redisBackend(dispatcher)), entries }),
-    create(record, call) {
-      const args = `${call.now}\t${timeToLive(record, call.now)}\t${writeRecord(record)}`;
-      return dispatcher.run(SCRIPTS.create, record.key, args, call, (reply) => reply === '+');
+    async confirm({ key }, call) {
+      if (waitsForReplicas) await dispatcher.run(SCRIPTS.confirm, key, String(call.now), call, () => {});
     },
-    destroy: ({ key, handle }, call) =>
-      dispatcher.run(SCRIPTS.destroy, key, handle ?? '', call, (reply) => readRemoved(key, reply)),
-    async revoke({ key, handle }, call) {
-      const reply = await run(SCRIPTS.revoke, key, `${call.now}\t${handle ?? ''}`, call);
-      return reply && { record: reply.record, wasAlive: reply.granted };
-    },
+    holdPages: (key, call) => dispatcher.run(SCRIPTS.entries, key, 'pages', call, (reply) => (reply ?? []) as string[]),
   };
 }
 
-/** See `lua/index.lua` for what the scores mean. */
-function redisIndexes(dispatcher: Dispatcher): Indexes {
-  const change = (index: string, args: string, call: Call): Promise<unknown> =>
-    dispatcher.run(SCRIPTS.index, index, `${call.now}\t${args}`, call, (reply) => reply);
+function redisRecords(dispatcher: Dispatcher, backend: Backend): Records {
+  const engine = new ConditionalEngine(backend, { sharesWrites: true, guesses: true });
+  const spendByStep: Store['spend'] = (key, spend, call) => engine.change(key, spendStep(spend, call.now), call);
 
   return {
-    add(index, entry, record, isExact, call) {
-      if (record.expiresAt === null) return change(index, `add\t${entry}\t+inf`, call);
-      const grain = 2 ** Math.floor(Math.log2(Math.max((record.expiresAt - call.now) / 16, 1)));
-      const mark = isExact ? Number(record.retention >= DAY) * 0.25 : 0.5;
-      return change(index, `add\t${entry}\t${forgetAt(record)} ${grain} ${mark}`, call);
+    change: engine.change,
+
+    spend(key, spend, call) {
+      if (!isOrdinary(spend) || !mayUseFastPath(engine.lastSeen(key), call.now)) return spendByStep(key, spend, call);
+      const receipt = spend.actor === null ? undefined : newReceipt(spend.amount);
+      return dispatcher.run(SCRIPTS.spend, key, spendText(spend, call.now, receipt), call, (reply) => {
+        if (typeof reply !== 'string') return null;
+        const used = reply[0] === '=';
+        const granted = !used && reply[0] !== '-';
+        const record = readRecord(key, granted ? reply : reply.slice(1));
+        if (granted || !record.terms || call.abandoned) return { granted, used, record, receipt };
+        // On a token with terms the engine decides, and starts from this record. A token within a limit goes back to the
+        // core instead, if this reply has all that the core needs to know about the token.
+        if (!record.terms.held) engine.remember({ record, entries: new Map() });
+        const isComplete = record.terms.limit && !record.terms.held && !used;
+        return isComplete ? { granted, used, record } : spendByStep(key, spend, call);
+      });
     },
-    remove: (index, entry, call) => change(index, `remove\t${entry}\t`, call),
+
+    create(record, call) {
+      const ttl = forgetAt(record) - call.now;
+      const args = `${call.now}\t${ttl === Infinity ? '' : Math.max(ttl, 1)}\t${writeRecord(record)}`;
+      return dispatcher.run(SCRIPTS.create, record.key, args, call, (reply) => reply === '+');
+    },
+
+    async entries({ key, handle }, from, call) {
+      const { items, cursor } = await dispatcher.run(SCRIPTS.entries, key, `${handle}\t${from ?? 0}`, call, readScan);
+      return {
+        entries: items.flatMap((name, at): Entry[] => (at % 2 ? [] : [[name, items[at + 1] as string]])),
+        cursor,
+      };
+    },
+
+    revoke: ({ key, handle }, call) =>
+      dispatcher.run(SCRIPTS.revoke, key, `${call.now}\t${handle ?? ''}`, call, (reply) => {
+        if (typeof reply !== 'string') return null;
+        const wasAlive = reply[0] !== '-';
+        return { record: readRecord(key, wasAlive ? reply : reply.slice(1)), wasAlive };
+      }),
+
+    destroy: ({ key, handle }, call) =>
+      dispatcher.run(SCRIPTS.destroy, key, `${call.now}\t${handle ?? ''}`, call, (reply) => readRemoved(key, reply)),
+  };
+}
+
+/** `lua/index.lua` explains the scores. */
+function redisIndexes(dispatcher: Dispatcher): Indexes {
+  const change = (index: string, args: string, call: Call): Promise<unknown> =>
+    dispatcher.run(SCRIPTS.changeIndex, index, `${call.now}\t${args}`, call, (reply) => reply);
+
+  return {
+    add(index, item, record, isExact, call) {
+      const keepUntil = forgetAt(record);
+      if (keepUntil === Infinity) return change(index, `add\t${item}\t+inf`, call);
+      const grain = 2 ** Math.floor(Math.log2(Math.max(((record.expiresAt ?? keepUntil) - call.now) / 16, 1)));
+      const fraction = isExact ? Number(record.retention >= DAY) * 0.25 : 0.5;
+      return change(index, `add\t${item}\t${keepUntil} ${grain} ${fraction}`, call);
+    },
+    remove: (index, item, call) => change(index, `remove\t${item}\t`, call),
     page(index, { handle, rivalsUnder }, from, call) {
       const rivals = rivalsUnder === undefined ? '' : `* ${asPattern(rivalsUnder)}*`;
       const args = handle === undefined ? `scan\t${from ?? 0}\t${rivals}` : `seek\t${from ?? 0}\t${handle}`;
-      return dispatcher.run(SCRIPTS.scan, index, `${call.now}\t${args}`, call, readScan);
+      return dispatcher.run(SCRIPTS.readIndex, index, `${call.now}\t${args}`, call, readScan);
     },
   };
 }
 
-async function* walkKeys(
-  link: Link,
-  start: string,
-  pattern: string,
-  connected: Promise<unknown>,
-): AsyncGenerator<string[]> {
-  await connected;
+/** Yields the keys that match `start` followed by `pattern`, from every master. `filter` is more arguments for `SCAN`. */
+async function* walkKeys(link: Link, start: string, pattern: string, ...filter: string[]): AsyncGenerator<string[]> {
   const match = asPattern(link.keyPrefix + start) + pattern;
   for (const server of await link.masters()) {
     let cursor = '0';
     do {
-      const [next, keys] = (await server('SCAN', cursor, 'MATCH', match, 'COUNT', '1000')) as [string, string[]];
+      const reply = await server('SCAN', cursor, 'MATCH', match, 'COUNT', '1000', ...filter);
+      const [next, keys] = reply as [string, string[]];
       yield keys.map((key) => key.slice(link.keyPrefix.length));
       cursor = next;
     } while (cursor !== '0');
   }
 }
 
-/** Records expire by themselves. Only the entry of a spent token that never expires can be left in an index. */
-async function* walkIndexes(link: Link, prefix: string, connected: Promise<unknown>): KeyWalk {
-  for await (const keys of walkKeys(link, `${prefix}:`, INDEX_PATTERN, connected)) {
-    yield { indexes: keys.filter((key) => prefixOf(key) === prefix), removed: 0 };
-  }
+/** Redis expires records by itself. What is left to prune is stale index items, and lapsed holds, which are in hashes. */
+async function* walkPrunable(link: Link, prefix: string, connected: Promise<unknown>): PruneWalk {
+  await connected;
+  const isOurs = (key: string): boolean => prefixOf(key) === prefix;
+  for await (const keys of walkKeys(link, `${prefix}:`, INDEX_PATTERN)) yield { indexes: keys.filter(isOurs) };
+  for await (const keys of walkKeys(link, `${prefix}:`, '*', 'TYPE', 'hash')) yield { withHolds: keys.filter(isOurs) };
+}
+
+async function* walkAll(link: Link, start: string, connected: Promise<unknown>): AsyncGenerator<string[]> {
+  await connected;
+  yield* walkKeys(link, start, '*');
 }
 
 export function linkedStore(link: Link): Store {
   const dispatcher = new Dispatcher(link);
-  const records = redisRecords(dispatcher);
-  /** Waits for the connection as any call does, and shows that scripts run. */
-  const probe = async (call: Call): Promise<unknown> => records.read(probeKey(call), null, call);
+  const backend = redisBackend(dispatcher, link.waitsForReplicas === true);
+  /** Waits for the connection like any other call, and shows that scripts run. */
+  const probe = (call: Call): Promise<unknown> => backend.load(probeKey(call), [], call);
 
-  return {
-    ...indexedStore(records, redisIndexes(dispatcher), {
-      prunable: (prefix, call) => walkIndexes(link, prefix, probe(call)),
-      all: (start, call) => walkKeys(link, start, '*', probe(call)),
+  return defineStore({
+    ...indexedStore(redisRecords(dispatcher, backend), redisIndexes(dispatcher), {
+      prunable: (prefix, call) => walkPrunable(link, prefix, probe(call)),
+      all: (start, call) => walkAll(link, start, probe(call)),
     }),
     diagnose: (call) => probe(call).then(() => diagnoseRedis(link)),
-  };
+  });
 }

@@ -1,8 +1,8 @@
 import { setImmediate } from '../contract/timers.js';
 
 /**
- * Decides when waiting calls go out together. In a server each request arrives in a callback of its own, so under load
- * they are gathered for a whole turn of the event loop. A lone call goes as soon as its own tick ends.
+ * Decides when waiting calls are sent together. When the process is idle, a call is sent at the end of its own tick. Under
+ * load, calls are gathered for a whole turn of the event loop, because a server handles each request in a separate tick.
  */
 export class Gathering {
   readonly #flush: () => void;
@@ -15,14 +15,14 @@ export class Gathering {
   }
 
   /**
-   * Says that one more call waits. `flush` runs before the event loop next waits for anything, or at the end of the tick
-   * once `enough` calls wait.
+   * Counts one more waiting call. `flush` runs before the event loop next waits for I/O, or at the end of this tick once
+   * `enough` calls are waiting.
    */
   add(enough = Infinity): void {
     const isFirst = this.#callsThisTurn++ === 0;
     if (isFirst) setImmediate(this.#endTurn);
-    // From within a promise job, nextTick runs once all of this tick's promise jobs have. Where a test runner has
-    // faked it, the end of the turn stands in.
+    // When `nextTick` is called from a promise job, its callback runs after all of this tick's promise jobs. If a test
+    // runner has faked `nextTick`, `#endTurn` flushes instead.
     if (++this.#waiting === enough || (isFirst && !this.#isBusy)) void Promise.resolve().then(this.#awaitTick);
   }
 

@@ -1,26 +1,39 @@
 import { Call } from '../contract/call.js';
 
-/** Stands for calls that share one statement. It has their earliest deadline, and what happens to it happens to each. */
+/**
+ * Represents several calls that share one command. Marking the joint call as sent or not applied marks each member.
+ *
+ * The deadline is the earliest of the members' deadlines, so nothing is sent for a member that has timed out. But while a
+ * write is in flight, a member's timeout does not abandon the joint call, because the other members need the reply.
+ */
 export class JointCall extends Call {
-  readonly #calls: readonly Call[];
+  readonly #members: readonly Call[];
 
-  constructor(calls: readonly Call[]) {
-    const { clock, prefix } = calls[0] as Call;
-    const timeLeft = Math.floor(Math.min(...calls.map((call) => call.timeLeft)));
-    super(clock, timeLeft, Math.max(...calls.map((call) => call.now)), prefix);
-    this.#calls = calls;
-    this.hold();
-    const abandon = (): void => this.abandon();
-    for (const call of calls) call.onAbandon(abandon);
+  constructor(members: readonly Call[]) {
+    const { clock, prefix, timeout } = members[0] as Call;
+    super(clock, timeout, Math.max(...members.map((call) => call.now)), prefix);
+    this.postpone(Math.min(...members.map((call) => call.timeLeft)) - this.timeLeft);
+    this.#members = members;
+    this.markNotApplied();
+    let waiting = members.length;
+    const onTimeout = (): void => {
+      if (--waiting === 0 || this.outcome === 'not_applied') this.abandon();
+    };
+    for (const call of members) call.onAbandon(onTimeout);
   }
 
-  override hold(obstacle?: unknown): void {
-    super.hold(obstacle);
-    for (const call of this.#calls) call.hold(obstacle);
+  override markNotApplied(obstacle?: unknown): void {
+    super.markNotApplied(obstacle);
+    for (const call of this.#members) call.markNotApplied(obstacle);
   }
 
   /** @internal */
   override trySend(time: number): boolean {
-    return super.trySend(time) && this.#calls.every((call) => call.trySend(time));
+    if (this.#members.some((call) => call.abandoned)) this.abandon();
+    if (super.trySend(time) && this.#members.every((call) => call.trySend(time))) return true;
+    // A member may have passed its deadline by a fraction of a millisecond, after earlier members were marked as sent.
+    this.markNotApplied(this.obstacle);
+    this.abandon();
+    return false;
   }
 }

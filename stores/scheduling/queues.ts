@@ -4,17 +4,17 @@ import { processWide } from '../contract/copies.js';
 class Queue {
   running = 0;
   readonly waiting = new Set<() => void>();
-  /** Kept, since a new iterator would step over every call that has left. It must never be run out. */
+  /** Reused, because a new iterator would scan past every deleted item. It must never reach the end of the set. */
   readonly order = this.waiting.values();
 }
 
-/** A first-in, first-out queue of calls for each name. One that reaches its deadline while it waits leaves the queue. */
+/** Limits concurrency, with a first-in, first-out queue for each name. A call that times out leaves its queue. */
 export class Queues {
   readonly #queues = new Map<string, Queue>();
 
-  /** Runs the work after all that came before it under this name, and `width` at a time. */
+  /** Runs `work` once fewer than `width` earlier calls under this name are running. */
   async run<T>(name: string, call: Call, work: () => Promise<T>, width = 1): Promise<T> {
-    call.hold();
+    call.markNotApplied();
     const queue = this.#queues.get(name) ?? new Queue();
     this.#queues.set(name, queue);
     if (queue.running < width) {
@@ -41,7 +41,7 @@ export class Queues {
 
 const shared = processWide('queues', () => new WeakMap<object, Queues>());
 
-/** The same `Queues` for every store over one backend. */
+/** Returns the same `Queues` for every store that uses one client or database handle. */
 export function queuesOf(backend: object): Queues {
   const queues = shared.get(backend) ?? new Queues();
   shared.set(backend, queues);

@@ -1,6 +1,6 @@
 export type Value = string | number | null;
 
-/** SQL text with its values kept apart, so that no value is ever part of the text. */
+/** SQL text with its values kept separate, so that a value is always bound as a parameter. */
 export class Fragment {
   readonly #strings: readonly string[];
   readonly #parts: readonly (Value | Fragment)[];
@@ -14,7 +14,7 @@ export class Fragment {
     return (this.#strings[0] as string).startsWith(keyword);
   }
 
-  /** The text. Each value is added to `values`, and `mark` spells its placeholder from its position. */
+  /** Returns the SQL text, and appends each value to `values`. `mark` writes the placeholder for a 1-based position. */
   render(values: Value[], mark: (position: number) => string): string {
     let text = this.#strings[0] as string;
     for (let index = 0; index < this.#parts.length; index++) {
@@ -29,7 +29,7 @@ export class Fragment {
 export const sql = (strings: readonly string[], ...parts: (Value | Fragment)[]): Fragment =>
   new Fragment(strings, parts);
 
-/** For text that this library wrote, and for quoted identifiers. */
+/** Inserts text as SQL. Only for constants of this library, and for quoted identifiers. */
 export const raw = (text: string): Fragment => new Fragment([text]);
 
 export const NOTHING = raw('');
@@ -37,3 +37,18 @@ export const NOTHING = raw('');
 export function join(parts: readonly (Value | Fragment)[], separator: string): Fragment {
   return new Fragment(['', ...parts.slice(1).map(() => separator), ''], parts);
 }
+
+/** A number in a place where the database could not infer the parameter's type. */
+export const int = (value: number | null): Fragment => sql`CAST(${value} AS BIGINT)`;
+
+/** ` AND column = value`, or nothing if the value is `null`. */
+export const equals = (column: string, value: Value): Fragment =>
+  value === null ? NOTHING : sql` AND ${raw(column)} = ${value}`;
+
+/** Like `equals`, but a value of `null` requires the column to be NULL. */
+export const is = (column: string, value: Value): Fragment =>
+  value === null ? raw(` AND ${column} IS NULL`) : equals(column, value);
+
+/** Like `equals`, in a form that cannot use an index. This keeps the planner on the primary key. */
+export const alsoEquals = (column: string, value: string | null): Fragment =>
+  value === null ? NOTHING : sql` AND (${raw(column)} = ${value}) IS TRUE`;

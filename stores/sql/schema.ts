@@ -1,8 +1,12 @@
 export const SCHEMA_VERSION = 1;
 
-/** Orders the indexes of queries, so that expired rows cost a query nothing, however many await pruning. */
 export const NEVER = Number.MAX_SAFE_INTEGER;
+/** The indexes for queries are ordered by this, so a query skips expired rows, however many are waiting to be pruned. */
 export const EXPIRY = `COALESCE(expires_at, ${NEVER})`;
+
+/** The rank that a login's token gets when it is revoked. It keeps the row out of the indexes of revoked tokens. */
+export const UNLISTED_RANK = Number.MAX_SAFE_INTEGER;
+export const IS_LISTED_AS_REVOKED = `revoked_at IS NOT NULL AND rank < ${UNLISTED_RANK}`;
 
 export interface TableOptions {
   /** Default `token_action`. Two more tables are named after it, with `_actors` and `_schema`. */
@@ -14,7 +18,7 @@ export interface Tables {
   readonly tokens: string;
   readonly actors: string;
   readonly version: string;
-  /** The name of an index or a trigger, which takes no schema. */
+  /** The name of an index or a trigger, which is never qualified with a schema. */
   named(suffix: string): string;
 }
 
@@ -34,34 +38,53 @@ export function tablesOf({
   const [stray] = Object.keys(unknown);
   if (stray !== undefined)
     throw new TypeError(`A SQL store has no option ${JSON.stringify(stray)}. Did you mean table?`);
-  // Postgres cuts a name at 63 bytes, and the longest suffix has to fit.
+  // Postgres truncates a name to 63 bytes, so the table's name must leave room for the longest suffix.
   const base = identifier(table, 'table', 50);
   const lead = schema === undefined ? '' : `${quote(identifier(schema, 'schema', 63))}.`;
   const named = (suffix: string): string => quote(base + suffix);
   return { tokens: lead + named(''), actors: lead + named('_actors'), version: lead + named('_schema'), named };
 }
 
-export interface Dialect {
+export interface ColumnTypes {
   /** The type of keys, which sort by their bytes. */
   readonly key: string;
   readonly integer: string;
   readonly tableOptions: string;
-  /** What follows the type of an actor's key. */
+  /** The constraints on the `key` column of the table of actors. */
   readonly actorKey: string;
 }
 
-/** Tables that an earlier release made lack this index. They work without it, and `diagnose()` asks for it. */
-export const handleIndex = ({ tokens, named }: Tables, how = ''): string =>
-  `CREATE INDEX ${how}IF NOT EXISTS ${named('_handle')} ON ${tokens} (handle)\n  WHERE scope IS NOT NULL`;
+interface OptionalIndex {
+  readonly suffix: string;
+  readonly columns: string;
+  readonly where: string;
+  /** What is slow without the index. */
+  readonly serves: string;
+}
 
-export const adviceOnHandleIndex = (tables: Tables, how?: string): string =>
-  'Finding a token by its handle slows down as a campaign grows, for want of an index. ' +
-  `Run: ${handleIndex(tables, how).replace(/\s*\n\s*/, ' ')};`;
+/** Tables that an earlier release created lack these indexes. Everything works without them, and `diagnose()` asks for them. */
+export const OPTIONAL_INDEXES: readonly OptionalIndex[] = [
+  { suffix: '_handle', columns: 'handle', where: 'scope IS NOT NULL', serves: 'Finding a token by its handle' },
+  ...['subject', 'resource'].map((column) => ({
+    suffix: `_${column}_rev`,
+    columns: `${column}, scope, ${EXPIRY}, key`,
+    where: `${column} IS NOT NULL AND ${IS_LISTED_AS_REVOKED}`,
+    serves: `Listing the revoked tokens of a ${column}`,
+  })),
+];
 
-/** The statements that make the tables. Running them again changes nothing. */
-export function schemaStatements(tables: Tables, dialect: Dialect): string[] {
+export function adviceOnIndex({ tokens, named }: Tables, index: OptionalIndex, option = ''): string {
+  const { suffix, columns, where, serves } = index;
+  return (
+    `${serves} gets slower as the table grows, because an index is missing. ` +
+    `Run: CREATE INDEX ${option}IF NOT EXISTS ${named(suffix)} ON ${tokens} (${columns}) WHERE ${where};`
+  );
+}
+
+/** The statements that create the tables. Running them again changes nothing. */
+export function schemaStatements(tables: Tables, types: ColumnTypes): string[] {
   const { tokens, actors, version, named } = tables;
-  const { key, integer, tableOptions, actorKey } = dialect;
+  const { key, integer, tableOptions, actorKey } = types;
   const index = (suffix: string, columns: string, where: string): string =>
     `CREATE INDEX IF NOT EXISTS ${named(suffix)} ON ${tokens} (${columns})\n  WHERE ${where}`;
 
@@ -93,11 +116,11 @@ export function schemaStatements(tables: Tables, dialect: Dialect): string[] {
       `subject, resource, scope, ${EXPIRY}, key`,
       'subject IS NOT NULL AND resource IS NOT NULL AND revoked_at IS NULL',
     ),
-    handleIndex(tables),
+    ...OPTIONAL_INDEXES.map(({ suffix, columns, where }) => index(suffix, columns, where)),
     `CREATE TABLE IF NOT EXISTS ${actors} (
   key ${key} NOT NULL${actorKey},
   actor TEXT NOT NULL,
-  receipt TEXT, -- of a spend that a rollback could undo
+  receipt TEXT, -- the entry's value
   PRIMARY KEY (key, actor)
 )${tableOptions}`,
     `CREATE TABLE IF NOT EXISTS ${version} (version ${integer} NOT NULL PRIMARY KEY)`,

@@ -1,154 +1,157 @@
-import { newReceipt, plainReading } from '../accounts/account.js';
-import { type Accounts, type PlainOperations, plainFirst } from '../accounts/operations.js';
-import { type Backend, optimistic } from '../accounts/optimistic.js';
+// The store that SQLite, Postgres, D1 and Durable Objects share. Each of them supplies a dialect and a way to run statements.
+// A refusal is never a SQL error, so it never aborts a transaction that the app has open.
+
 import type { Call } from '../contract/call.js';
-import { death, refusal } from '../contract/lifecycle.js';
-import type { Page, Query, Reading, Spend, Spending, Store, TokenRecord } from '../contract/store.js';
+import { death, isOrdinary, mayUseFastPath } from '../contract/lifecycle.js';
+import { isForgotten } from '../contract/retention.js';
+import type { Page, Pruned, Query, Spend, Spending, Store } from '../contract/store.js';
 import { nextTurn } from '../contract/timers.js';
-import { type Row, toEntry, toRecord, toRecords } from './rows.js';
-import { NEVER } from './schema.js';
-import { type Bookmark, ENTRIES_STEP, PAGE, type Statement, type Statements } from './statements.js';
+import { type Backend, ConditionalEngine, type EngineStep } from '../engine/conditional.js';
+import type { ListedState, StoreDefinition } from '../engine/define-store.js';
+import { newReceipt } from '../engine/entries.js';
+import { spendStep } from '../engine/spend-steps.js';
+import { ALONE, type Batches } from './batches.js';
+import { RACED_ENTRY, type Statement } from './dialect.js';
+import { isEntryRow, type Row, toEntry, toRecord, toRecords } from './rows.js';
+import { adviceOnIndex, NEVER, OPTIONAL_INDEXES } from './schema.js';
+import { spendStatement } from './spend-statement.js';
+import { type Bookmark, ENTRIES_STEP, PAGE, type Statements } from './statements.js';
+import { insertsEntries, writeStatement } from './write-statement.js';
 
 export type Run = (statement: Statement, call: Call) => Promise<Row[]>;
 
-/** Ways to share one statement among calls. Where one gives `undefined`, the call sends its own. */
-export interface Batches {
-  insert?(record: TokenRecord, call: Call): Promise<boolean | undefined>;
-  /** `null` if the spend was not granted. It need not have been refused: the store reads, and may try again. */
-  spend(key: string, spend: Spend, attempt: number, call: Call): Promise<Spending | null | undefined> | undefined;
-}
+type SqlDefinition = StoreDefinition & Pick<Store, 'spend'>;
 
-/** Spends with the same likeness can share a statement. */
-export const likenessOf = ({ amount, subject, resource }: Spend): string =>
-  subject === null && resource === null ? String(amount) : JSON.stringify([amount, subject, resource]);
-
-export interface Setting {
-  /** Whether statements may be part of a transaction of the app's. */
+export interface SqlOptions {
+  /** Whether statements may be part of the app's transaction. */
   readonly mayRollBack: boolean;
-  readonly batches?: Batches;
-  /** Set where no call may wait for another. */
-  readonly callsApart?: boolean;
+  /** Whether calls on one token may share a write. */
+  readonly sharesWrites: boolean;
+  readonly batches?: Batches | undefined;
+  /**
+   * Locks the token in a separate statement before a write that inserts entries. In a Postgres transaction the write then
+   * sees all entries, so it cannot fail with `RACED_ENTRY`, which would abort the transaction.
+   */
+  readonly locksFirst?: boolean | undefined;
+  /** Goes after `CREATE INDEX` in the advice on a missing index. */
+  readonly indexOption?: string | undefined;
 }
 
-/**
- * A spend that is not granted is read again to learn why. If a refund lands in between, there is no reason left, so we
- * try the spend again.
- */
-const SPEND_ATTEMPTS = 50;
-
-/** For a step that changes nothing the caller can see, after others that changed nothing: the call stays 'not_applied'. */
-function harmless(call: Call): Call {
-  call.hold();
+/** Returns a child call for a read that follows a write which changed nothing. The call's outcome is 'not_applied' again. */
+function afterNoChange(call: Call): Call {
+  call.markNotApplied();
   return call.aside();
 }
 
-function plainOperations(statements: Statements, run: Run, { mayRollBack, batches }: Setting): PlainOperations {
-  async function one(statement: Statement, call: Call): Promise<TokenRecord | null> {
-    const [row] = await run(statement, call);
-    if (!row) call.hold();
-    return row ? toRecord(row) : null;
-  }
-
-  async function read(key: string, actor: string | null, call: Call): Promise<Reading | null> {
-    const [row] = await run(statements.read(key, actor), call);
-    call.hold();
-    return row ? plainReading(toRecord(row), (row.noted as string | null) ?? undefined) : null;
-  }
-
-  /** `last` is the record of an ephemeral token whose last try this is. */
-  async function spendAlone(key: string, spend: Spend, call: Call, last?: TokenRecord): Promise<Spending | null> {
-    // A rollback gives the try back, and the receipt keeps a refund after it from giving it again.
-    const receipt = mayRollBack || spend.actor !== null ? newReceipt(spend.amount) : undefined;
-    const wanted = last ? { ...spend, handle: last.handle } : spend;
-    const record = await one(statements.spend(key, wanted, call.now, receipt, last !== undefined), call);
-    if (!record) return null;
-    const wasNoted = spend.actor !== null || record.tries !== Infinity;
-    const whole = last ? { ...record, payload: last.payload } : record;
-    return { granted: true, record: whole, used: false, receipt: wasNoted ? receipt : undefined };
-  }
-
+function sqlBackend(statements: Statements, run: Run, { locksFirst }: SqlOptions): Backend {
   return {
-    read,
-    refund: (key, refund, call) => one(statements.refund(key, refund, call.now), call),
-    update: (record, update, call) => one(statements.update(record, update, call.now), call),
-    extend: (record, expiresAt, call) => one(statements.extend(record, expiresAt, call.now), call),
-
-    async spend(key, spend, call, withTerms) {
-      let last: TokenRecord | undefined;
-      for (let attempt = 0; attempt < SPEND_ATTEMPTS; attempt++) {
-        const shared = batches && !last ? await batches.spend(key, spend, attempt, call) : undefined;
-        const granted = shared === undefined ? await spendAlone(key, spend, call, last) : shared;
-        if (granted) return granted;
-        const reading = await read(key, spend.actor, harmless(call));
-        if (!reading) return null;
-        const { record } = reading;
-        if (record.terms) return withTerms(key, spend, call);
-        if (refusal(reading, spend, call.now)) return { ...reading, granted: false };
-        last = record.retention === 0 && record.tries === spend.amount ? record : undefined;
-      }
-      throw new Error('The token kept changing while it was being spent.');
-    },
-  };
-}
-
-function accounts(statements: Statements, run: Run, { callsApart }: Setting): Accounts {
-  const backend: Backend = {
     async load(key, names, call) {
-      const [row] = await run(statements.load(key, names), call);
-      const found: [string, string | null][] = JSON.parse((row?.entries as string | null | undefined) ?? '[]');
-      return row ? { record: toRecord(row), entries: new Map(found.map((pair) => toEntry(...pair))) } : null;
+      const [row] = await run(statements.load(key, names, call.now), call);
+      if (!row) return null;
+      const entries = new Map<string, string | null>(names.map((name) => [name, null]));
+      const found: [string, string | null][] = JSON.parse((row.entries as string | null | undefined) ?? '[]');
+      for (const pair of found) entries.set(...toEntry(...pair));
+      return { record: toRecord(row), entries };
     },
-    swap: async (before, after, entries, call) => (await run(statements.swap(before, after, entries), call)).length > 0,
-    enrol: (record, call) => run(statements.enrol(record), call),
-  };
 
-  return {
-    change: optimistic(backend, !callsApart),
-    async entries(record, after = '', call) {
-      const rows = await run(statements.entries(record, after as string), call);
-      const entries = rows.map(({ actor, receipt }) => toEntry(actor as string, receipt as string | null));
-      return { entries, cursor: rows[PAGE - 1]?.actor };
+    async write(write, _, call) {
+      if (locksFirst && insertsEntries(write)) await run(statements.lockToken(write.before.key), call.aside());
+      try {
+        const [row] = await run(writeStatement(statements, write, call.now), call);
+        return row ? { written: toRecord(row, write.addToTally) } : { conflict: undefined };
+      } catch (error) {
+        if (String(Object(error).message).includes(RACED_ENTRY)) return { conflict: undefined };
+        throw error;
+      }
     },
+
+    holdPages: async (key, call) =>
+      (await run(statements.holdPages(key), call)).map(({ actor }) => toEntry(actor as string, null)[0]),
   };
 }
 
-/** No refusal is a SQL error, so none aborts a transaction that the app has open. */
-export function sqlStore(statements: Statements, run: Run, setting: Setting): Omit<Store, 'diagnose'> {
+/** The definition's `diagnose` reports missing indexes. */
+export function sqlStore(statements: Statements, run: Run, options: SqlOptions): SqlDefinition {
+  const { mayRollBack, sharesWrites, batches } = options;
+  const engine = new ConditionalEngine(sqlBackend(statements, run, options), { sharesWrites, guesses: !mayRollBack });
   const count = async (statement: Statement, call: Call): Promise<number> => (await run(statement, call)).length;
   let hasHandleIndex = false;
 
-  /** Removes forgotten tokens. A large poll takes many steps, and each one that is done renews the deadline. */
-  async function clear(keys: readonly string[], call: Call): Promise<void> {
+  /** Returns `undefined` if the statement declined the spend. The engine then decides. */
+  async function spendFast(key: string, spend: Spend, call: Call): Promise<Spending | undefined> {
+    const receipt = mayRollBack || spend.actor !== null ? newReceipt(spend.amount) : undefined;
+    const shared = receipt === undefined && batches?.spend ? await batches.spend(key, spend, call) : ALONE;
+    const target = { key, handle: spend.handle };
+    const [row] =
+      shared === ALONE ? await run(spendStatement(statements, [target], spend, call.now, receipt), call) : [shared];
+    if (!row) return undefined;
+    const isUnlimited = row.tries === null;
+    const record = toRecord(row, isUnlimited ? spend.amount : 0);
+    return { granted: true, record, used: false, receipt: isUnlimited && spend.actor === null ? undefined : receipt };
+  }
+
+  /** Removes forgotten tokens. A token with many entries takes many statements, and each of them renews the deadline. */
+  async function clear(keys: readonly string[], call: Call): Promise<number> {
     const forgotten = statements.forgottenAmong(keys, call.now);
     while ((await count(statements.deleteEntries(forgotten), call.aside())) === ENTRIES_STEP) {
       call.postpone(call.timeout - call.timeLeft);
       await nextTurn();
     }
-    await run(statements.deleteTokens(forgotten), call.aside());
+    return count(statements.deleteTokens(forgotten), call.aside());
   }
 
-  async function list(query: Query, from: Bookmark, call: Call): Promise<Page> {
+  async function list(query: Query, state: ListedState, cursor: unknown, call: Call): Promise<Page> {
+    const isRevoked = state === 'revoked';
     if (query.handle !== undefined) {
-      hasHandleIndex ||= (await count(statements.hasHandleIndex(), call)) > 0;
-      return { records: toRecords(await run(statements.withHandle(query, query.handle, hasHandleIndex), call)) };
+      hasHandleIndex ||= (await count(statements.hasIndex('_handle'), call)) > 0;
+      const statement = statements.withHandle(query, query.handle, hasHandleIndex, isRevoked, call.now);
+      return { records: toRecords(await run(statement, call)) };
     }
-    const rows = await run(statements.list(query, from), call);
+    const from = (cursor as Bookmark | undefined) ?? [state === 'revocable' ? call.now : -1];
+    const rows = await run(statements.list(query, isRevoked, from, call.now), call);
     const last = query.rivalsUnder === undefined ? rows[PAGE - 1] : rows.find((row) => Number(row.is_last));
     const afterThisExpiry = from[1] === undefined ? undefined : [from[0]];
     return { records: toRecords(rows), cursor: last ? [Number(last.expires_at ?? NEVER), last.key] : afterThisExpiry };
   }
 
+  /** The second phase of `prune`, for the tokens whose `prefix` column marks them as having holds. */
+  async function pruneWithHolds(prefix: string, from: Bookmark, call: Call): Promise<Pruned> {
+    const rows = await run(statements.withHolds(prefix, from, call.now), call);
+    const records = toRecords(rows);
+    const forgotten = records.filter((record) => isForgotten(record, call.now)).map(({ key }) => key);
+    const last = rows[PAGE - 1];
+    return {
+      removed: forgotten.length > 0 ? await clear(forgotten, call) : 0,
+      withHolds: records,
+      cursor: last && [Number(last.forget_at), last.key],
+    };
+  }
+
   return {
-    ...plainFirst(plainOperations(statements, run, setting), accounts(statements, run, setting), setting.mayRollBack),
-    list: (query, from, call) => list(query, (from as Bookmark | undefined) ?? [call.now], call),
-    listAll: (query, from, call) => list(query, (from as Bookmark | undefined) ?? [-1], call),
+    list,
+    change: engine.change,
+
+    spend(key, spend, call) {
+      const step: EngineStep<Spending> = spendStep(spend, call.now, mayRollBack);
+      if (!isOrdinary(spend) || !mayUseFastPath(engine.lastSeen(key), call.now)) return engine.change(key, step, call);
+      const withShortcut: EngineStep<Spending> = { ...step, shortcut: (alone) => spendFast(key, spend, alone) };
+      return engine.change(key, withShortcut, call);
+    },
+
+    async entries(record, after = '', call) {
+      const rows = await run(statements.entriesAfter(record, after as string), call);
+      const found = rows.filter(({ actor }) => isEntryRow(actor as string));
+      const entries = found.map(({ actor, receipt }) => toEntry(actor as string, receipt as string | null));
+      return { entries, cursor: rows[PAGE - 1]?.actor };
+    },
 
     async create(record, call) {
-      const shared = await setting.batches?.insert?.(record, call);
-      if (shared ?? (await count(statements.insert(record), call))) return true;
-      if (await count(statements.isTaken(record.key, call.now), harmless(call))) return false;
+      const insert = async (): Promise<boolean> => (await count(statements.insert([record]), call)) > 0;
+      const shared = (await batches?.insert(record, call)) ?? ALONE;
+      if (shared === ALONE ? await insert() : shared) return true;
+      if (await count(statements.isTaken(record.key, call.now), afterNoChange(call))) return false;
       await clear([record.key], call);
-      return (await count(statements.insert(record), call)) > 0;
+      return insert();
     },
 
     async revoke(targets, call) {
@@ -159,18 +162,18 @@ export function sqlStore(statements: Statements, run: Run, setting: Setting): Om
     },
 
     async destroy(target, call) {
-      const removed = await run(statements.destroyIfSmall(target), call);
+      const removed = await run(statements.destroyIfSmall(target, call.now), call);
       if (removed.length > 0) return toRecords(removed)[0] ?? null;
-      const [row] = await run(statements.read(target.key, null), harmless(call));
+      const [row] = await run(statements.load(target.key, [], call.now), afterNoChange(call));
       if (!row || (target.handle ?? row.handle) !== row.handle) return null;
-      const isOurs = await count(statements.forget(target.key, row.handle as string), call);
+      const wasRemembered = await count(statements.forget(target.key, row.handle as string), call);
       await clear([target.key], call);
-      return (isOurs && toRecords([row])[0]) || null;
+      return (wasRemembered && toRecords([row])[0]) || null;
     },
 
     async scan(stems, from, call) {
       const [index = 0, after = stems[index] as string] = (from ?? []) as [number?, string?];
-      const rows = await run(statements.scan(stems[index] as string, after), call);
+      const rows = await run(statements.scan(stems[index] as string, after, call.now), call);
       const records = toRecords(rows);
       const readable = new Set<unknown>(records.map(({ key }) => key));
       const nextStem = index + 1 < stems.length ? [index + 1] : undefined;
@@ -181,11 +184,21 @@ export function sqlStore(statements: Statements, run: Run, setting: Setting): Om
       };
     },
 
-    async prune(prefix, _, call) {
+    async prune(prefix, from, call) {
+      if (Array.isArray(from)) return pruneWithHolds(prefix, from as unknown as Bookmark, call);
       const due = statements.forgottenUnder(prefix, call.now);
       if ((await count(statements.deleteEntries(due), call)) === ENTRIES_STEP) return { removed: 0, cursor: 'more' };
       const removed = await count(statements.deleteTokens(due), call);
-      return { removed, cursor: removed === PAGE ? 'more' : undefined };
+      return { removed, cursor: removed === PAGE ? 'more' : [0] };
+    },
+
+    async diagnose(call) {
+      const advice: string[] = [];
+      for (const index of OPTIONAL_INDEXES) {
+        const isMissing = (await count(statements.hasIndex(index.suffix), call)) === 0;
+        if (isMissing) advice.push(adviceOnIndex(statements.tables, index, options.indexOption));
+      }
+      return advice;
     },
   };
 }

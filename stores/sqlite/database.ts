@@ -18,23 +18,24 @@ interface Prepared {
 }
 
 const MAX_PREPARED = 128;
+const RETURNS_ROWS = /^(SELECT|PRAGMA)|\sRETURNING /;
 
 export const isBusy = (error: unknown): boolean => /database (table |schema )?is locked/.test((error as Error).message);
 
-/** SQLITE_BUSY_SNAPSHOT, in each driver's spelling. No wait helps: the transaction has to start again. */
+/** Recognises SQLITE_BUSY_SNAPSHOT from each driver. Waiting does not help: the transaction has to start again. */
 function isStaleSnapshot(error: unknown): boolean {
   const { code, errcode, rawCode } = error as Record<string, unknown>;
   return code === 'SQLITE_BUSY_SNAPSHOT' || errcode === 517 || rawCode === 517;
 }
 
 const STALE_SNAPSHOT =
-  'This transaction read the database before another connection wrote to it, so SQLite lets it write nothing. ' +
+  'This transaction read the database before another connection wrote to it, so SQLite does not allow it to write. ' +
   'Start it with BEGIN IMMEDIATE.';
 
-/** Kept with the handle, so that a store is cheap to make. */
+/** Cached by database handle, so a store is cheap to create. */
 const preparedOn = new WeakMap<SqliteDatabase, Map<string, Prepared>>();
 
-/** What the three drivers can do alike. All of it is synchronous, so no other call gets between two statements. */
+/** One interface to the three drivers. They are synchronous, so no other call can run between two statements. */
 export class Database {
   readonly #handle: SqliteDatabase;
   readonly #prepared: Map<string, Prepared>;
@@ -45,7 +46,7 @@ export class Database {
     preparedOn.set(handle, this.#prepared);
   }
 
-  /** False only where the driver says that the app has no transaction open. */
+  /** False only if the driver reports that the app has no transaction open. */
   get mayBeInTransaction(): boolean {
     const handle = this.#handle as {
       isTransaction?: boolean;
@@ -53,7 +54,7 @@ export class Database {
       isOpen?: boolean;
       open?: unknown;
     };
-    // Asking a closed database throws.
+    // Reading the transaction status of a closed database throws.
     if (handle.isOpen === false || handle.open === false) return false;
     return (handle.isTransaction ?? handle.inTransaction) !== false;
   }
@@ -62,8 +63,9 @@ export class Database {
     this.#handle.exec(text);
   }
 
-  execute(statement: Fragment, how: 'all' | 'run'): Row[] {
-    // The statements of libsql go on working after close().
+  /** Returns the statement's rows, if it has any. */
+  execute(statement: Fragment): Row[] {
+    // In libsql, prepared statements would keep working after close().
     if (Reflect.get(this.#handle, 'open') === false) throw new Error('The database connection is not open');
     const values: Value[] = [];
     const text = statement.render(values, () => '?');
@@ -71,21 +73,24 @@ export class Database {
     if (!prepared) {
       expectReadable(this.#handle);
       prepared = this.#handle.prepare(text) as Prepared;
-      // Else one damaged row with too large a number makes node:sqlite throw for all that are read with it.
+      // Otherwise one damaged row with a very large number makes node:sqlite throw for the whole result.
       prepared.setReadBigInts?.(true);
       if (this.#prepared.size === MAX_PREPARED) this.#prepared.clear();
       this.#prepared.set(text, prepared);
     }
     try {
-      return prepared[how](...values) as Row[];
+      // better-sqlite3 refuses `all` for a statement that returns no rows.
+      if (RETURNS_ROWS.test(text)) return prepared.all(...values);
+      prepared.run(...values);
+      return [];
     } catch (error) {
-      // libsql leaves a busy statement running, and so its connection's locks held, until it is used again.
+      // A busy statement stays cached, because libsql only releases its locks when that same statement runs again.
       if (!isBusy(error)) this.#prepared.delete(text);
       throw error;
     }
   }
 
-  /** Applies all of the work or none: in a transaction of its own, or in a savepoint of the app's. */
+  /** Applies all of the work or none: in a new transaction, or in a savepoint of the app's transaction. */
   atomically<T>(work: () => T): T {
     let [commit, undo] = ['COMMIT', 'ROLLBACK'];
     try {
@@ -103,15 +108,15 @@ export class Database {
       try {
         this.exec(undo);
       } catch {
-        // After some errors, a full disk for one, SQLite has rolled back by itself.
+        // After some errors, such as a full disk, SQLite has already rolled back.
       }
       throw error;
     }
   }
 
   /**
-   * Tries again until the deadline while another connection writes, and leaves the event loop free meanwhile.
-   * Reads have a queue of their own, as in WAL mode they need not wait for a writer.
+   * Runs `work`, and retries until the deadline while another connection has the lock, without blocking the event loop.
+   * Reads have a separate queue, because in WAL mode they need not wait for a writer.
    */
   whenFree<T>(queue: 'read' | 'write' | 'own transaction', call: Call, work: () => T): Promise<T> {
     return queuesOf(this.#handle).run(queue, call, async () => {
@@ -120,8 +125,8 @@ export class Database {
         try {
           return work();
         } catch (error) {
-          // An I/O error may come from a commit that reached the disk all the same.
-          if (!/disk I\/O/.test((error as Error).message)) call.hold(error);
+          // A commit that reports an I/O error may still have reached the disk, so its outcome stays unknown.
+          if (!/disk I\/O/.test((error as Error).message)) call.markNotApplied(error);
           if (isStaleSnapshot(error)) throw Object.assign(new Error(STALE_SNAPSHOT), { code: 'SQLITE_BUSY_SNAPSHOT' });
           if (!isBusy(error)) throw error;
         }

@@ -1,38 +1,50 @@
-// How SQLite spells what the shared statements leave open.
-
+import type { Dialect, Preceding, Statement } from '../sql/dialect.js';
 import { type Fragment, NOTHING, raw, sql } from '../sql/fragment.js';
 import { schemaStatements, type Tables } from '../sql/schema.js';
-import type { Spelling, Statement } from '../sql/statements.js';
 
-// A writer has the whole database to itself, so no row needs a lock.
-export const SPELLING: Spelling = {
+const SUCCEEDED = raw('changes() > 0');
+
+export const SQLITE: Dialect = {
+  // A writer locks the whole database, so rows need no locks.
   lock: NOTHING,
   lockIfFree: NOTHING,
+  least: raw('min'),
+  greatest: raw('max'),
+  seesEarlierSteps: true,
   isIn: (column, subquery) => sql`${raw(column)} IN (${subquery})`,
   isEntryIn: (rest) => sql`(key, actor) IN (SELECT key, actor ${rest})`,
   listed: (texts) => sql`SELECT value FROM json_each(${JSON.stringify(texts)})`,
-  paired: (pairs) => sql`SELECT json_extract(value, '$[0]') AS one, json_extract(value, '$[1]') AS other
-    FROM json_each(${JSON.stringify(pairs)})`,
+  rowsOf(rows, columns) {
+    const fields = Object.keys(columns).map((name, at) => `json_extract(value, '$[${at}]') AS ${name}`);
+    return sql`SELECT ${raw(fields.join(', '))} FROM json_each(${JSON.stringify(rows)})`;
+  },
   gathered: raw('json_group_array(json_array(actor, receipt))'),
-  firstChanged: raw('changes() = 1'),
-  ifFound: (select, steps) => steps(sql`EXISTS (${select})`),
+
+  chain({ tokens }, chain) {
+    const preceding: Preceding = {
+      succeeded: SUCCEEDED,
+      changedTokens: (condition) => sql`(SELECT * FROM ${raw(tokens)} WHERE ${SUCCEEDED} AND ${condition}) AS main`,
+    };
+    return [...(chain.before ? [chain.before] : []), chain.main(preceding), ...chain.after(preceding)];
+  },
+
   findIndex: ({ named }, suffix) => sql`SELECT 1 AS found FROM sqlite_master
     WHERE type = 'index' AND '"' || replace(name, '"', '""') || '"' = ${named(suffix)}`,
 };
 
-// Without STRICT a column of numbers takes text, which is greater than any number: such a token would never expire.
-const DIALECT = { key: 'TEXT', integer: 'INTEGER', tableOptions: ' STRICT, WITHOUT ROWID', actorKey: '' };
+// Without STRICT, an integer column accepts text. Text compares as greater than any number, so such a token never expires.
+const COLUMN_TYPES = { key: 'TEXT', integer: 'INTEGER', tableOptions: ' STRICT, WITHOUT ROWID', actorKey: '' };
 
 export function sqliteSchemaStatements(tables: Tables): string[] {
   return [
-    ...schemaStatements(tables, DIALECT),
-    // Not a foreign key: whether those are enforced is up to each connection.
+    ...schemaStatements(tables, COLUMN_TYPES),
+    // A trigger rather than a foreign key, because each connection decides whether foreign keys are enforced.
     `CREATE TRIGGER IF NOT EXISTS ${tables.named('_cleanup')} AFTER DELETE ON ${tables.tokens}
   BEGIN DELETE FROM ${tables.actors} WHERE key = OLD.key; END`,
   ];
 }
 
-/** SQLite's spelling gives no `WITH`. */
+/** The SQLite dialect never produces `CommonTables`. */
 export const partsOf = (statement: Statement): readonly Fragment[] =>
   Array.isArray(statement) ? statement : [statement as Fragment];
 

@@ -1,27 +1,31 @@
-import type { Spend, Store, Target } from '../contract/store.js';
-import { type Fragment, raw } from '../sql/fragment.js';
-import { type Row, toRecord } from '../sql/rows.js';
-import { adviceOnHandleIndex, asScript, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
-import { isRead, type Statement, Statements } from '../sql/statements.js';
-import { type Batches, likenessOf, type Run, sqlStore } from '../sql/store.js';
+import type { Call } from '../contract/call.js';
+import type { Store } from '../contract/store.js';
+import { defineStore, type StoreDefinition } from '../engine/define-store.js';
+import { ALONE, type RunShared, sharedStatements } from '../sql/batches.js';
+import type { Statement } from '../sql/dialect.js';
+import { raw } from '../sql/fragment.js';
+import type { Row } from '../sql/rows.js';
+import { asScript, expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
+import { isRead, Statements } from '../sql/statements.js';
+import { type Run, sqlStore } from '../sql/store.js';
 import { intercept, named, operationsOf } from '../wrapping/intercept.js';
 import { refuseCloudflare } from './cloudflare.js';
 import { Database, type SqliteDatabase } from './database.js';
-import { isMissingTable, partsOf, SPELLING, sqliteSchemaStatements } from './dialect.js';
-import { type Change, commitWithOthers } from './group-commit.js';
+import { isMissingTable, partsOf, SQLITE, sqliteSchemaStatements } from './dialect.js';
+import { COMMIT_LIMITS, commitWithOthers } from './group-commit.js';
 import { expectReadable } from './readable.js';
 
 export { SCHEMA_VERSION } from '../sql/schema.js';
 export type { SqliteDatabase };
 export type SqliteStoreOptions = TableOptions;
 
-/** The SQL that makes the tables, for an app that runs its own migrations. */
+/** Returns the SQL that creates the tables, for an app that runs its own migrations. */
 export function sqliteSchema(options: SqliteStoreOptions = {}): string {
   return asScript(sqliteSchemaStatements(tablesOf(options)));
 }
 
 function warningsOf(database: Database): string[] {
-  const pragma = (name: string): Row => database.execute(raw(`PRAGMA ${name}`), 'all')[0] ?? {};
+  const pragma = (name: string): Row => database.execute(raw(`PRAGMA ${name}`))[0] ?? {};
   if (!pragma('database_list').file)
     return ['This SQLite database is in memory, and loses every token with the process.'];
   const warnings: string[] = [];
@@ -38,7 +42,7 @@ function warningsOf(database: Database): string[] {
 
 /**
  * Keeps tokens in SQLite 3.37 or later, exactly across processes. While the app has a transaction open on this
- * database, every change is part of it. The database stays yours to close.
+ * database, every change is part of that transaction. The store never closes the database.
  *
  * @example
  * const tokens = createTokens({ store: sqliteStore(new DatabaseSync('app.db')) });
@@ -57,14 +61,12 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
   let checked = false;
 
   function apply(statement: Statement): Row[] {
-    if (!checked) expectVersion(database.execute(raw(`SELECT max(version) AS v FROM ${tables.version}`), 'all')[0]?.v);
+    if (!checked) expectVersion(database.execute(raw(`SELECT max(version) AS v FROM ${tables.version}`))[0]?.v);
     checked = true;
-    const parts = partsOf(statement);
-    for (const part of parts.slice(0, -1)) database.execute(part, 'run');
-    return database.execute(parts.at(-1) as Fragment, 'all');
+    return partsOf(statement).flatMap((part) => database.execute(part));
   }
 
-  /** Tables may be missing at any time: the transaction that made them can be rolled back. */
+  /** Creates the tables if they are missing. That can happen at any time, as the transaction that made them may roll back. */
   function withTables(work: () => Row[]): Row[] {
     try {
       return work();
@@ -75,65 +77,46 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
     }
   }
 
-  function changeBy(statement: () => Statement, spend?: Change['spend']): Change {
-    const together = (): Row[] => apply(statement());
-    // The lock comes before the check of the version: a transaction that has read cannot wait for another writer.
-    return { together, alone: () => withTables(() => database.atomically(together)), spend };
-  }
-
   const runner =
-    (beganInTransaction: boolean): Run =>
+    (joinsTransaction: boolean): Run =>
     (statement, call) => {
-      const change = changeBy(() => statement);
-      if (isRead(statement)) return database.whenFree('read', call, () => withTables(change.together));
-      if (beganInTransaction) return database.whenFree('write', call, change.alone);
-      return commitWithOthers(handle, database, change, call);
+      const together = (): Row[] => apply(statement);
+      if (isRead(statement)) return database.whenFree('read', call, () => withTables(together));
+      // The write lock is taken before the version is read, because a transaction that has read cannot wait for a writer.
+      const alone = (): Row[] => withTables(() => database.atomically(together));
+      if (joinsTransaction) return database.whenFree('write', call, alone);
+      return commitWithOthers(handle, database, { together, alone }, call);
     };
+  const runShared: RunShared = (statement, call) =>
+    runner(false)(statement, call).catch((error) =>
+      call.outcome === 'not_applied' && !call.abandoned ? ALONE : Promise.reject(error),
+    );
 
-  function spendEach(targets: readonly Target[], spend: Spend, now: number): Row[] {
-    const rows = apply(statements.spendEachInPlace(targets, spend, now));
-    if (rows.length === targets.length) return rows;
-    const done = new Set(rows.map(({ key }) => key));
-    const others = targets.filter(({ key }) => !done.has(key));
-    return [...rows, ...apply(statements.spendEach(others, spend, now))];
+  /** A step reads before it writes. So in the app's transaction it takes the write lock first, to be able to wait for it. */
+  function afterLock<T>(call: Call, work: () => T | Promise<T>): Promise<T> {
+    call.markNotApplied();
+    return database.whenFree('write', call.aside(), () => database.atomically(() => {})).then(work);
   }
 
-  /** Only at the first attempt: a shared statement goes by the latest of its calls' times. */
-  const sharedSpend: Batches['spend'] = (key, spend, attempt, call) => {
-    if (attempt > 0 || spend.actor !== null) return undefined;
-    const change = changeBy(() => statements.spend(key, spend, call.now), {
-      key,
-      handle: spend.handle,
-      likeness: tables.tokens + likenessOf(spend),
-      now: call.now,
-      onEach: (targets, now) => spendEach(targets, spend, now),
-    });
-    return commitWithOthers(handle, database, change, call).then(([row]) =>
-      row ? { granted: true, record: toRecord(row), used: false } : null,
-    );
-  };
-
-  // A call of several statements keeps to the side that it began on. Otherwise it could be granted inside a transaction
-  // that began after it, and that is then rolled back.
-  const statements = new Statements(tables, SPELLING);
-  const joined = sqlStore(statements, runner(true), { mayRollBack: true });
-  const inside: typeof joined = {
+  const statements = new Statements(tables, SQLITE);
+  const joined = sqlStore(statements, runner(true), { mayRollBack: true, sharesWrites: true });
+  const locking: StoreDefinition = {
     ...joined,
-    spend(key, spend, call) {
-      if (spend.spendKey === undefined) return joined.spend(key, spend, call);
-      // A named spend reads before it writes, and so needs the lock first if it is to wait for another writer.
-      call.hold();
-      const locked = database.whenFree('write', call.aside(), () => database.atomically(() => {}));
-      return locked.then(() => joined.spend(key, spend, call));
-    },
+    spend: (key, spend, call) => afterLock(call, () => joined.spend(key, spend, call)),
+    change: (key, step, call) =>
+      step.kind === 'read' ? joined.change(key, step, call) : afterLock(call, () => joined.change(key, step, call)),
   };
-  const outside = sqlStore(statements, runner(false), { mayRollBack: false, batches: { spend: sharedSpend } });
+  const batches = sharedStatements(statements, runShared, COMMIT_LIMITS);
+  const inside = defineStore(locking, { mayRollBack: true });
+  const outside = defineStore(sqlStore(statements, runner(false), { mayRollBack: false, sharesWrites: true, batches }));
 
+  // Decide once per call whether the call joins the app's transaction. Otherwise a call with several statements could be
+  // granted inside a transaction that began after the call, and that is then rolled back.
   return named('sqlite', {
     ...intercept(operationsOf(outside), (invoke) => invoke(database.mayBeInTransaction ? inside : outside)),
     async diagnose(call) {
-      const indexes = await runner(false)(statements.hasHandleIndex(), call);
-      return [...warningsOf(database), ...(indexes.length > 0 ? [] : [adviceOnHandleIndex(tables)])];
+      const missingIndexes = (await outside.diagnose?.(call)) ?? [];
+      return [...warningsOf(database), ...missingIndexes];
     },
   });
 }

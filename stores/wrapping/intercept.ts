@@ -1,9 +1,10 @@
-// Stores that stand in front of another: to open it late, to choose it, or to add to its diagnosis. They go by its name.
+// Wrappers around a store: to open the store on first use, to choose between stores, or to replace some operations.
+// A wrapper reports the name of the store that it wraps.
 
 import type { Call } from '../contract/call.js';
-import type { Answer, Cursor, Store } from '../contract/store.js';
+import type { Store } from '../contract/store.js';
 
-/** Makes the intercepted call on any store. */
+/** Repeats the intercepted call, with the same arguments, on the given store. */
 export type Invoke = (store: Store) => unknown;
 
 export const operationsOf = (store: Store): (keyof Store)[] => Object.keys(store) as (keyof Store)[];
@@ -18,7 +19,7 @@ const namedBy = (get: () => string | undefined, store: Store): Store =>
 
 export const named = (name: string, store: Store): Store => namedBy(() => name, store);
 
-/** A store that has these operations, and hands each call to `handle`. */
+/** Returns a store that has these operations, and passes each call to `handle`. */
 export function intercept(names: readonly (keyof Store)[], handle: (invoke: Invoke, call: Call) => unknown): Store {
   let behind: Store | undefined;
   const operation =
@@ -31,40 +32,24 @@ export function intercept(names: readonly (keyof Store)[], handle: (invoke: Invo
   return namedBy(() => nameOf(behind), Object.fromEntries(names.map((name) => [name, operation(name)])) as never);
 }
 
-/** Adds to what the store's `diagnose()` says. */
+/** Adds warnings to the result of the store's `diagnose()`. */
 export function withDiagnosis(store: Store, warnings: readonly string[]): Store {
   if (warnings.length === 0) return store;
   const diagnose = async (call: Call) => [...warnings, ...((await store.diagnose?.(call)) ?? [])];
   return namedBy(() => nameOf(store), { ...store, diagnose });
 }
 
-/** For what the app must hear of even if it never asks: each is a process warning too. */
+/** Like `withDiagnosis`, and also emits each warning on the process, in case the app never calls `diagnose()`. */
 export function withWarnings(store: Store, warnings: readonly string[]): Store {
   for (const warning of warnings) process.emitWarning(warning, 'TokenActionWarning');
   return withDiagnosis(store, warnings);
 }
 
-/** The store, with these in the place of those operations that it has. It may be an instance of a class. */
+/** Replaces some of a store's operations, but adds none. A proxy is used because the store may be a class instance. */
 export function overriding(store: Store, own: Partial<Store>): Store {
   const get = (_: Store, name: string): unknown => {
     const original = Reflect.get(store, name);
     return typeof original === 'function' ? (Reflect.get(own, name) ?? original.bind(store)) : original;
   };
   return new Proxy({} as Store, { get });
-}
-
-interface Progress {
-  readonly isEarlier: boolean;
-  readonly within: Cursor;
-}
-
-/** Takes the steps of a walk in one place, and then in an earlier one. */
-export async function stepOfBoth<Step extends { readonly cursor?: Cursor }>(
-  from: Cursor,
-  step: (isEarlier: boolean, within: Cursor) => Answer<Step>,
-): Promise<Step> {
-  const { isEarlier = false, within } = (from ?? {}) as Partial<Progress>;
-  const taken = await step(isEarlier, within);
-  if (taken.cursor !== undefined) return { ...taken, cursor: { isEarlier, within: taken.cursor } };
-  return isEarlier ? taken : { ...taken, cursor: { isEarlier: true } };
 }

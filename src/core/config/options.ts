@@ -7,19 +7,19 @@ import type { Models, Party } from '../models.js';
 import type { RuleMessages } from '../rule.js';
 import type { Token } from '../token.js';
 
-/** What the root sets for all its tokens, and a purpose or a partition may set anew for its own. */
+/** Options of the root, which a purpose or a partition can override. */
 export interface SharedOptions {
-  /** The default lifetime, resolved anew for each token. */
+  /** The default lifetime, such as `'7d'`. It counts from the creation of each token. */
   until?: When | undefined;
-  /** Makes ids. The default makes ULIDs. */
+  /** Generates ids. The default generates ULIDs. */
   generator?: IdGenerator | undefined;
-  /** Keeps only the id's SHA-256. */
+  /** Stores only the SHA-256 hash of each id. */
   hash?: boolean | undefined;
-  /** Keeps only the id's HMAC-SHA256. 32 characters at least. Default: `TOKEN_ACTION_SECRET`. */
+  /** Stores only the HMAC-SHA256 of each id. At least 32 characters. Default: `TOKEN_ACTION_SECRET`. */
   secret?: Secret | undefined;
   /**
-   * How long a token is remembered after its death, to give its reason and keep its id taken. A minute at least.
-   * Default: until a day after its expiry.
+   * How long a dead token is remembered, so that a refusal has a reason and the id stays taken. At least a minute.
+   * Default: until a day after the token's expiry.
    */
   retention?: string | undefined;
 }
@@ -28,15 +28,15 @@ export interface TokensOptions<M extends Models = Models> extends SharedOptions 
   /** A store, a name in `stores`, or a URL. Default: `TOKEN_ACTION_STORE`, else memory. */
   store?: Store | string | undefined;
   stores?: Readonly<Record<string, Store | string>> | undefined;
-  /** Leads every key. Default: `TOKEN_ACTION_PREFIX`, else `'token-action'`. */
+  /** The start of every store key. Default: `TOKEN_ACTION_PREFIX`, else `'token-action'`. */
   prefix?: string | undefined;
   /** The deadline of a store call. Default `'2s'`. */
   timeout?: Duration | undefined;
   /** For phrases such as `'tomorrow'`. Default `'UTC'`. */
   timeZone?: string | undefined;
-  /** Decides expiry on every store. */
+  /** Returns the current time in milliseconds. It decides expiry on every store. Default `Date.now`. */
   clock?: (() => number) | undefined;
-  // With M alone, the parameters of a load() that is written inline would get no types.
+  // With the type `M` alone, the parameters of an inline load() would not be inferred.
   models?: (M & Models) | undefined;
   /** Default 262,144. */
   maxPayloadBytes?: number | undefined;
@@ -44,18 +44,18 @@ export interface TokensOptions<M extends Models = Models> extends SharedOptions 
 
 export interface PurposeOptions extends SharedOptions {
   tries?: number | undefined;
-  /** How many tries each actor may take of a token. Without it, each spends once. */
+  /** How many tries each actor may take of a token. By default, each actor spends once. */
   perActor?: number | undefined;
-  /** Forgets a token the moment it dies, for a payload that must not outlast it. It gives no reason, takes no refund. */
+  /** Removes a token and its payload as soon as it dies. The token is then `not_found`, and cannot be refunded. */
   ephemeral?: boolean | undefined;
 }
 
 export interface PartitionOptions extends SharedOptions {
-  /** In place of the root's models. */
+  /** Replaces the root's models. */
   models?: Models | undefined;
 }
 
-/** A token that is bound otherwise, or not bound, is `not_found`. */
+/** A token with a different subject or resource, or with none, is `not_found`. */
 export interface Match {
   subject?: Party;
   resource?: Party;
@@ -64,12 +64,31 @@ export interface Match {
 export interface SpendOptions extends Match {
   /** How many tries to spend: all of them, or none. Default 1. */
   amount?: number | undefined;
-  /** Each actor spends once per token, or as `perActor` allows. */
+  /** Instead of `amount`: takes as many tries as are free, up to this number. With none free, the spend is refused. */
+  upTo?: number | undefined;
+  /** The actor, which is who spends. Each actor spends once per token, or as often as `perActor` allows. */
   by?: Party;
-  /** Names the spend, as by an order number. The same key again takes nothing, and is refused as `repeated`. */
+  /** Names the spend, for example by an order number. A second spend with this key takes nothing and is `repeated`. */
   spendKey?: string;
-  /** Kept with a named spend. A value like a payload, up to 1 KiB. */
+  /** Stored with a named spend. Any value that a payload can be, up to 1 KiB. */
   note?: unknown;
+}
+
+/** One token of `spendAll()`. */
+export interface SpendAllItem extends Pick<SpendOptions, 'subject' | 'resource' | 'amount' | 'upTo'> {
+  /** The purpose or partition that the token belongs to. Default: the object on which `spendAll()` is called. */
+  tokens?: { spendAll(...args: never[]): unknown } | undefined;
+  id: unknown;
+}
+
+export interface SpendAllOptions extends Pick<SpendOptions, 'by' | 'note'> {
+  /** Names the spend on every token. A retry with this key finishes an interrupted spend, or is `repeated`. */
+  spendKey: string;
+}
+
+export interface WithinOptions {
+  /** The actor on the limit for every spend of this token. Default: the `by` of each spend. */
+  by?: Party;
 }
 
 export interface HoldOptions extends SpendOptions {
@@ -88,51 +107,64 @@ export interface RuleOptions extends SpendOptions {
 }
 
 export interface RevokeFilter extends Match {
-  /** Narrows it to the one token with this handle. */
+  /** Selects only the token with this handle. */
   handle?: string;
 }
 
 export interface ListFilter extends RevokeFilter {
   /** `'all'` adds the used-up and expired tokens that are still remembered. Default `'active'`. */
   status?: 'active' | 'all' | undefined;
-  /** Gives each row its `id`. Not under `hash` or `secret`. */
+  /** Adds the revoked tokens that are still remembered. */
+  revoked?: boolean | undefined;
+  /** Adds `id` to each row. Not possible with `hash` or `secret`. */
   ids?: boolean | undefined;
 }
 
-export interface UpdateOptions {
-  /** Adds tries, also to a used-up token that is still remembered. Below 0 it takes free tries, as far as there are any. */
+interface Repeatable {
+  /** Names the change. If the token has already seen this key, the call changes nothing, so it is safe to repeat. */
+  changeKey?: string;
+}
+
+export interface UpdateOptions extends Repeatable {
+  /** Adds tries, even to a used-up token that is still remembered. A negative number removes only free tries. */
   addTries?: number | undefined;
   /** Sets the free tries. */
   tries?: number | undefined;
+  /** Sets the token's limit, which includes used and held tries. It may be lower than the tries already taken. */
+  total?: number | undefined;
   /** The new expiry, earlier or later. */
   until?: When | undefined;
   /** Removes the expiry. */
   forever?: true | undefined;
   /** The new start. `null` removes it. */
   from?: When | null | undefined;
-  /** A paused token takes no new spend or hold. */
+  /** A paused token refuses new spends and holds. Existing holds can still be confirmed. */
   paused?: boolean | undefined;
   /** Replaces the payload. */
   payload?: unknown;
 }
 
-export interface RefundOptions {
+export interface RefundOptions extends Repeatable {
   /** The actor whose spend is undone. */
   by: Party;
-  /** The most to give back. Default: all that was taken. */
+  /** The most to give back. Default: all that the actor took. */
   amount?: number | undefined;
+  /** Also frees the keys of the actor's named spends. */
+  reusable?: boolean | undefined;
 }
 
-export interface RefundByKeyOptions {
+export interface RefundByKeyOptions extends Repeatable {
   /** The hold to release, or the spend to refund. */
   spendKey: string;
-  /** If given, it must be this actor's. */
+  /** If given, the spend or hold must be this actor's. */
   by?: Party;
-  /** The most to give back. Default: all that is left of it. */
+  /** The most to give back. Default: all that is not refunded yet. */
   amount?: number | undefined;
+  /** Also frees the key, so that it can be spent again. By default, a refunded key stays `repeated`. */
+  reusable?: boolean | undefined;
 }
 
 export interface CloseOptions {
-  /** How long to wait for work in flight. Default `'10s'`. */
+  /** How long to wait for work in progress. Default `'10s'`. */
   timeout?: Duration | undefined;
 }

@@ -1,5 +1,6 @@
-import { isDefaultRetention } from '../../../stores/contract/lifecycle.js';
+import { isDefaultRetention } from '../../../stores/contract/retention.js';
 import type { Store, TokenRecord } from '../../../stores/contract/store.js';
+import { withFormerPartition } from '../../../stores/earlier-releases/former-partition.js';
 import {
   expectBoolean,
   expectCount,
@@ -17,20 +18,20 @@ import { type IdGenerator, ulids } from '../ids/generators.js';
 import { Keys, type Secret } from '../ids/keys.js';
 import { InFlight } from '../in-flight.js';
 import { ModelRegistry } from '../models.js';
-import { type LayerName, type Place, placeOfLayer, placeOfTenant, signpost, withFormerHome } from '../partitions.js';
+import { type LayerName, type Place, placeOfLayer, placeOfTenant, pointerTo } from '../partitions.js';
 import { type Encoded, encodePayload } from '../payload/encode.js';
 import { applySchema, type StandardSchema } from '../payload/standard-schema.js';
 import { StoreRegistry } from '../store/store-registry.js';
 import type { TokenEvents, TokenSettings } from '../token.js';
 import type { PartitionOptions, PurposeOptions, SharedOptions, TokensOptions } from './options.js';
 
-/** The checked options that one `Tokens` object works by. */
+/** The validated options of one `Tokens` object. */
 export interface Settings extends TokenSettings, Place {
   readonly stores: StoreRegistry;
-  /** What a store goes through before it serves this partition. */
+  /** Wraps a store for use by this partition. */
   readonly prepare: (store: Store) => Store;
-  /** What leads from the partitions around this one to it. */
-  readonly signposts: readonly TokenRecord[];
+  /** The records that point from the enclosing partitions to this partition. */
+  readonly pointers: readonly TokenRecord[];
   readonly hash: boolean;
   readonly secret: Secret;
   readonly keys: Keys;
@@ -57,13 +58,13 @@ export async function checkPayload({ schema, models, maxPayloadBytes }: Settings
   return encodePayload(schema ? await applySchema(schema, payload) : payload, models, maxPayloadBytes);
 }
 
-/** A purpose's listeners, from those of its root. */
+/** The event emitter of a purpose. Its events also reach the listeners of the root. */
 export const eventsOf = ({ events, partition }: Settings, purpose: string | null): Emitter<TokenEvents> =>
   events.within(JSON.stringify([partition, purpose]));
 
 function readRetention(retention: string): number {
   const ms = toMilliseconds(retention, 'retention');
-  // Two values just above a day stand for the default.
+  // Three values just above a day mean the default retention, so the app's value must not be one of them.
   if (ms >= MINUTE) return isDefaultRetention(ms) ? DAY : ms;
   throw new RangeError("retention must be '1 minute' at least, so that a failed action can still get its try back.");
 }
@@ -128,11 +129,11 @@ export function rootSettings(options: TokensOptions): Settings {
     store: stores.resolve(store, options.store === undefined ? 'TOKEN_ACTION_STORE' : 'store'),
     stores,
     prefix: readPrefix(options.prefix ?? (TOKEN_ACTION_PREFIX || 'token-action')),
-    prepare: (plain: Store) => plain,
+    prepare: (given: Store) => given,
     partition: null,
     lineage: null,
     layer: null,
-    signposts: [],
+    pointers: [],
     purpose: null,
     hash: false,
     secret: TOKEN_ACTION_SECRET || null,
@@ -173,28 +174,30 @@ export function purposeSettings(
   return expectBoolean(ephemeral, 'ephemeral') ? { ...settings, retention: 0 } : settings;
 }
 
-/** `outer` says where it lies, and `root` gives its options. */
+/** The settings of a partition inside `outer`. Options that the partition does not set come from `root`. */
 function settingsAt(
   place: Place,
   outer: Settings,
   root: Settings,
   options: PartitionOptions,
-  needsSignpost: boolean,
+  needsPointer: boolean,
 ): Settings {
   expectOptions(options, [...SHARED, 'models'], 'partition()');
   const models = options.models ? new ModelRegistry(options.models) : root.models;
-  const own = needsSignpost && outer.partition !== null ? [signpost(root.prefix, outer, place)] : [];
-  return withShared({ ...root, ...place, signposts: [...outer.signposts, ...own], lifetime: null, models }, options);
+  const own = needsPointer && outer.partition !== null ? [pointerTo(root.prefix, outer, place)] : [];
+  return withShared({ ...root, ...place, pointers: [...outer.pointers, ...own], lifetime: null, models }, options);
 }
 
 export function partitionSettings(outer: Settings, root: Settings, name: string, options: PartitionOptions): Settings {
   const place = placeOfTenant(outer, expectText(name, "A partition's name"));
-  const prepare = (store: Store): Store => withFormerHome(store, root.prefix, place, name);
+  const [scope, formerScope] = [`${root.prefix}:${place.partition}`, `${root.prefix}:${place.lineage}`];
+  const prepare = (store: Store): Store =>
+    scope === formerScope ? store : withFormerPartition(store, scope, formerScope, name);
   const events = root.events.beside(JSON.stringify([place.partition]));
   return { ...settingsAt(place, outer, root, options, true), prepare, store: prepare(root.store), events };
 }
 
-/** A layer's records have short lives of their own, so they are remembered for a day from their death, and no longer. */
+/** By default, a layer's records are remembered for a day after they die, rather than until their expiry. */
 export function layerSettings(outer: Settings, root: Settings, layer: LayerName, options: PartitionOptions): Settings {
   const settings = settingsAt(placeOfLayer(outer, layer), outer, root, options, outer.purpose !== null);
   return { ...settings, layer, retention: settings.retention ?? DAY, events: new Emitter<TokenEvents>(EVENT_NAMES) };

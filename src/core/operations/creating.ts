@@ -1,8 +1,10 @@
-// Making tokens: one or many, under generated or chosen ids, and in the place of earlier ones.
+// Creating tokens: one or many, with generated or chosen ids.
 
-import { NO_LIMIT } from '../../../stores/accounts/account.js';
-import { PAST_EXPIRY, PAST_EXPIRY_OR_FOR_GOOD } from '../../../stores/contract/lifecycle.js';
-import type { Binding, Terms, TokenRecord } from '../../../stores/contract/store.js';
+import { CountOverflow, MAX_COUNT } from '../../../stores/contract/counts.js';
+import { PAST_EXPIRY, PAST_EXPIRY_OR_FOR_GOOD, retentionWith } from '../../../stores/contract/retention.js';
+import type { Binding, SharedLimit, Terms, TokenRecord } from '../../../stores/contract/store.js';
+import { isDefinedStore } from '../../../stores/engine/define-store.js';
+import { nameOf as storeNameOf } from '../../../stores/wrapping/intercept.js';
 import { expectCount, expectText, kindOf } from '../../checks/arguments.js';
 import { partlyApplied, TokenExistsError } from '../../checks/errors.js';
 import { checkPayload, type Settings } from '../config/settings.js';
@@ -12,15 +14,31 @@ import { idIn } from '../ids/keys.js';
 import { perform } from '../in-flight.js';
 import { decodePayload } from '../payload/decode.js';
 import type { Encoded } from '../payload/encode.js';
-import { callStore, storeWith } from '../store/call-store.js';
-import { ANY_SPEND, readRecord } from '../store/record-calls.js';
+import { callStore, expectDefinedStore, storeWith } from '../store/call-store.js';
+import { readRecord } from '../store/record-calls.js';
+import { ANY_SPEND } from '../store/sighting.js';
 import { Token } from '../token.js';
 import { scopeOf } from './locating.js';
-import { revokeTargets } from './managing.js';
-import { byHandle, inSteps, pages } from './querying.js';
+import { inSteps } from './querying.js';
+import { nextRank, revokeOutranked } from './replacing.js';
+import { createExclusively } from './reserving.js';
 
-/** With half of all ids taken, one creation in 65,000 fails. */
+/** How many generated ids are tried. Even if half of all ids are taken, only one creation in 65,000 fails. */
 const DRAWS = 16;
+/** `createMany()` returns every token, and more than this would not fit in memory. */
+const MAX_AT_ONCE = 30_000_000;
+/** D1 allows as few as 50 queries in a request, and stores each step of `createMany()` with one query. */
+const STEP_ON_D1 = 2000;
+
+/** The state of a token that is imported. */
+export interface ImportedState {
+  readonly paused?: boolean | undefined;
+  /** The tries already used, or `null` if unknown. Default 0. */
+  readonly used?: number | null | undefined;
+  /** Only needed if the total is lower than `used`, or if no try is left. It overrides `tries()`. */
+  readonly total?: number | undefined;
+  readonly ephemeral?: boolean | undefined;
+}
 
 /** What a builder has been told so far. */
 export interface Draft {
@@ -28,42 +46,64 @@ export interface Draft {
   readonly start: Moment | null;
   readonly tries: number;
   readonly perActor: number | null;
-  /** Encoded at once, as a snapshot, unless a schema has yet to see it. */
+  /** Encoded at once, so later changes to the object have no effect. With a schema, encoding waits for validation. */
   readonly payload: Encoded | { readonly unchecked: unknown };
   readonly id: (() => string) | null;
   readonly subject: string | null;
   readonly resource: string | null;
   readonly replacing: boolean;
+  readonly limit: SharedLimit | null;
+  readonly imported: ImportedState | null;
 }
 
-/** All that the tokens of one creation have in common. */
-interface Template extends Pick<TokenRecord, 'createdAt' | 'expiresAt' | 'tries' | 'binding' | 'terms'> {
+/** Everything that the tokens of one creation have in common. */
+interface Template extends Pick<TokenRecord, 'createdAt' | 'expiresAt' | 'tries' | 'tally' | 'binding' | 'terms'> {
   readonly payload: Encoded;
+  /** `null` for the default. */
+  readonly retention: number | null;
 }
 
-/** An id, the key that its token goes under, and any others that an earlier token of this id may be under. */
 interface Name {
   readonly id: string;
   readonly isChosen: boolean;
-  readonly keys: readonly string[];
+  /** The key that the new token is stored under. */
+  readonly key: string;
+  /** The keys that a process with another secret would store this id under. */
+  readonly underOtherSecrets: readonly string[];
+  /** Keys that no process creates today, but that an earlier token with this id may have. */
+  readonly underOtherSpellings: readonly string[];
 }
+
+const NO_KEYS: readonly string[] = [];
 
 function nameOf({ generator, keys }: Settings, given: unknown, isChosen: boolean): Name {
   const id = expectText(given, "A token's id");
-  const all = keys.of(spellingsOf(id, generator));
-  // Only the long built-in formats are sure to be new. Any other id may still be stored under an earlier secret.
-  const isNew = !isChosen && generator.normalize && !generator.isTyped;
-  return { id, isChosen, keys: isNew && all.length > 1 ? all.slice(0, 1) : all };
+  const spellings = spellingsOf(id, generator);
+  const all = keys.of(spellings);
+  // Only the long built-in formats are certain to be new.
+  const isNew = all.length === 1 || (!isChosen && generator.normalize && !generator.isTyped);
+  const others = (isFirstSpelling: boolean) =>
+    isNew ? NO_KEYS : all.filter((_, at) => at > 0 && (at % spellings.length === 0) === isFirstSpelling);
+  return { id, isChosen, key: all[0] as string, underOtherSecrets: others(true), underOtherSpellings: others(false) };
 }
 
 const drawName = (settings: Settings): Name => nameOf(settings, settings.generator(), false);
 
-function termsOf(settings: Settings, { start, perActor }: Draft, now: number): Terms | undefined {
-  if (start === null && perActor === null) return undefined;
+function termsOf(
+  settings: Settings,
+  { start, perActor, limit, imported }: Draft,
+  debt: number,
+  now: number,
+): Terms | undefined {
+  if (start === null && perActor === null && limit === null && !imported?.paused && debt === 0) return undefined;
+  if (limit) expectDefinedStore(settings, 'within()');
   storeWith(settings, 'change', start ? 'from()' : 'perActor()');
   return {
     startsAt: start?.(now, settings.zone),
-    perActor: perActor === null ? undefined : Math.min(perActor, NO_LIMIT),
+    perActor: perActor === null ? undefined : Math.min(perActor, MAX_COUNT),
+    paused: imported?.paused || undefined,
+    limit: limit ?? undefined,
+    debt: debt || undefined,
   };
 }
 
@@ -79,86 +119,102 @@ function templateWith(settings: Settings, draft: Draft, payload: Encoded): Templ
   if (!draft.lifetime) {
     throw new TypeError("A token needs an expiry. Call until('1h') or forever(), or set the until option.");
   }
+  const { used = 0, total, ephemeral } = draft.imported ?? {};
+  const retention = ephemeral ? 0 : settings.retention;
+  if (draft.limit && retention === 0) {
+    throw new TypeError('An ephemeral token cannot be within() a limit, because its last try could not be undone.');
+  }
   const binding = bindingOf(settings, draft);
   const now = settings.clock();
   const expiresAt = draft.lifetime(now, settings.zone);
-  const terms = termsOf(settings, draft, now);
+  const balance = total === undefined ? draft.tries : total - (used ?? 0);
+  const terms = termsOf(settings, draft, Math.max(-balance, 0), now);
   expectStartBeforeEnd(terms?.startsAt, expiresAt);
-  return { createdAt: now, expiresAt, tries: draft.tries, binding, terms, payload };
+
+  // The layers' own records show no totals, so they store no tally.
+  const isCounted = used !== null && settings.layer === null && isDefinedStore(settings.store);
+  const tally = isCounted ? used + (balance === Infinity ? 0 : balance) : undefined;
+  if ((tally ?? 0) > MAX_COUNT) throw new CountOverflow();
+  return { createdAt: now, expiresAt, tries: Math.max(balance, 0), tally, binding, terms, payload, retention };
 }
 
-/** With the steps that have to be awaited, which most tokens do without. */
+async function expectUsableLimit(settings: Settings, { key, handle }: SharedLimit): Promise<void> {
+  const record = (await readRecord(settings, '', key, { ...ANY_SPEND, handle }))?.reading.record;
+  if (!record) throw new RangeError('The limit given to within() is not in this store, or no longer exists.');
+  if (record.terms?.limit)
+    throw new RangeError('The limit given to within() is itself within a limit. Limits do not nest.');
+  if (record.retention === 0) throw new RangeError('An ephemeral token cannot be a limit, because it takes no refund.');
+}
+
+/** Like `templateWith`, including the asynchronous steps, which most tokens do not need. */
 async function templateOf(settings: Settings, draft: Draft): Promise<Template> {
   const payload = 'unchecked' in draft.payload ? await checkPayload(settings, draft.payload.unchecked) : draft.payload;
   const template = templateWith(settings, draft, payload);
   const { binding, createdAt } = template;
-  for (const post of settings.store.scan ? settings.signposts : []) {
-    await callStore(settings, createdAt, [], (call) => settings.store.create(post, call));
+  if (draft.limit) await expectUsableLimit(settings, draft.limit);
+  for (const pointer of settings.store.scan ? settings.pointers : []) {
+    await callStore(settings, createdAt, [], (call) => settings.store.create(pointer, call));
   }
   if (!binding || !draft.replacing) return template;
   return { ...template, binding: { ...binding, rank: await nextRank(settings, binding) } };
 }
 
-function recordOf(settings: Settings, template: Template, { id, isChosen, keys }: Name): TokenRecord {
-  const { createdAt, expiresAt, tries, binding, terms, payload } = template;
-  const record: TokenRecord = {
-    key: keys[0] as string,
+function recordOf(settings: Settings, template: Template, { id, isChosen, key }: Name): TokenRecord {
+  const { createdAt, expiresAt, tries, tally, binding, terms, payload } = template;
+  const retention = template.retention ?? (isChosen ? PAST_EXPIRY_OR_FOR_GOOD : PAST_EXPIRY);
+  const record: { -readonly [Field in keyof TokenRecord]: TokenRecord[Field] } = {
+    key,
     handle: newHandle(),
     createdAt,
     expiresAt,
-    retention: settings.retention ?? (isChosen ? PAST_EXPIRY_OR_FOR_GOOD : PAST_EXPIRY),
+    retention: retentionWith({ retention, expiresAt }, Math.max(tries, tally ?? 0)),
     tries,
-    consumedAt: null,
+    consumedAt: tries === 0 ? createdAt : null,
     revokedAt: null,
     binding,
     payload: payload.text,
   };
+  if (tally !== undefined) record.tally = tally;
+  if (terms) record.terms = terms;
   const mayBeListedWithId = binding && settings.keys.hashing === 'none' && settings.layer === null;
-  const whole = mayBeListedWithId && idIn(record) !== id ? { ...record, binding: { ...binding, id } } : record;
-  return terms ? { ...whole, terms } : whole;
+  if (mayBeListedWithId && idIn(record) !== id) record.binding = { ...binding, id };
+  return record;
 }
 
-/** `null` if the id was chosen, and is taken. A generated one that is taken is drawn again. */
+async function createIfFree(settings: Settings, record: TokenRecord, name: Name): Promise<boolean> {
+  for (const key of name.underOtherSpellings) if (await readRecord(settings, name.id, key, ANY_SPEND)) return false;
+  if (name.underOtherSecrets.length > 0) return createExclusively(settings, name.id, record, name.underOtherSecrets);
+  return callStore(settings, record.createdAt, [name.id, record.payload], (call) =>
+    settings.store.create(record, call),
+  );
+}
+
+/** Returns `null` if a chosen id is taken. If a generated id is taken, another is generated. */
 async function store(settings: Settings, template: Template, first: Name): Promise<Token | null> {
   const { text, given, snapshot } = template.payload;
-  const now = template.createdAt;
   for (let name = first, draws = 1; draws <= DRAWS; name = drawName(settings), draws++) {
-    const { id, keys } = name;
     const record = recordOf(settings, template, name);
-    let isFree = true;
-    for (let former = 1; former < keys.length && isFree; former++) {
-      isFree = !(await readRecord(settings, id, keys[former] as string, ANY_SPEND));
-    }
-    if (isFree && (await callStore(settings, now, [id, text], (call) => settings.store.create(record, call)))) {
+    if (await createIfFree(settings, record, name)) {
       if (record.binding?.rank)
         await revokeOutranked(settings, record).catch((error) => Promise.reject(partlyApplied(error)));
       const payload = snapshot ?? decodePayload(text, given ? (target) => given.get(String(target)) : undefined);
-      const token = new Token(settings, id, record, now, payload);
-      settings.events.emit('created', { token }, id);
+      const token = new Token(settings, name.id, record, template.createdAt, payload);
+      settings.events.emit('created', { token }, name.id);
       return token;
     }
     if (name.isChosen) return null;
   }
-  throw new TokenExistsError(`The generator gave ${DRAWS} ids in a row that are taken. Make its ids longer.`);
+  throw new TokenExistsError(`The generator returned ${DRAWS} ids in a row that are taken. Make its ids longer.`);
 }
 
-export function createToken(settings: Settings, draft: Draft): Promise<Token> {
-  let name: Name;
-  try {
-    name = draft.id ? nameOf(settings, draft.id(), true) : drawName(settings);
-  } catch (error) {
-    return Promise.reject(error);
-  }
+export async function createToken(settings: Settings, draft: Draft): Promise<Token> {
+  const name = draft.id ? nameOf(settings, draft.id(), true) : drawName(settings);
   const { payload } = draft;
-  const work = (): Promise<Token | null> =>
-    'unchecked' in payload || draft.replacing || settings.signposts.length > 0
-      ? templateOf(settings, draft).then((template) => store(settings, template, name))
-      : store(settings, templateWith(settings, draft, payload), name);
-  const made = perform(settings, 'create', draft.replacing ? null : (name.keys[0] as string), work);
-  // Only a chosen id can be taken, so the others are spared a promise.
-  return name.isChosen
-    ? made.then((token) => token ?? Promise.reject(new TokenExistsError()))
-    : (made as Promise<Token>);
+  return perform(settings, 'create', draft.replacing ? null : name.key, async () => {
+    const isAsync = 'unchecked' in payload || draft.replacing || draft.limit || settings.pointers.length > 0;
+    const template = isAsync ? await templateOf(settings, draft) : templateWith(settings, draft, payload);
+    return (await store(settings, template, name)) ?? Promise.reject(new TokenExistsError());
+  });
 }
 
 export async function createManyTokens(
@@ -170,49 +226,28 @@ export async function createManyTokens(
   if (typeof wanted !== 'number' && !(typeof wanted === 'object' && Symbol.iterator in Object(wanted))) {
     throw new TypeError(`createMany() takes a count or a list of ids, and was given ${kindOf(wanted)}.`);
   }
-  // Every id is checked before any is stored.
+  if (typeof wanted === 'number' && wanted !== 0 && expectCount(wanted, 'The count') > MAX_AT_ONCE) {
+    throw new RangeError(`createMany() makes at most ${MAX_AT_ONCE} tokens at once. Call it several times.`);
+  }
+  // Every id is checked before any token is stored.
   const chosen: (Name | null)[] =
-    typeof wanted === 'number'
-      ? new Array(wanted === 0 ? 0 : expectCount(wanted, 'The count')).fill(null)
-      : Array.from(wanted, (id) => nameOf(settings, id, true));
+    typeof wanted === 'number' ? new Array(wanted).fill(null) : Array.from(wanted, (id) => nameOf(settings, id, true));
 
   return perform(settings, 'createMany', null, async () => {
     const template = await templateOf(settings, draft);
-    const made = await inSteps(chosen, (name) => store(settings, template, name ?? drawName(settings))).catch((error) =>
-      Promise.reject(chosen.length > 1 ? partlyApplied(error) : error),
-    );
-    return made.filter((token) => token !== null);
-  });
-}
-
-// replacing() needs no lock. A new token takes a rank above its rivals', is stored, and then revokes all that it outranks.
-
-const rankOf = (record: TokenRecord): number => record.binding?.rank ?? 0;
-
-async function rivalsOf(settings: Settings, { purpose, subject, resource, scope }: Binding): Promise<TokenRecord[]> {
-  const rivals = new Map<string, TokenRecord>();
-  for await (const page of pages(settings, { scope, subject, resource, rivalsUnder: settings.keys.stem })) {
-    for (const record of page) {
-      const { binding } = record;
-      if (binding?.purpose === purpose && binding.subject === subject && binding.resource === resource)
-        rivals.set(record.key, record);
+    const created: Token[] = [];
+    async function createOne(name: Name | null): Promise<Token | null> {
+      const token = await store(settings, template, name ?? drawName(settings));
+      if (token) created.push(token);
+      return token;
     }
-  }
-  return [...rivals.values()];
-}
-
-/** Unlike a time, a rank does not depend on clocks agreeing. */
-async function nextRank(settings: Settings, binding: Binding): Promise<number> {
-  return (await rivalsOf(settings, binding)).reduce((highest, rival) => Math.max(highest, rankOf(rival)), 0) + 1;
-}
-
-/**
- * Run once the record is stored. Of two racers, at least one then sees the other, and both agree on which is
- * outranked. So every racer but the highest is revoked, by another or by itself, and the highest by nobody.
- */
-async function revokeOutranked(settings: Settings, record: TokenRecord): Promise<void> {
-  const rivals = await rivalsOf(settings, record.binding as Binding);
-  const order = (rival: TokenRecord): number => rankOf(rival) - rankOf(record) || byHandle(rival, record);
-  const outranked = rivals.filter((rival) => order(rival) < 0);
-  await revokeTargets(settings, rivals.some((rival) => order(rival) > 0) ? [...outranked, record] : outranked);
+    try {
+      const made = await inSteps(chosen, createOne, storeNameOf(settings.store) === 'd1' ? STEP_ON_D1 : undefined);
+      return made.filter((token) => token !== null);
+    } catch (error) {
+      if (chosen.length === 1 || !(error instanceof Error)) throw error;
+      // Without this list, the app would never learn the ids of the tokens that were stored before the failure.
+      throw Object.defineProperty(partlyApplied(error), 'created', { value: created, configurable: true });
+    }
+  });
 }

@@ -1,41 +1,37 @@
-// Changing tokens that have been sent: updating, extending, refunding, revoking and destroying them.
+// Changing existing tokens: updating, extending, revoking and destroying them.
 
-import { claimStep, type Repayment } from '../../../stores/accounts/steps.js';
+import { CountOverflow, usedOf } from '../../../stores/contract/counts.js';
 import { death, isPlainUpdate } from '../../../stores/contract/lifecycle.js';
-import type { Query, Target, TokenRecord, Update } from '../../../stores/contract/store.js';
+import type { Query, Target, TokenRecord, Update, Updated } from '../../../stores/contract/store.js';
 import { expectBoolean, expectCount, expectOptions, expectText } from '../../checks/arguments.js';
 import { partlyApplied } from '../../checks/errors.js';
-import type { RefundByKeyOptions, RefundOptions, UpdateOptions } from '../config/options.js';
+import type { UpdateOptions } from '../config/options.js';
 import { checkPayload, expectTries, type Settings } from '../config/settings.js';
 import type { TokenDescription } from '../description.js';
-import { announceTries } from '../events.js';
 import { expectStartBeforeEnd, parseFrom, parseUntil, type When } from '../expiry/until.js';
 import { perform } from '../in-flight.js';
 import { decodePayload, loadPayload, VANISHED } from '../payload/decode.js';
-import { callStore, storeWith } from '../store/call-store.js';
-import { ANY_SPEND, destroyRecord, storeForKeys } from '../store/record-calls.js';
-import { Token } from '../token.js';
-import {
-  announce,
-  type Found,
-  locateRow,
-  lookUp,
-  mainKey,
-  noteMoved,
-  partyIn,
-  rowOf,
-  settingsFor,
-} from './locating.js';
-import { inSteps, pages, spendKeysOf } from './querying.js';
+import { callStore, expectDefinedStore, storeWith } from '../store/call-store.js';
+import { destroyRecord } from '../store/record-calls.js';
+import { ANY_SPEND } from '../store/sighting.js';
+import { announce, locateRow, lookUp, mainKey, noteMoved, rowOf } from './locating.js';
+import { inSteps, pages } from './querying.js';
 
-/** Small enough to be revoked well within a deadline. */
+/** How many tokens one store call revokes. Small enough to finish well within a deadline. */
 const REVOKE_STEP = 200;
 
 const expiryOf = (settings: Settings, when: When): number => parseUntil(when)(settings.clock(), settings.zone);
 
-function expectRoom({ tries }: TokenRecord, more: number): void {
-  if (tries === Infinity || Number.isSafeInteger(tries + more)) return;
-  throw new RangeError(`A token cannot count ${more} more tries than its ${tries}. Use tries(Infinity).`);
+/** For stores written before 0.3, which add tries themselves. Other stores check this in the step. */
+export function expectRoom({ tries }: TokenRecord, more: number): void {
+  if (tries !== Infinity && !Number.isSafeInteger(tries + more)) throw new CountOverflow();
+}
+
+/** A key that is present but `undefined` throws. Otherwise a retry that lost its key would be applied a second time. */
+export function readChangeKey(settings: Settings, options: { readonly changeKey?: string }): string | undefined {
+  if (!('changeKey' in options)) return undefined;
+  storeWith(settings, 'change', 'a changeKey');
+  return expectText(options.changeKey, 'changeKey');
 }
 
 export function extendToken(settings: Settings, idOrRow: unknown, when: When): Promise<boolean> {
@@ -54,17 +50,20 @@ export function extendToken(settings: Settings, idOrRow: unknown, when: When): P
   });
 }
 
-/** Checks all but the payload at once, since a schema may take its time. */
+const CHANGES = ['addTries', 'tries', 'total', 'until', 'forever', 'from', 'paused', 'payload'] as const;
+
+/** Checks the options at once. The payload is only checked by the returned function, because a schema may be asynchronous. */
 function readUpdate(settings: Settings, options: UpdateOptions, where: string): () => Promise<Update> {
-  expectOptions(options, ['addTries', 'tries', 'until', 'forever', 'from', 'paused', 'payload'], where);
-  const { addTries, tries, until, forever, from, paused } = options;
+  expectOptions(options, [...CHANGES, 'changeKey'], where);
+  const { addTries, tries, total, until, forever, from, paused } = options;
   const hasPayload = options.payload !== undefined;
-  if (addTries !== undefined && tries !== undefined) throw new TypeError(`${where} takes addTries or tries, not both.`);
+  const counts = (['addTries', 'tries', 'total'] as const).filter((name) => options[name] !== undefined);
+  if (counts.length > 1) throw new TypeError(`${where} takes ${counts[0]} or ${counts[1]}, not both.`);
   if (forever !== undefined && forever !== true)
     throw new TypeError('forever can only be true. Give until for an expiry.');
   if (forever && until !== undefined) throw new TypeError(`${where} takes until or forever, not both.`);
-  if (!hasPayload && [addTries, tries, until, forever, from, paused].every((value) => value === undefined)) {
-    throw new TypeError(`${where} needs addTries or until, or one of tries, forever, from, paused and payload.`);
+  if (CHANGES.every((name) => options[name] === undefined)) {
+    throw new TypeError(`${where} needs addTries or until, or one of tries, total, forever, from, paused and payload.`);
   }
   const isTaking = typeof addTries === 'number' && Number.isSafeInteger(addTries) && addTries < 0;
   const startsAt = from === undefined || from === null ? undefined : parseFrom(from)(settings.clock(), settings.zone);
@@ -72,18 +71,38 @@ function readUpdate(settings: Settings, options: UpdateOptions, where: string): 
     ...(from !== undefined && { startsAt }),
     ...(paused !== undefined && { paused: expectBoolean(paused, 'paused') || undefined }),
   };
+  const changeKey = readChangeKey(settings, options);
   const update: Update = {
     addTries: addTries === undefined || isTaking ? (addTries ?? 0) : expectCount(addTries, 'addTries'),
     expiresAt: until === undefined ? null : expiryOf(settings, until),
     ...(forever && { forever }),
     ...(tries !== undefined && { tries: tries === 0 ? 0 : expectTries(tries) }),
+    ...(total !== undefined && { total: total === 0 ? 0 : expectTries(total, 'total') }),
     ...(Object.keys(terms).length > 0 && { terms }),
+    ...(changeKey !== undefined && { changeKey }),
   };
   expectStartBeforeEnd(startsAt, update.expiresAt);
   storeWith(settings, 'update', where);
   if (hasPayload || !isPlainUpdate(update)) storeWith(settings, 'change', `this ${where}`);
+  if (total !== undefined) expectDefinedStore(settings, 'total');
   return async () =>
     hasPayload ? { ...update, payload: (await checkPayload(settings, options.payload)).text } : update;
+}
+
+/** Whether `expectApplicable` can refuse this update for some tokens and accept it for others. */
+const dependsOnToken = ({ total, expiresAt, terms, addTries }: Update): boolean =>
+  total !== undefined || expiresAt !== null || terms?.startsAt !== undefined || addTries > 2 ** 32;
+
+function expectApplicable(record: TokenRecord, update: Update): void {
+  const { startsAt } = { ...record.terms, ...update.terms };
+  expectStartBeforeEnd(startsAt, update.forever ? null : (update.expiresAt ?? record.expiresAt));
+  expectRoom(record, update.addTries);
+  if (update.total !== undefined && usedOf(record) === null) {
+    throw new RangeError(
+      'total cannot be set on a token whose used tries are unknown, such as a token from an earlier release. ' +
+        'Set the free tries instead, as in { tries: 3 }.',
+    );
+  }
 }
 
 async function updateRecord(
@@ -91,17 +110,17 @@ async function updateRecord(
   id: string,
   record: TokenRecord,
   update: Update,
-): Promise<TokenRecord | null> {
-  expectRoom(record, update.addTries);
+): Promise<Updated | null> {
+  expectApplicable(record, update);
   const store = storeWith(settings, 'update', 'update()');
   const updated = await callStore(settings, settings.clock(), [id, update.payload ?? ''], (call) =>
     store.update(record, update, call),
   );
-  if (updated) await announce(settings, 'updated', updated, id);
+  if (updated && !updated.isRepeat) await announce(settings, 'updated', updated, id);
   return updated;
 }
 
-/** No two updates are of one kind, since their order matters. */
+/** Gives each update a different kind for `perform()`, because the order of two updates matters. */
 let updates = 0;
 
 export function updateToken(
@@ -117,15 +136,12 @@ export function updateToken(
     const found = await lookUp(settings, locations, ANY_SPEND);
     if (!found) return null;
     const { record } = found.reading;
-    const { startsAt } = { ...record.terms, ...update.terms };
-    expectStartBeforeEnd(startsAt, update.forever ? null : (update.expiresAt ?? record.expiresAt));
     const loaded = update.payload === undefined ? found.payload : await loadPayload(update.payload, settings.models);
     if (update.expiresAt !== null || update.forever) noteMoved(settings, idOrRow);
     const updated = await updateRecord(settings, found.id, record, update);
-    return (
-      updated &&
-      rowOf(settings, updated, loaded === VANISHED ? decodePayload(updated.payload) : loaded, settings.clock())
-    );
+    if (!updated) return null;
+    const payload = updated.isRepeat ? found.payload : loaded;
+    return rowOf(settings, updated, payload === VANISHED ? decodePayload(updated.payload) : payload, settings.clock());
   }
   return perform(settings, 'update', mainKey(locations), work, `update ${updates++}`);
 }
@@ -135,13 +151,18 @@ export function updateAllTokens(settings: Settings, query: Query, options: Updat
 
   async function work(): Promise<number> {
     const update = await checked();
-    // A token whose expiry has moved may come again, and must not get its tries twice.
+    // Check every token first, so that an update which some token cannot take changes no token.
+    for await (const page of dependsOnToken(update) ? pages(settings, query) : []) {
+      for (const record of page) expectApplicable(record, update);
+    }
+    // A token whose expiry has moved may appear on a later page again, and must not be updated twice.
     const seen = new Set<string>();
     let count = 0;
     try {
       for await (const page of pages(settings, query)) {
         const fresh = page.filter(({ handle }) => !seen.has(handle) && seen.add(handle));
-        count += (await inSteps(fresh, (record) => updateRecord(settings, '', record, update))).filter(Boolean).length;
+        const results = await inSteps(fresh, (record) => updateRecord(settings, '', record, update));
+        count += results.filter((updated) => updated && !updated.isRepeat).length;
       }
     } catch (error) {
       throw seen.size > 1 ? partlyApplied(error) : error;
@@ -151,81 +172,13 @@ export function updateAllTokens(settings: Settings, query: Query, options: Updat
   return perform(settings, 'updateAll', null, work, `update ${updates++}`);
 }
 
-interface RefundWish {
-  readonly actor: string | null;
-  readonly spendKey: string | undefined;
-  readonly amount: number | undefined;
-}
-
-type Repaid = Promise<{ record: TokenRecord; repaid: Repayment[] } | null>;
-
-/** The refund names the receipt that was read, so it is void if the actor has been refunded and has spent again since. */
-async function repayPlain(
-  settings: Settings,
-  { id, reading }: Found,
-  { actor, spendKey, amount: most }: RefundWish,
-): Repaid {
-  if (spendKey !== undefined || !reading.used) return null;
-  const { record: before, taken, noted } = reading;
-  // Earlier releases, and stores written for them, do not know what was taken.
-  const amount = taken === undefined ? (most ?? 1) : Math.min(most ?? taken, taken);
-  expectRoom(before, amount);
-  const store = storeWith(settings, 'refundActor', 'refund()');
-  const refund = { handle: before.handle, amount, actor, ...(noted && { receipt: noted }) };
-  const now = settings.clock();
-  const record = await callStore(settings, now, [id], (call) => store.refundActor(before.key, refund, call));
-  return record && !death(record, now) ? { record, repaid: [{ actor, amount }] } : null;
-}
-
-async function repay(
-  settings: Settings,
-  { id, reading: { record } }: Found,
-  { actor, spendKey, amount }: RefundWish,
-): Repaid {
-  const spendKeys = spendKey === undefined ? await spendKeysOf(settings, record, actor as string) : [spendKey];
-  const claim = { handle: record.handle, actor, unnamed: spendKey === undefined, spendKeys, amount };
-  const now = settings.clock();
-  return callStore(settings, now, [id], (call) =>
-    storeForKeys(settings).change(record.key, claimStep(claim, now), call),
-  );
-}
-
-export function refundToken(
-  settings: Settings,
-  idOrRow: unknown,
-  options: RefundOptions | RefundByKeyOptions,
-): Promise<boolean> {
-  expectOptions(options, ['by', 'spendKey', 'amount'], 'refund()');
-  const spendKey = 'spendKey' in options ? expectText(options.spendKey, 'spendKey') : undefined;
-  const actor =
-    spendKey === undefined
-      ? settings.models.nameOf(options.by, 'by, the actor to refund,')
-      : partyIn(settings, options, 'by');
-  const asked = {
-    actor,
-    spendKey,
-    amount: options.amount === undefined ? undefined : expectCount(options.amount, 'amount'),
-  };
-  if (spendKey === undefined) storeWith(settings, 'refundActor', 'refund()');
-  else storeForKeys(settings);
-  const locations = locateRow(settings, idOrRow);
-
-  return perform(settings, 'refund', mainKey(locations), async () => {
-    const found = await lookUp(settings, locations, { ...ANY_SPEND, actor });
-    const done = found && (await (found.reading.record.terms ? repay : repayPlain)(settings, found, asked));
-    if (!found || !done) return false;
-    const own = settingsFor(settings, done.record);
-    const token = new Token(own, found.id, done.record, own.clock(), found.payload);
-    for (const part of done.repaid) announceTries(own.events, part.wasHeld ? 'released' : 'refunded', token, part);
-    return true;
-  });
-}
-
-/** Revokes the targets, and says how many of them were alive. */
+/** Revokes the targets, and returns how many of them were alive. */
 export async function revokeTargets(settings: Settings, targets: readonly Target[], id = ''): Promise<number> {
   let count = 0;
   for (let start = 0; start < targets.length; start += REVOKE_STEP) {
-    const step = targets.slice(start, start + REVOKE_STEP);
+    const some = targets.slice(start, start + REVOKE_STEP);
+    // The layers never list revoked records, so logins take no storage for that.
+    const step = settings.layer === null ? some : some.map((target) => ({ ...target, unlist: true }));
     const killed = await callStore(settings, settings.clock(), [id], (call) => settings.store.revoke(step, call));
     count += killed.length;
     for (const record of killed) await announce(settings, 'revoked', record, id);
@@ -254,7 +207,8 @@ export async function revokeAllTokens(settings: Settings, query: Query): Promise
     }
     return pageCount;
   };
-  // Between two pages, an update() can move a token's expiry, and with it the token, to a page that has been read.
+  // SQL stores page by expiry. An update() between two pages can move a token to a page that was already read, so a
+  // query with several pages is walked twice.
   if ((await revokeEach()) > 1 && (query.handle === undefined || count === 0)) await revokeEach();
   return count;
 }

@@ -1,11 +1,14 @@
-// Reading many things a page at a time: the tokens of a subject or a resource, and the account of one token.
+// Paged reads: the tokens of a subject or a resource, and the actors and spends of one token.
 
-import { actorIn, hasLapsed, namedIn } from '../../../stores/accounts/account.js';
-import { isMidPage } from '../../../stores/accounts/holds.js';
 import type { Call } from '../../../stores/contract/call.js';
-import { death, isForgotten, isRevocable, matchesQuery } from '../../../stores/contract/lifecycle.js';
-import type { Answer, Cursor, Entry, Query, TokenRecord } from '../../../stores/contract/store.js';
+import { death, isRevocable, matchesQuery } from '../../../stores/contract/lifecycle.js';
+import { isForgotten } from '../../../stores/contract/retention.js';
+import type { Answer, Cursor, Entry, Query, Store, TokenRecord } from '../../../stores/contract/store.js';
 import { nextTurn } from '../../../stores/contract/timers.js';
+import { hasHoldPages } from '../../../stores/earlier-releases/format-2.js';
+import type { ListedState } from '../../../stores/engine/define-store.js';
+import { actorIn, hasLapsed, namedIn, spendKeyIn } from '../../../stores/engine/entries.js';
+import { readShare, unnamedBy } from '../../../stores/engine/shares.js';
 import { expectBoolean } from '../../checks/arguments.js';
 import { TokenStoreError } from '../../checks/errors.js';
 import type { ListFilter } from '../config/options.js';
@@ -13,11 +16,12 @@ import type { Settings } from '../config/settings.js';
 import { describeSpend, type SpendDescription, type TokenDescription } from '../description.js';
 import { idIn } from '../ids/keys.js';
 import { loadPayload, VANISHED } from '../payload/decode.js';
-import { callStore, storeWith } from '../store/call-store.js';
-import { ANY_SPEND, readRecord } from '../store/record-calls.js';
+import { callStore, expectDefinedStore, storeWith } from '../store/call-store.js';
+import { readRecord } from '../store/record-calls.js';
+import { ANY_SPEND } from '../store/sighting.js';
 import { type Location, lookUp, readQuery, rowOf } from './locating.js';
 
-/** Each page has a deadline of its own. `lag` moves the time that the store goes by into the past. */
+/** Yields each page of a paged store operation, with a new deadline for each. `lag` is subtracted from `call.now`. */
 export async function* walk<Page extends { readonly cursor?: Cursor }>(
   settings: Settings,
   read: (cursor: Cursor, call: Call) => Answer<Page>,
@@ -28,22 +32,22 @@ export async function* walk<Page extends { readonly cursor?: Cursor }>(
     const page = await callStore(settings, Math.max(settings.clock() - lag, 0), [], (call) => read(cursor, call));
     yield page;
     cursor = page.cursor;
-    // A store that answers at once would otherwise hold the event loop to the end.
+    // Without this, a synchronous store would block the event loop until the last page.
     if (cursor !== undefined) await nextTurn();
   } while (cursor !== undefined);
 }
 
-/** Runs the work on a bounded number of items at a time, so that each is done well within a deadline. */
+/** Runs `work` on at most `size` items at a time, so that each store call finishes well within its deadline. */
 export async function inSteps<Item, Result>(
   items: readonly Item[],
   work: (item: Item) => Promise<Result>,
+  size = 256,
 ): Promise<Result[]> {
-  const STEP = 256;
   const results: Result[] = [];
-  for (let start = 0; start < items.length; start += STEP) {
+  for (let start = 0; start < items.length; start += size) {
     if (start > 0) await nextTurn();
-    // All are awaited before one fails, so that no write goes on after the caller was answered.
-    for (const settled of await Promise.allSettled(items.slice(start, start + STEP).map(work))) {
+    // Wait for all items before throwing, so that no write is still in progress when the caller gets the error.
+    for (const settled of await Promise.allSettled(items.slice(start, start + size).map(work))) {
       if (settled.status === 'rejected') throw settled.reason;
       results.push(settled.value);
     }
@@ -51,22 +55,37 @@ export async function inSteps<Item, Result>(
   return results;
 }
 
-/** The records that are alive or could be refunded, and with `all` the expired ones too. From the root, of every purpose. */
-export async function* pages(settings: Settings, query: Query, all = false): AsyncGenerator<TokenRecord[]> {
-  const everything = all && storeWith(settings, 'listAll', "count() or a list with status: 'all'");
+function listerOf(settings: Settings, state: ListedState): Store['list'] {
+  const store = settings.store as Required<Store>;
+  if (state === 'revocable') return (...args) => store.list(...args);
+  if (state === 'revoked') return (...args) => store.listRevoked(...args);
+  storeWith(settings, 'listAll', "count() or a list with status: 'all'");
+  return (...args) => store.listAll(...args);
+}
+
+const isIn = (state: ListedState, record: TokenRecord, now: number): boolean =>
+  state === 'revocable' ? isRevocable(record, now) : (record.revokedAt !== null) === (state === 'revoked');
+
+/** Yields the matching records in one state. On the root, that includes the records of every purpose. */
+export async function* pages(
+  settings: Settings,
+  query: Query,
+  state: ListedState = 'revocable',
+): AsyncGenerator<TokenRecord[]> {
+  const list = listerOf(settings, state);
   if (query.handle !== undefined && !/^\w+$/.test(query.handle)) return;
   let now = 0;
   const read = (cursor: Cursor, call: Call) => {
     now = call.now;
-    return everything ? everything.listAll(query, cursor, call) : settings.store.list(query, cursor, call);
+    return list(query, cursor, call);
   };
-  // A token that has only just expired counts too, since an extend() that is under way may yet reach it.
+  // Tokens that expired within the last `timeout` are included, because an extend() in progress may still revive them.
   for await (const { records } of walk(settings, read, settings.timeout)) {
     yield records.filter(
       (record) =>
         matchesQuery(record, query) &&
         (query.handle ?? record.handle) === record.handle &&
-        (all ? record.revokedAt === null : isRevocable(record, now)) &&
+        isIn(state, record, now) &&
         (settings.purpose === null || settings.purpose === record.binding?.purpose),
     );
   }
@@ -74,27 +93,31 @@ export async function* pages(settings: Settings, query: Query, all = false): Asy
 
 export interface Listing {
   readonly query: Query;
-  /** Whether used-up and expired tokens count. */
-  readonly all: boolean;
+  readonly states: readonly ListedState[];
 }
 
 export function readListing(settings: Settings, filter: ListFilter, where: string): Listing {
-  const query = readQuery(settings, filter, where, ['status', 'handle', 'ids']);
-  const { status = 'active', ids = false } = filter;
+  const query = readQuery(settings, filter, where, ['status', 'revoked', 'handle', 'ids']);
+  const { status = 'active', ids = false, revoked = false } = filter;
   if (status !== 'active' && status !== 'all') throw new TypeError(`${where} takes the status 'active' or 'all'.`);
   if (expectBoolean(ids, 'ids') && settings.keys.hashing !== 'none') {
-    throw new TypeError(`${where} cannot give ids under hash or secret, as only their digests are stored.`);
+    throw new TypeError(`${where} cannot give ids under hash or secret, because only their hashes are stored.`);
   }
-  return { query: ids ? { ...query, ids } : query, all: status === 'all' };
+  if (expectBoolean(revoked, 'revoked')) expectDefinedStore(settings, 'a list with revoked: true');
+  const states: ListedState[] = [
+    status === 'all' ? 'unrevoked' : 'revocable',
+    ...(revoked ? (['revoked'] as const) : []),
+  ];
+  return { query: ids ? { ...query, ids } : query, states };
 }
 
-/** A damaged record is an error for its own token alone. */
+/** A damaged record must not fail a list of other tokens. */
 function skipIfDamaged(error: unknown): typeof VANISHED {
   if (error instanceof TokenStoreError && error.code === 'ERR_TOKEN_STORE_RECORD') return VANISHED;
   throw error;
 }
 
-/** The models of a whole page are loaded together, each one once. */
+/** Converts records to rows. The models of all payloads are loaded concurrently, and each model only once. */
 export async function rowsOf(
   settings: Settings,
   records: readonly TokenRecord[],
@@ -103,8 +126,11 @@ export async function rowsOf(
   const now = settings.clock();
   const loads = new Map<string, Promise<unknown>>();
   const rows = records.map(async (listed) => {
-    const isStale = isMidPage(listed.terms?.holds ?? [], now);
-    const fresh = isStale ? await readRecord(settings, '', listed.key, { ...ANY_SPEND, handle: listed.handle }) : null;
+    // Some holds may have lapsed since the time that the store used for the list.
+    const mayBeStale = hasHoldPages(listed) || (listed.terms?.held && (listed.terms.nextLapse ?? 0) <= now);
+    const fresh = mayBeStale
+      ? await readRecord(settings, '', listed.key, { ...ANY_SPEND, handle: listed.handle })
+      : null;
     const record = fresh?.reading.record ?? listed;
     const payload = await loadPayload(record.payload, settings.models, loads).catch(skipIfDamaged);
     if (payload === VANISHED) return [];
@@ -117,14 +143,17 @@ export async function rowsOf(
 
 async function* rowPages(
   settings: Settings,
-  { query, all }: Listing,
+  { query, states }: Listing,
   moved?: Set<string>,
 ): AsyncGenerator<TokenDescription[]> {
-  for await (const page of pages(settings, query, all)) {
-    const now = settings.clock();
-    const wanted = page.filter((record) => !moved?.has(record.handle) && !(all ? isForgotten : death)(record, now));
-    yield await rowsOf(settings, wanted, { ids: query.ids, moved });
-    if (query.handle !== undefined && page.length > 0) return;
+  for (const state of states) {
+    const isLeftOut = state === 'revocable' ? death : isForgotten;
+    for await (const page of pages(settings, query, state)) {
+      const now = settings.clock();
+      const wanted = page.filter((record) => !moved?.has(record.handle) && !isLeftOut(record, now));
+      yield await rowsOf(settings, wanted, { ids: query.ids, moved });
+      if (query.handle !== undefined && page.length > 0) return;
+    }
   }
 }
 
@@ -141,24 +170,11 @@ export const byHandle = (a: { handle: string }, b: { handle: string }): number =
 const newestFirst = (a: TokenDescription, b: TokenDescription): number =>
   a.createdAt.getTime() === b.createdAt.getTime() ? byHandle(b, a) : b.createdAt.getTime() - a.createdAt.getTime();
 
-/** A merge sort that lets the event loop serve others every few thousand rows. */
-async function sorted(rows: TokenDescription[]): Promise<TokenDescription[]> {
-  const RUN = 4096;
-  if (rows.length <= RUN) return rows.sort(newestFirst);
-  const [left, right] = [await sorted(rows.slice(0, rows.length >> 1)), await sorted(rows.slice(rows.length >> 1))];
-  for (let [l, r] = [0, 0]; l + r < rows.length; ) {
-    if ((l + r) % RUN === 0) await nextTurn();
-    const [a, b] = [left[l], right[r]];
-    rows[l + r] = (a && (!b || newestFirst(a, b) <= 0) ? left[l++] : right[r++]) as TokenDescription;
-  }
-  return rows;
-}
-
 export async function listTokens(settings: Settings, listing: Listing): Promise<TokenDescription[]> {
-  // A store may give a record twice.
+  // A store may return a record twice.
   const rows = new Map<string, TokenDescription>();
   for await (const page of rowPages(settings, listing)) for (const row of page) rows.set(row.handle, row);
-  return sorted([...rows.values()]);
+  return [...rows.values()].sort(newestFirst);
 }
 
 export interface TokenCounts {
@@ -170,7 +186,7 @@ export interface TokenCounts {
 export async function countTokens(settings: Settings, query: Query): Promise<TokenCounts> {
   const counts = { active: 0, consumed: 0, expired: 0 };
   const seen = new Set<string>();
-  for await (const page of pages(settings, query, true)) {
+  for await (const page of pages(settings, query, 'unrevoked')) {
     const now = settings.clock();
     for (const record of page) {
       if (isForgotten(record, now) || seen.has(record.handle)) continue;
@@ -185,7 +201,7 @@ export async function* actorsOf(settings: Settings, locations: Location[]): Asyn
   const store = storeWith(settings, 'actors', 'actors()');
   const record = (await lookUp(settings, locations, ANY_SPEND))?.reading.record;
   if (!record) return;
-  // Sorted, since a small set comes in the order of spending on some stores, and that would pair voters with votes.
+  // Sorted, because some stores return a small set in the order of spending, which could link voters to their votes.
   for await (const page of walk(settings, (cursor, call) => store.actors(record, cursor, call)))
     yield* page.actors.toSorted();
 }
@@ -197,14 +213,13 @@ async function* entriesOf(settings: Settings, record: TokenRecord, where: string
   }
 }
 
-/** The keys of an actor's named spends and holds. Nothing indexes them, so this reads the token's whole account. */
-export async function spendKeysOf(settings: Settings, record: TokenRecord, actor: string): Promise<string[]> {
-  const spendKeys = new Set<string>();
+/** The names of the entries of an actor's named spends and holds. This reads all of the token's entries. */
+export async function namedEntriesOf(settings: Settings, record: TokenRecord, actor: string): Promise<string[]> {
+  const names = new Set<string>();
   for await (const entry of entriesOf(settings, record, 'named spends')) {
-    const [spendKey = '', named] = namedIn(entry) ?? [];
-    if (named?.actor === actor) spendKeys.add(spendKey);
+    if (namedIn(entry)?.actor === actor) names.add(entry[0]);
   }
-  return [...spendKeys];
+  return [...names];
 }
 
 export async function* spendsOf(
@@ -215,9 +230,15 @@ export async function* spendsOf(
   const record = (await lookUp(settings, locations, ANY_SPEND))?.reading.record;
   if (!record) return;
   for await (const entry of entriesOf(settings, record, 'spends()')) {
-    const [by = null, share] = actorIn(entry) ?? [];
-    if (share?.spent) yield { spendKey: null, by, amount: share.spent, at: null, note: undefined, status: 'spent' };
-    const [spendKey = '', named] = namedIn(entry) ?? [];
-    if (named && !hasLapsed(named, record, settings.clock())) yield describeSpend(spendKey, named);
+    const by = actorIn(entry);
+    const amount = by === undefined ? 0 : unnamedBy(readShare(entry[1]));
+    if (by !== undefined && amount > 0)
+      yield { spendKey: null, by, amount, at: null, note: undefined, status: 'spent' };
+    const [named, spendKey] = [namedIn(entry), spendKeyIn(entry[0])];
+    if (!named || hasLapsed(named, record, settings.clock())) continue;
+    // A spend that came through a token within this limit has no key here. Its time is left out, as for any vote.
+    yield spendKey === undefined
+      ? { ...describeSpend('', named), spendKey: null, at: null }
+      : describeSpend(spendKey, named);
   }
 }

@@ -6,8 +6,18 @@ import type { Opener } from '../../../stores/urls/drivers.js';
 import { intercept } from '../../../stores/wrapping/intercept.js';
 
 const OPERATIONS = ['create', 'read', 'spend', 'refund', 'extend', 'revoke', 'destroy', 'list', 'prune'] as const;
-/** What every store that a URL names has besides. */
-const OPTIONAL = ['update', 'actors', 'refundActor', 'listAll', 'scan', 'change', 'entries', 'diagnose'] as const;
+/** The optional operations, all of which a store that is opened from a URL has. */
+const OPTIONAL = [
+  'update',
+  'actors',
+  'refundActor',
+  'listAll',
+  'listRevoked',
+  'scan',
+  'change',
+  'entries',
+  'diagnose',
+] as const;
 
 /** How long a driver may take to load before that time counts against a call. */
 const LOADING_LIMIT = 30_000;
@@ -15,12 +25,12 @@ const LOADING_LIMIT = 30_000;
 export const STORE_URLS =
   "redis://…, rediss://…, valkey://…, valkeys://…, postgres://…, postgresql://…, sqlite:path or 'memory'";
 
-/** The first operation that an object lacks to be a store, if any. */
+/** The first required store operation that the object lacks, if any. */
 export function missingOperation(store: unknown): string | undefined {
   return OPERATIONS.find((name) => typeof Object(store)[name] !== 'function');
 }
 
-/** Time spent on loading code says nothing of the backend, and so is not the call's. */
+/** Postpones the call's deadline by the time that loading the driver takes, because the backend is not at fault for that. */
 async function offTheClock<T>(call: Call, loading: Promise<T>): Promise<T> {
   const start = monotonicTime();
   call.postpone(LOADING_LIMIT);
@@ -39,7 +49,7 @@ function lazily(url: string, load: () => Promise<Opener>): OpenedStore {
   let closing: Promise<void> | undefined;
 
   async function ready(call: Call): Promise<Store> {
-    call.hold();
+    call.markNotApplied();
     if (closing) throw new Error('The store was closed by close().');
     loading ??= load();
     opening ??= loading.then((open) => open(url, call.timeout));
@@ -65,7 +75,7 @@ function lazily(url: string, load: () => Promise<Opener>): OpenedStore {
   };
 }
 
-/** The store that a URL names, or `null` if it names none. */
+/** Returns the store for a URL, or `null` if the URL is not that of a store. */
 export function openStore(url: string): OpenedStore | null {
   if (url === 'memory') return { store: memoryStore(), close: async () => {} };
   if (/^sqlite:(\/\/)?(?!\/\/$)./i.test(url)) {

@@ -1,28 +1,22 @@
-// Single store calls on one key, each with its answer judged by the rules of a token's life.
+// Reading, spending, undoing and destroying the token under one store key.
 
-import { readStep } from '../../../stores/accounts/steps.js';
-import type { Call } from '../../../stores/contract/call.js';
-import { isForgotten, type Refusal, refusal } from '../../../stores/contract/lifecycle.js';
-import type { Answer, Reading, Refund, Spend, Spending, Target, TokenRecord } from '../../../stores/contract/store.js';
-import { TokenStoreError } from '../../checks/errors.js';
-import { callStore, type StoreSettings, storeWith } from './call-store.js';
+import { isForgotten } from '../../../stores/contract/retention.js';
+import type {
+  Address,
+  Answer,
+  Refunded,
+  Spend,
+  Spending,
+  Target,
+  TokenRecord,
+} from '../../../stores/contract/store.js';
+import { type LinkRefund, refundLimitStep } from '../../../stores/engine/joint-steps.js';
+import { readStep } from '../../../stores/engine/spend-steps.js';
+import { callStore, runStep, type StoreSettings } from './call-store.js';
+import { isJoint, spendJointly } from './joint-spend.js';
+import { type Sighting, sightingAfter, sightingOf, type Undo } from './sighting.js';
 
-/** A token as the store had it at one time, and what became of the spend in question. Where there is none, it is `not_found`. */
-export interface Sighting {
-  readonly reading: Reading;
-  readonly now: number;
-  /** `null` if the spend was, or would be, granted. */
-  readonly reason: Refusal | null;
-  /** What undoes the spend, where one was made. */
-  readonly refund?: Refund | undefined;
-}
-
-/** One try of any token, by nobody in particular. */
-export const ANY_SPEND: Spend = { amount: 1, actor: null, handle: null, subject: null, resource: null };
-
-export const storeForKeys = (settings: StoreSettings) => storeWith(settings, 'change', 'a spendKey');
-
-/** How a spend would be answered. */
+/** Returns the result that a spend would have on this token alone, ignoring any shared limit. */
 export async function readRecord(
   settings: StoreSettings,
   id: string,
@@ -30,27 +24,10 @@ export async function readRecord(
   spend: Spend,
 ): Promise<Sighting | null> {
   const now = settings.clock();
-  const named = spend.spendKey !== undefined && storeForKeys(settings);
-  const read = (call: Call): Answer<Reading | null> =>
-    named ? named.change(key, readStep(spend, now), call) : settings.store.read(key, spend.actor, call);
-  const reading = await callStore(settings, now, [id], read);
-  const reason = reading && refusal(reading, spend, now);
-  return reading && reason !== 'not_found' ? { reading, now, reason } : null;
-}
-
-export function judge(spending: Spending | null, spend: Spend, now: number): Sighting | null {
-  if (!spending) return null;
-  if (spending.granted) {
-    const { amount, actor, spendKey } = spend;
-    const refund: Refund = { handle: spending.record.handle, amount, actor, receipt: spending.receipt, spendKey };
-    return { reading: spending, now, reason: null, refund: spend.heldUntil === undefined ? refund : undefined };
-  }
-  const reason = refusal(spending, spend, now);
-  if (reason) return reason === 'not_found' ? null : { reading: spending, now, reason };
-  throw new TokenStoreError('The token store refused a spend that its own record allows.', {
-    code: 'ERR_TOKEN_STORE',
-    outcome: 'not_applied',
-  });
+  const reading = await (spend.spendKey === undefined
+    ? callStore(settings, now, [id], (call) => settings.store.read(key, spend.actor, call))
+    : runStep(settings, key, [id], () => readStep(spend, now, spend.coversLimit)));
+  return sightingOf(reading, spend, now);
 }
 
 export const sendSpend = (
@@ -61,6 +38,17 @@ export const sendSpend = (
   now: number,
 ): Answer<Spending | null> => callStore(settings, now, [id], (call) => settings.store.spend(key, spend, call));
 
+/** Continues a spend that the token alone could not decide, because `isJoint` is true for the store's answer. */
+export async function finishJointly(
+  settings: StoreSettings,
+  id: string,
+  spend: Spend,
+  { reading }: Sighting,
+): Promise<Sighting | null> {
+  const result = await spendJointly([{ settings, id, key: reading.record.key, spend }], [reading]);
+  return 'granted' in result ? (result.granted[0] as Sighting) : result.refused;
+}
+
 export async function spendRecord(
   settings: StoreSettings,
   id: string,
@@ -68,10 +56,31 @@ export async function spendRecord(
   spend: Spend,
 ): Promise<Sighting | null> {
   const now = settings.clock();
-  return judge(await sendSpend(settings, id, key, spend, now), spend, now);
+  const sighting = sightingAfter(await sendSpend(settings, id, key, spend, now), spend, now);
+  return sighting && isJoint(sighting) ? finishJointly(settings, id, spend, sighting) : sighting;
 }
 
-/** The record that was removed, unless it counted as absent already. */
+export async function refundLimit(
+  settings: StoreSettings,
+  id: string,
+  limit: Address,
+  parts: readonly LinkRefund[],
+): Promise<void> {
+  await runStep(settings, limit.key, [id], (now) => refundLimitStep(limit.handle, parts, now));
+}
+
+/** The limit is refunded first. If the process crashes in between, a retry under the same key then undoes the rest. */
+export async function undoSpend(
+  settings: StoreSettings,
+  id: string,
+  key: string,
+  { onLimit, ...refund }: Undo,
+): Promise<Refunded | null> {
+  if (onLimit) await refundLimit(settings, id, onLimit.limit, [onLimit.part]);
+  return callStore(settings, settings.clock(), [id], (call) => settings.store.refund(key, refund, call));
+}
+
+/** Returns the record that was removed, or `null` if the record was absent or already forgotten. */
 export async function destroyRecord(settings: StoreSettings, id: string, target: Target): Promise<TokenRecord | null> {
   const now = settings.clock();
   const record = await callStore(settings, now, [id], (call) => settings.store.destroy(target, call));

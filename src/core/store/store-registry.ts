@@ -3,7 +3,7 @@ import { hasRawPassword } from '../../../stores/urls/syntax.js';
 import { expectOptions, kindOf } from '../../checks/arguments.js';
 import { missingOperation, openStore, STORE_URLS } from './open-store.js';
 
-/** The stores of one `createTokens()`: those it was given by name, and those it opened from URLs. */
+/** The stores of one `createTokens()`: the named stores from its options, and the stores opened from URLs. */
 export class StoreRegistry {
   readonly #named = new Map<string, Store>();
   readonly #opened = new Map<string, OpenedStore>();
@@ -12,12 +12,12 @@ export class StoreRegistry {
   constructor(stores: Readonly<Record<string, Store | string>> = {}) {
     expectOptions(stores, Object.keys(Object(stores)), 'stores');
     for (const [name, store] of Object.entries(stores)) {
-      // Two names for 'memory' are two stores, so these are not shared by URL.
+      // Named stores are not shared by URL, because two names for 'memory' must be two separate stores.
       this.#named.set(name, this.#open(store, `stores.${name}`, `\0${name}`));
     }
   }
 
-  /** The first store that is resolved is the default, which `null` names from then on. */
+  /** The first store that is resolved becomes the default. After that, `null` resolves to the default. */
   resolve(store: Store | string | null, what: string): Store {
     if (store === null && this.#default) return this.#default;
     const found =
@@ -49,7 +49,7 @@ export class StoreRegistry {
       this.#opened.set(slot, opened);
       return opened.store;
     }
-    // Only as far as a scheme: the rest of a URL may hold a password.
+    // The error shows only the scheme, because the rest of a URL may contain a password.
     const shown = /^[\w+.-]{0,32}(?=$|:\/\/)/.exec(store)?.[0];
     const names = this.#named.size > 0 ? `, or one of the names in stores: ${[...this.#named.keys()].join(', ')}` : '';
     throw new RangeError(`${what}${shown ? ` (${shown})` : ''} names no store. Write a valid ${STORE_URLS}${names}.`);

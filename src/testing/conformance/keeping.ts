@@ -12,7 +12,8 @@ export const KEEPING: Rules = {
       .about('party:2')
       .with({ seats: [], at: 1e15 + 1 });
     assert.deepEqual({ ...(await invites.findOrFail(made.id)) }, { ...made });
-    assert.deepEqual({ ...(await invites.consumeOrFail(made.id)) }, { ...made, tries: 2 });
+    const used = made.used === null ? null : 1;
+    assert.deepEqual({ ...(await invites.consumeOrFail(made.id)) }, { ...made, tries: 2, used });
   },
 
   async 'an unknown id is not found by any call'({ tokens }) {

@@ -1,22 +1,28 @@
--- Is part of every script. One script call carries a batch of calls of one kind.
+-- The start of every script. One script call carries a batch of store calls of one kind.
 --
--- KEYS[i]      the key of call i
--- ARGV[1]      a letter that names each call; '0' once its deadline has passed, so that a late resend does nothing
--- ARGV[2]      "lane,turn,until": a lane sends one batch at a time, its turns count up, and receipts last `until`
--- ARGV[2 + i]  the arguments of call i, separated by tabs. Where they run out, the last ones hold for the rest.
+-- KEYS[i]      The key of call i.
+-- ARGV[1]      One letter for each call, which identifies the call within the batch. The client overwrites the letter
+--              with '0' when the call times out, so that a late send or resend skips the call.
+-- ARGV[2]      "lane,turn,keepUntil". See resends.lua.
+-- ARGV[2 + i]  The arguments of call i. If there are fewer arguments than calls, the last applies to the remaining calls.
 --
--- Replies with one item per call: false for "no such record", "!" and a message for a failure, or as each script says.
+-- The reply has one item for each call: false if there is no record, "!" and a message if the call failed, and otherwise
+-- what the script's own header describes.
 
 local call, find, match, sub = redis.call, string.find, string.match, string.sub
-local name
+local NEVER = math.huge
+
+-- The letter of the call that is being handled.
+local letter
 
 -- tostring() would round to 14 digits.
 local function digits(number)
   return string.format('%d', number)
 end
 
--- Runs a command on the items, which come in pairs or alone. unpack() takes a few thousand at most.
-local function inParts(command, key, items, replies)
+-- Runs a command with many arguments in chunks, because unpack() is limited to a few thousand values. The chunk size is
+-- even, so pairs stay together. If `replies` is given, the items of each reply are appended to it.
+local function inChunks(command, key, items, replies)
   for first = 1, #items, 1000 do
     local reply = call(command, key, unpack(items, first, math.min(first + 999, #items)))
     for i = 1, replies and #reply or 0 do replies[#replies + 1] = reply[i] end
@@ -24,25 +30,20 @@ local function inParts(command, key, items, replies)
   return replies
 end
 
--- A call that fails does so before it writes, and fails alone. But where the batch belongs on another server, the
--- whole script says so, as that is what clients act on. It is as safe to send again as after a lost reply.
--- `replies` may hold those of calls that are done already.
-local function each(handle, replies)
+-- Runs `handle(key, arguments, i)` for each call. A handler may only fail before it writes, and its failure affects no
+-- other call. The exception is a batch that reached the wrong server: the whole script then fails, so that the client
+-- redirects it. Sending the batch again is safe, just as after a lost reply.
+local function each(handle)
   local KEYS, ARGV, pcall = KEYS, ARGV, pcall
-  local arguments
-  replies = replies or {}
+  local replies, arguments = {}, nil
   for i = 1, #KEYS do
     local ok, reply = false, 'late'
-    name, arguments = sub(ARGV[1], i, i), ARGV[2 + i] or arguments
-    if replies[i] then
-      ok, reply = true, replies[i]
-    elseif name ~= '0' then
-      ok, reply = pcall(handle, KEYS[i], arguments, i)
-    end
+    letter, arguments = sub(ARGV[1], i, i), ARGV[2 + i] or arguments
+    if letter ~= '0' then ok, reply = pcall(handle, KEYS[i], arguments, i) end
     if not ok then
       reply = '!' .. (type(reply) == 'table' and reply.err or tostring(reply))
       if find(reply, 'READONLY', 1, true) then return { err = 'READONLY This Redis is a replica.' } end
-      if find(reply, 'non local key', 1, true) then return { err = 'TRYAGAIN The slot is on the move.' } end
+      if find(reply, 'non local key', 1, true) then return { err = 'TRYAGAIN The slot is being migrated.' } end
     end
     replies[i] = reply or false
   end

@@ -1,18 +1,19 @@
--- An index is a sorted set of entries, each scored with the time until which it is kept. It expires with its last one.
+-- Changes or reads an index. An index is a sorted set of items, "<handle> <createdAt> <key>". An item's score is the time
+-- until which the item is kept, and the whole set expires with its last item.
 --
--- In a large index a score is rounded up to a grain, so that there are few different ones. Entries of one score lie in
--- the order of their handles, where a binary search finds one.
+-- In a large index, scores are rounded up to a multiple of a "grain", so there are few distinct scores. Redis orders the
+-- items of one score by their text, which starts with the handle, so a binary search can find a handle.
 --
--- A score's fraction says when replacing() can pass over the entry without reading its record:
---   .5   always: the token is bound to more than this index is about
---   .25  from a day before that score, by when the token has expired
+-- The fraction of a score tells replacing() when it can skip an item without reading the record:
+--   .5   always, because the token has both a subject and a resource, and this index is for only one of them
+--   .25  from a day before the score, because the token has expired by then
 --
--- Arguments  now, then one of
---              "add", entry, "+inf" or "<keep until> <grain> <fraction>"
---              "remove", entry, ''
---              "scan", cursor, a pattern for the rivals of replacing() or '' for all
---              "seek", the score to go on after, handle
--- Replies    +, or for a scan or a seek the next cursor and then the entries
+-- Arguments  now, followed by one of these, separated by tabs
+--              "add", the item, and "+inf" or "<keep until> <grain> <fraction>"
+--              "remove", the item, ''
+--              "scan", a cursor, and a pattern for the tokens that replacing() would revoke ('' for all items)
+--              "seek", the score after which to continue, and a handle
+-- Replies    "+", or for "scan" and "seek" the next cursor followed by the items
 
 local LARGE = 128
 
@@ -28,12 +29,12 @@ local function isNoRival(score, now)
   return score % 1 == 0.5 or score % 1 == 0.25 and score - 86400000 < now
 end
 
--- Redis gives a score as text, and Dragonfly as a number.
+-- Redis returns a score as text, and Dragonfly as a number.
 local function asText(score)
   return type(score) == 'string' and score or string.format('%.2f', score)
 end
 
--- Jumps over each score whose entries are no rivals. It gives up, for a scan, if there are many scores or many rivals.
+-- Collects the items that replacing() must read, skipping whole scores. Returns nil if there are too many scores or items.
 local function fewRivals(key, now)
   local reply, after = { '0' }, '0'
   for _ = 1, 4 * LARGE do
@@ -41,7 +42,7 @@ local function fewRivals(key, now)
     if not score then return reply end
     after = asText(score)
     if not isNoRival(score, now) then
-      for _, entry in ipairs(call('ZRANGEBYSCORE', key, after, after, 'LIMIT', 0, 2 * LARGE)) do reply[#reply + 1] = entry end
+      for _, item in ipairs(call('ZRANGEBYSCORE', key, after, after, 'LIMIT', 0, 2 * LARGE)) do reply[#reply + 1] = item end
       if #reply > 2 * LARGE then return nil end
     end
   end
@@ -59,16 +60,16 @@ local function scan(key, cursor, rivals, now)
   return reply
 end
 
--- By bytes, as Redis sorts. Lua's own < goes by the server's locale.
-local function isBefore(entry, lead)
+-- Compares bytes, as Redis does. Lua's < operator would use the server's locale.
+local function isBefore(item, lead)
   for i = 1, #lead do
-    local a, b = string.byte(entry, i), string.byte(lead, i)
+    local a, b = string.byte(item, i), string.byte(lead, i)
     if a ~= b then return a < b end
   end
   return false
 end
 
--- Looks through the next entries, and searches the rest of the last one's score.
+-- Checks the next 128 items for a handle, and then does a binary search among the remaining items of the last score.
 local function seek(key, after, lead)
   local run = call('ZRANGEBYSCORE', key, '(' .. after, '+inf', 'WITHSCORES', 'LIMIT', 0, LARGE)
   for i = 1, #run, 2 do
@@ -80,9 +81,9 @@ local function seek(key, after, lead)
   local low, high = call('ZCOUNT', key, '-inf', '(' .. score), call('ZCOUNT', key, '-inf', score) - 1
   while low <= high do
     local middle = math.floor((low + high) / 2)
-    local entry = call('ZRANGE', key, middle, middle)[1]
-    if sub(entry, 1, #lead) == lead then return { '0', entry } end
-    if isBefore(entry, lead) then low = middle + 1 else high = middle - 1 end
+    local item = call('ZRANGE', key, middle, middle)[1]
+    if sub(item, 1, #lead) == lead then return { '0', item } end
+    if isBefore(item, lead) then low = middle + 1 else high = middle - 1 end
   end
   return { score }
 end
@@ -91,7 +92,7 @@ local function tidy(key, now)
   local stale = call('ZRANGEBYSCORE', key, '-inf', now, 'LIMIT', 0, 16)
   if #stale > 0 then call('ZREM', key, unpack(stale)) end
   local last = call('ZRANGE', key, -1, -1, 'WITHSCORES')[2]
-  -- Redis gives a score as text, and Dragonfly as a number.
+  -- Redis returns a score as text, and Dragonfly as a number.
   if last == 'inf' or last == math.huge then
     call('PERSIST', key)
   elseif last then

@@ -1,11 +1,12 @@
--- Arguments  the names of entries, separated by NULs
--- Replies    the record, and then the value of each entry, as far as they exist
+-- Reads a token and some of its entries.
+--
+-- Arguments  now, and the names of the entries, separated by NULs
+-- Replies    the record, followed by the value of each entry. The values are left out if the token has no entries.
 
 return each(function(key, arguments)
   if not load(key) then return nil end
-  if not r.isHash then return { record() } end
-
+  local now, namesAt = match(arguments, '^(%d+)()')
   local names = {}
-  for name in string.gmatch(arguments, '%Z+') do names[#names + 1] = name end
-  return inParts('HMGET', key, names, { record() })
+  for name in string.gmatch(sub(arguments, namesAt), '%Z+') do names[#names + 1] = name end
+  return snapshot(now + 0, names)
 end)

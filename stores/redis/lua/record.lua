@@ -1,22 +1,24 @@
--- Follows batch.lua in every script on records. It mirrors lifecycle.ts; record-text.ts names the fields.
+-- Loads and saves a record. record-text.ts describes the stored text.
 --
--- A record is a string. With its first entry it becomes a hash: the field "record", and a field for each entry.
--- These scripts decide only for plain tokens. One with terms is changed through load.lua and swap.lua.
+-- A token without entries is a Redis string. With its first entry it becomes a hash, which has the field "record" and one
+-- field for each entry. So everything that decides a grant is under one key, and an eviction loses the token whole.
 --
--- Making strings and tables is most of what a script costs. So one table holds the record in hand, its numbers stay
--- text until they are needed, and the fields from the retention on, which never change, are not taken apart.
+-- Creating strings and tables is most of a script's cost. So all calls reuse the table `token`, and its fields stay text
+-- until a script needs them as numbers. An empty field means null.
 
-local HEAD = '^([12])\t([^\t]*)\t(%-?%d+)\t(%d*)\t(%d*)\t(%d*)\t()(%d+)\t%w+\t'
+local HEAD = '^([123])\t([^\t]*)\t(%-?%d+)\t(%d*)\t(%d*)\t(%d*)\t(%d+)\t()%w+\t'
 local UNLIMITED = '-1'
-local NEVER = math.huge
-local DAY, PAST_EXPIRY, PAST_EXPIRY_OR_FOR_GOOD = 86400000, '86400001', '86400002'
+local MAX_COUNT = 9007199254740991
+local DAY, PAST_EXPIRY, PAST_EXPIRY_OR_FOR_GOOD, PAST_EXPIRY_OR_REVOCATION = 86400000, '86400001', '86400002', '86400003'
 
-local r = {
-  key = '', isHash = false, text = '', fixedAt = 0,
-  format = '', receipts = '', tries = '', expires = '', consumed = '', revoked = '', retention = '',
+local token = {
+  key = '', isHash = false, format = '', counters = '', applied = '',
+  tries = '', expires = '', consumed = '', revoked = '', retention = '',
+  -- The rest of the text: the handle, the time of creation, the binding and the payload.
+  tail = '',
 }
 
--- Reads a record into r, and says whether there is one.
+-- Reads a record into `token`. Returns false if the key is empty.
 local function load(key)
   local text, isHash = redis.pcall('GET', key), false
   if not text then return false end
@@ -25,101 +27,64 @@ local function load(key)
     text, isHash = redis.pcall('HGET', key, 'record'), true
     if type(text) ~= 'string' then text = '' end
   end
-  r.key, r.isHash, r.text = key, isHash, text
-  r.format, r.receipts, r.tries, r.expires, r.consumed, r.revoked, r.fixedAt, r.retention = match(text, HEAD)
-  if not r.format then error('unreadable ' .. (match(text, '^(%d+)\t') or ''), 0) end
+  local second, tailAt
+  token.format, second, token.tries, token.expires, token.consumed, token.revoked, token.retention, tailAt = match(text, HEAD)
+  if not token.format then error('unreadable ' .. (match(text, '^(%d+)\t') or ''), 0) end
+  local countersEnd = string.byte(second) == 43 and find(second, ';', 1, true) or 0
+  token.key, token.isHash, token.tail = key, isHash, sub(text, tailAt)
+  token.counters, token.applied = sub(second, 1, countersEnd), sub(second, countersEnd + 1)
   return true
 end
 
-local function handleIn(text, fixedAt)
-  return match(text, '^%d+\t(%w+)', fixedAt)
-end
-
 local function hasHandle(handle)
-  return handle == '' or handle == handleIn(r.text, r.fixedAt)
+  return handle == '' or handle == match(token.tail, '^%w+')
 end
 
-local function textWith(receipts)
-  return r.format .. '\t' .. receipts .. '\t' .. r.tries .. '\t' .. r.expires .. '\t' .. r.consumed .. '\t' .. r.revoked .. '\t'
-    .. sub(r.text, r.fixedAt)
-end
-
--- The record as replies carry it. The caller has no use for receipts, of which a busy token has many.
-local function record()
-  return #r.receipts < 100 and r.text or textWith('')
+-- The record's text. Replies leave out the list of applied calls, which is long on a busy token.
+local function textOf(applied)
+  return token.format .. '\t' .. token.counters .. (applied or '') .. '\t' .. token.tries .. '\t' .. token.expires .. '\t'
+    .. token.consumed .. '\t' .. token.revoked .. '\t' .. token.retention .. '\t' .. token.tail
 end
 
 local function time(text)
   return text == '' and NEVER or text + 0
 end
 
+-- The same rule as forgetAt() in retention.ts.
 local function forgetAt()
-  local retention = r.retention
-  if retention == PAST_EXPIRY_OR_FOR_GOOD or retention == PAST_EXPIRY and r.expires ~= '' then return time(r.expires) + DAY end
-  return math.min(time(r.consumed), time(r.revoked), time(r.expires)) + (retention == PAST_EXPIRY and DAY or retention)
-end
-
-local function isPlain()
-  return r.format == '1'
+  local retention = token.retention
+  local isDefault = retention == PAST_EXPIRY or retention == PAST_EXPIRY_OR_FOR_GOOD or retention == PAST_EXPIRY_OR_REVOCATION
+  if isDefault and (token.expires ~= '' or retention == PAST_EXPIRY_OR_FOR_GOOD) then return time(token.expires) + DAY end
+  if retention == PAST_EXPIRY_OR_REVOCATION then return time(token.revoked) + DAY end
+  return math.min(time(token.consumed), time(token.revoked), time(token.expires)) + (isDefault and DAY or retention)
 end
 
 local function hasEnded(now)
-  return r.revoked ~= '' or time(r.expires) <= now
+  return token.revoked ~= '' or time(token.expires) <= now
 end
 
-local function isAlive(now)
-  return r.tries ~= '0' and not hasEnded(now)
-end
-
-local function isRevocable(now)
-  return not hasEnded(now) and forgetAt() > now
-end
-
--- The receipt that is kept with an actor, or false if they have not spent.
-local function notedFor(actor)
-  return actor ~= '' and r.isHash and call('HGET', r.key, '@' .. actor)
-end
-
--- Where the payload starts, after the retention, handle, time of creation, subject, resource and place.
-local function payloadAt()
-  return match(r.text, '^%d+\t%w+\t%d*\t[^\t]*\t[^\t]*\t[^\t]*\t()', r.fixedAt) or error('unreadable ', 0)
-end
-
-local function addTries(amount)
-  if r.tries ~= UNLIMITED then r.tries = digits(r.tries + amount) end
-  r.consumed = ''
-end
-
--- What DUMP gives for a hash with an empty field "record", in a version that every later Redis reads.
+-- The output of DUMP for a hash with an empty field "record", in an encoding that every later Redis reads.
 local BLANK_HASH = '\4\1\6record\0\9\0\163\95\231\90\230\67\20\172'
 
--- Only RESTORE changes a key's type in one step. After a DEL, a slot that is on the move takes no write to the key.
-local function makeHash(key)
-  r.isHash = true
-  if redis.pcall('RESTORE', key, 0, BLANK_HASH, 'REPLACE').ok then return end
-  -- An ACL may forbid RESTORE. A full Redis refuses only a script's first write, so one comes before the DEL.
-  call('APPEND', key, '')
-  call('DEL', key)
+-- RESTORE changes the key's type in one command. DEL followed by HSET fails while the key's slot is being migrated.
+local function makeHash()
+  token.isHash = true
+  if redis.pcall('RESTORE', token.key, 0, BLANK_HASH, 'REPLACE').ok then return end
+  -- An ACL may forbid RESTORE. A full Redis only refuses a script's first write, so a harmless write precedes the DEL.
+  call('APPEND', token.key, '')
+  call('DEL', token.key)
 end
 
--- The key lasts until the record is forgotten: for this many milliseconds, or false for ever.
-local function timeToLive(now)
-  local ttl = forgetAt() - now
-  return ttl < NEVER and digits(math.max(ttl, 1))
-end
-
--- Writes the record, and an entry if there is one.
-local function save(ttl, field, value)
-  local key, text = r.key, textWith(r.receipts)
-  if field or r.isHash then
-    if not r.isHash then makeHash(key) end
-    if field then call('HSET', key, 'record', text, field, value) else call('HSET', key, 'record', text) end
+-- Writes `token` back. The key expires when the record is forgotten.
+local function save(now)
+  local key, text, ttl = token.key, textOf(token.applied), forgetAt() - now
+  ttl = ttl < NEVER and digits(math.max(ttl, 1))
+  if token.isHash then
+    call('HSET', key, 'record', text)
     if ttl then call('PEXPIRE', key, ttl) else call('PERSIST', key) end
   elseif ttl then
     call('PSETEX', key, ttl, text)
   else
     call('SET', key, text)
   end
-  r.text, r.fixedAt = text, r.fixedAt + #text - #r.text
-  return record()
 end

@@ -1,79 +1,101 @@
--- Arguments  now, amount, then handle, subject, resource, receipt and actor (each '' for none)
--- Replies    the record as the spend left it; or the record that refused it, led by -, or by = if the actor has spent.
---            Just after a grant on the same token, only + and the tries that are left, if any are.
+-- The fast path: an ordinary spend, decided inside Redis in one round trip.
+--
+-- Guarantee: this script grants a spend only if refusal() in lifecycle.ts would grant it, and leaves the record as
+-- afterSpend() would. It may decline a spend on a token with terms that the engine then grants.
+--
+-- Invariant: `token` is what Redis has stored, except for `run.unsaved`. Those grants are saved before another key is
+-- loaded and before the script ends. The first grant of each run is saved at once. If Redis refuses writes, that call
+-- fails, so no later call is told that it was granted.
+--
+-- Arguments  now, amount, handle, subject, resource, receipt and actor, separated by tabs. '' means none.
+-- Replies    the record as the spend left it
+--            or "-" and the record, if the spend was declined; "=" and the record, if the actor has already spent
 
--- Neighbours in a batch mostly have the same arguments, or the same up to the receipt. That part is what they ask.
-local parsed, asked, nowText, now, amount, handle, subject, resource, receipt, actor
--- The tries that the record in hand has for what is asked, as a number. It is nil until that is worked out.
-local open
+-- The arguments of the current call. Neighbouring calls often have the same arguments, which are then parsed once.
+local spend = { text = nil, now = 0, nowText = '', amount = 0, handle = '', subject = '', resource = '', receipt = '', actor = '' }
 
-local function parse(arguments)
-  if not asked or sub(arguments, 1, #asked) ~= asked then
-    asked, nowText, amount, handle, subject, resource = match(arguments, '^((%d+)\t(%d+)\t(%w*)\t([^\t]*)\t([^\t]*)\t)')
-    now, amount, open = nowText + 0, amount + 0, nil
+-- The consecutive calls on one key. `resent` lists those that an earlier copy of this batch has applied. `unsaved` is nil
+-- until the first grant, and then lists the later grants.
+local run = { key = nil, resent = nil, unsaved = nil, now = 0 }
+
+local function parse(text)
+  local amount
+  spend.nowText, amount, spend.handle, spend.subject, spend.resource, spend.receipt, spend.actor =
+    match(text, '^(%d+)\t(%d+)\t(%w*)\t([^\t]*)\t([^\t]*)\t([^\t]*)\t(.*)$')
+  spend.text, spend.now, spend.amount = text, spend.nowText + 0, amount + 0
+end
+
+local function endRun()
+  if run.unsaved and #run.unsaved > 0 then
+    token.applied = sub(token.applied, 1, -2) .. table.concat(run.unsaved) .. ';'
+    save(run.now)
   end
-  parsed, receipt, actor = arguments, match(arguments, '^([^\t]*)\t(.*)$', #asked + 1)
+  run.key, run.unsaved = nil, nil
 end
 
 local function isBoundAsAsked()
-  if subject == '' and resource == '' then return true end
-  local boundSubject, boundResource = match(r.text, '^%d+\t%w+\t%d+\t([^\t]*)\t([^\t]*)\t', r.fixedAt)
-  return (subject == '' or subject == boundSubject) and (resource == '' or resource == boundResource)
+  if spend.subject == '' and spend.resource == '' then return true end
+  local subject, resource = match(token.tail, '^%w+\t%d+\t([^\t]*)\t([^\t]*)\t')
+  return (spend.subject == '' or spend.subject == subject) and (spend.resource == '' or spend.resource == resource)
 end
 
--- A run of spends on one token reads it once. The first grant writes it, which shows that it can be written. The others
--- leave their receipts here, for one more write at the end of the run.
-local inHand, seen, unsaved, savedAt, grantedAt
+-- True for a plain token, and for a token whose terms have no effect now: nothing is held, and `ordinaryFrom` has passed.
+local function isOrdinary()
+  if token.format == '1' then return true end
+  local ordinaryFrom = token.format == '3' and match(token.counters, '^[^/]*/0/%d+/%d+/(%d+)/')
+  return ordinaryFrom and ordinaryFrom + 0 <= spend.now
+end
 
-local function endRun()
-  if unsaved and #unsaved > 0 then
-    r.receipts = sub(r.receipts, 1, -2) .. table.concat(unsaved) .. ';'
-    save(timeToLive(savedAt))
+local function countUse(tally)
+  return '+' .. digits(math.min(tally + spend.amount, MAX_COUNT))
+end
+
+local function take()
+  if token.tries == UNLIMITED then
+    token.counters = string.gsub(token.counters, '^%+(%-?%d+)', countUse)
+    return
   end
-  inHand, unsaved = nil, nil
+  local tries = token.tries + 0
+  if tries > 1 and token.expires == '' and token.retention == PAST_EXPIRY then token.retention = PAST_EXPIRY_OR_REVOCATION end
+  if tries == spend.amount then token.tries, token.consumed = '0', spend.nowText else token.tries = digits(tries - spend.amount) end
 end
 
-local result = each(function(key, arguments, i)
-  if arguments ~= parsed then parse(arguments) end
-  if key ~= inHand then
+local replies = each(function(key, arguments)
+  if arguments ~= spend.text then parse(arguments) end
+  if key ~= run.key then
     endRun()
     if not load(key) then return nil end
-    seen = callsSeen()
-    inHand, open = key, nil
+    run.resent = token.applied ~= '' and appliedCalls() or nil
+    run.key = key
   end
-  local earlier = seen and replay(seen)
-  if earlier then return earlier end
+  local reply = run.resent and firstReply(run.resent)
+  if reply then return reply end
 
-  if not open then
-    local isAllowed = isPlain() and hasHandle(handle) and isBoundAsAsked() and not hasEnded(now)
-    open = isAllowed and (r.tries == UNLIMITED and NEVER or r.tries + 0) or 0
-  end
-  local left = open - amount
-  if left < 0 then return (notedFor(actor) and '=' or '-') .. textWith('') end
-  if actor ~= '' and r.isHash and call('HSETNX', key, '@' .. actor, receipt) == 0 then return '=' .. textWith('') end
-
-  local isFirstActor = actor ~= '' and not r.isHash
-  if left == 0 then
-    r.tries, r.consumed = '0', nowText
-  elseif left < NEVER then
-    r.tries = digits(left)
-  end
-  open, savedAt = left, now
-  if unsaved then
-    unsaved[#unsaved + 1] = ',' .. name .. '=' .. r.tries
-    if isFirstActor then save(timeToLive(now), '@' .. actor, receipt) end
-    local isShort = grantedAt == i - 1 and left > 0
-    grantedAt = i
-    return isShort and '+' .. r.tries or textWith('')
+  local actorField = spend.actor ~= '' and '@' .. spend.actor
+  local hasTries = token.tries == UNLIMITED or token.tries + 0 >= spend.amount
+  if not (hasTries and isOrdinary() and hasHandle(spend.handle) and isBoundAsAsked() and not hasEnded(spend.now)) then
+    return (actorField and token.isHash and call('HEXISTS', key, actorField) == 1 and '=' or '-') .. textOf()
   end
 
-  addReceipt(now)
-  -- If the write fails, the next call must not go by what is in hand.
-  inHand = nil
-  local reply = save(timeToLive(now), isFirstActor and '@' .. actor, receipt)
-  inHand, unsaved, grantedAt = key, {}, i
-  return reply
-end, replies)
+  -- If a write below fails, the next call must load the record again rather than trust `token`.
+  run.key = nil
+  local isNewHash = actorField and not token.isHash
+  if isNewHash then makeHash() end
+  if actorField and call('HSETNX', key, actorField, spend.receipt) == 0 then
+    run.key = key
+    return '=' .. textOf()
+  end
+  take()
+  if run.unsaved then
+    run.unsaved[#run.unsaved + 1] = ',' .. letter .. '=' .. token.tries
+  else
+    markApplied(spend.now)
+    save(spend.now)
+    run.unsaved = {}
+  end
+  run.key, run.now = key, spend.now
+  return textOf()
+end)
 
 endRun()
-return result
+return replies

@@ -1,0 +1,41 @@
+// The last state in which this process saw each recently used token. The engine can decide on that state and write at
+// once, which saves a round trip. The state may be stale: the write's conditions then fail, and the engine loads the token.
+
+import type { TokenRecord } from '../contract/store.js';
+
+const MAX_TOKENS = 256;
+const MAX_ENTRIES_PER_TOKEN = 256;
+
+interface Seen {
+  readonly record: TokenRecord;
+  /** `null` for an entry that was absent. */
+  readonly entries: ReadonlyMap<string, string | null>;
+}
+
+export class RecentTokens {
+  readonly #tokens = new Map<string, { record: TokenRecord; entries: Map<string, string | null> }>();
+
+  /** Returns a new object each time. The record has no payload. */
+  get(key: string): Seen | undefined {
+    const seen = this.#tokens.get(key);
+    return seen && { ...seen };
+  }
+
+  set({ record, entries }: Seen): void {
+    // The last spend of an ephemeral token returns the payload that it loaded, and format 2 is rewritten with its payload.
+    if (record.retention === 0 || record.terms?.revision !== undefined || entries.size > MAX_ENTRIES_PER_TOKEN) {
+      this.delete(record.key);
+      return;
+    }
+    const earlier = this.#tokens.get(record.key);
+    const isKept = earlier?.record.handle === record.handle && earlier.entries.size < MAX_ENTRIES_PER_TOKEN;
+    const known = isKept ? earlier.entries : new Map<string, string | null>();
+    for (const [name, value] of entries) known.set(name, value);
+    if (!earlier && this.#tokens.size === MAX_TOKENS) this.delete(this.#tokens.keys().next().value as string);
+    this.#tokens.set(record.key, { record: { ...record, payload: '' }, entries: known });
+  }
+
+  delete(key: string): void {
+    this.#tokens.delete(key);
+  }
+}

@@ -1,0 +1,61 @@
+// The parts of the shared statements that SQLite and Postgres write differently.
+
+import type { Fragment, Value } from './fragment.js';
+import type { Tables } from './schema.js';
+
+/** A Postgres statement that starts with `WITH`. */
+export interface CommonTables {
+  readonly with: Fragment;
+  readonly main: Fragment;
+}
+
+/** One statement, or on SQLite a list of statements that run in one transaction and whose rows are concatenated. */
+export type Statement = Fragment | readonly Fragment[] | CommonTables;
+
+/** What a step of a `Chain` can use to depend on the steps before it. */
+export interface Preceding {
+  /** True if the preceding step changed a row. */
+  readonly succeeded: Fragment;
+  /** A table that has the token rows which `main` changed. On SQLite, `condition` must select those rows. */
+  changedTokens(condition: Fragment): Fragment;
+}
+
+/**
+ * Changes to the two tables that are applied atomically, in one round trip. On SQLite, each step only runs if the step
+ * just before it changed a row. So every step but the last must change a row whenever `main` does.
+ */
+export interface Chain {
+  readonly before?: Fragment | undefined;
+  /** Changes the table of tokens, and returns the chain's rows. */
+  main(preceding: Preceding): Fragment;
+  after(preceding: Preceding): Fragment[];
+  /** If set, the first step of `after` must change this many rows. Otherwise Postgres fails with `RACED_ENTRY`. */
+  readonly expectedChanges?: number | undefined;
+}
+
+export const RACED_ENTRY = 'an entry was written meanwhile';
+
+export interface Dialect {
+  /** Locks the rows that a subquery selects, and makes the subquery see their latest version. */
+  readonly lock: Fragment;
+  /** Like `lock`, but skips rows that another transaction has locked. */
+  readonly lockIfFree: Fragment;
+  /** The names of the functions that return their smallest and largest argument. */
+  readonly least: Fragment;
+  readonly greatest: Fragment;
+  /** Whether a step of a `Chain` sees the changes of the earlier steps. */
+  readonly seesEarlierSteps: boolean;
+  /** True if the column has any of the values that a subquery selects. The subquery runs once. */
+  isIn(column: string, subquery: Fragment): Fragment;
+  /** True for the entries that `SELECT … ${rest}` selects. */
+  isEntryIn(rest: Fragment): Fragment;
+  /** A subquery that selects these strings. They are bound as one parameter, because D1 allows only 100 parameters. */
+  listed(texts: readonly string[]): Fragment;
+  /** The same for rows. `columns` maps each column's name to its type. */
+  rowsOf(rows: readonly (readonly Value[])[], columns: Readonly<Record<string, 'TEXT' | 'BIGINT'>>): Fragment;
+  /** Aggregates the `actor` and `receipt` columns of the selected rows into a JSON list of pairs. */
+  readonly gathered: Fragment;
+  chain(tables: Tables, chain: Chain): Statement;
+  /** Returns a row if the table of tokens has a usable index with this suffix. */
+  findIndex(tables: Tables, suffix: string): Fragment;
+}

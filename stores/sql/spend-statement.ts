@@ -1,0 +1,79 @@
+// The fast path: an ordinary spend, decided inside the database in one round trip.
+//
+// The statement grants a spend only if `refusal()` would grant it, and leaves the record as `afterSpend()` would. It may
+// decline a spend that the engine then grants, such as the last try of an ephemeral token. The engine has to erase that
+// token's payload and also return it, which one statement cannot do.
+
+import { MAX_COUNT } from '../contract/counts.js';
+import { PLAIN, WITH_TERMS } from '../contract/format.js';
+import { PAST_EXPIRY, PAST_EXPIRY_OR_REVOCATION } from '../contract/retention.js';
+import type { Spend, Target } from '../contract/store.js';
+import type { Statement } from './dialect.js';
+import { counter, counterWith, countOf, type Expressions, hasNotEnded } from './expressions.js';
+import { alsoEquals, type Fragment, int, raw, sql } from './fragment.js';
+import { storedActor, TALLY_NAME } from './rows.js';
+
+/** The same rule as `retentionWith()`. */
+const RETENTION = raw(`CASE WHEN retention = ${PAST_EXPIRY} AND expires_at IS NULL AND tries > 1
+  THEN ${PAST_EXPIRY_OR_REVOCATION} ELSE retention END`);
+const [NULL, EXPIRES_AT, MAX] = [raw('CAST(NULL AS BIGINT)'), raw('expires_at'), raw(String(MAX_COUNT))];
+
+/** True for a plain token, and for a token whose terms have no effect now. */
+const isOrdinary = (now: number): Fragment =>
+  sql`(format = ${raw(String(PLAIN))} OR format = ${raw(String(WITH_TERMS))} AND ${counter('held')} = 0
+    AND ${counter('ordinaryFrom')} <= ${now})`;
+
+const allows = ({ amount, subject, resource }: Spend, now: number): Fragment =>
+  sql`${isOrdinary(now)}${alsoEquals('subject', subject)}${alsoEquals('resource', resource)} AND ${hasNotEnded(now)}
+    AND (tries IS NULL OR tries - CASE retention WHEN 0 THEN 1 ELSE 0 END >= ${amount})`;
+
+/**
+ * Makes the same spend on each target, and returns the rows of those that granted it. Several targets are only allowed
+ * without a receipt, and those that another transaction has locked are skipped.
+ *
+ * A receipt is stored under the actor's name, or under its own name if the spend has no actor.
+ */
+export function spendStatement(
+  expressions: Expressions,
+  targets: readonly Target[],
+  spend: Spend,
+  now: number,
+  receipt?: string,
+): Statement {
+  const { tokens, entries, tables, dialect } = expressions;
+  const { isIn, least, lock, lockIfFree } = dialect;
+  const { amount, actor } = spend;
+  const among = expressions.isAmong(targets);
+  const isTarget =
+    targets.length === 1 ? among : isIn('key', sql`SELECT key FROM ${tokens} WHERE ${among} ${lockIfFree}`);
+  const allowed = allows(spend, now);
+
+  // An anonymous spend of an unlimited token stores no receipt. See `recordUnnamed()`.
+  const needsReceipt = raw(actor === null ? 'tries IS NOT NULL' : 'TRUE');
+  const storeReceipt =
+    receipt === undefined
+      ? undefined
+      : sql`INSERT INTO ${entries} (key, actor, receipt) SELECT key, ${actor === null ? receipt : storedActor(actor)}, ${receipt}
+          FROM ${tokens} WHERE ${among} AND ${needsReceipt} AND ${allowed} ${lock} ON CONFLICT DO NOTHING`;
+
+  return dialect.chain(tables, {
+    before: storeReceipt,
+    main({ succeeded }) {
+      const isGranted = storeReceipt ? sql`(${succeeded} OR (NOT (${needsReceipt}) AND ${allowed}))` : allowed;
+      const forgetAt = expressions.forgetAt(int(now), NULL, EXPIRES_AT, RETENTION);
+      return sql`UPDATE ${tokens} SET tries = tries - ${amount}, retention = ${RETENTION},
+          consumed_at = CASE WHEN tries = ${amount} THEN ${int(now)} END,
+          forget_at = CASE WHEN tries = ${amount} THEN COALESCE(${forgetAt}, forget_at) ELSE forget_at END,
+          rank = CASE WHEN tries IS NULL AND scope IS NULL AND rank IS NOT NULL THEN ${least}(rank + ${amount}, ${MAX}) ELSE rank END
+        WHERE ${isTarget} AND ${isGranted} RETURNING *, ${expressions.tallyEntry(tokens, lock)} AS tally_entry`;
+    },
+    // An unlimited token counts its used tries. For a bound token, that count is an entry.
+    after: ({ changedTokens }) => [
+      sql`UPDATE ${entries} SET receipt = ${counterWith(sql`${least}(${countOf('receipt')} + ${amount}, ${MAX})`)}
+        WHERE actor = ${TALLY_NAME} AND ${isIn(
+          'key',
+          sql`SELECT key FROM ${changedTokens(sql`${among} AND tries IS NULL AND ${allowed}`)} WHERE tries IS NULL`,
+        )}`,
+    ],
+  });
+}
