@@ -8,15 +8,15 @@ import { times } from '../support/observe.js';
 import { ROOT } from '../support/processes.js';
 import { startRedis } from '../support/redis-server.js';
 
-const PAGE = readFileSync(join(ROOT, 'docs/guides/vouchers.md'), 'utf8');
-const WELCOME = 'Welcome to the presale.';
+const PAGE = readFileSync(join(ROOT, 'docs/guides/coupons-tickets-gift-cards.md'), 'utf8');
+const WELCOME = 'welcome';
 
 /** The guide's code and its commands, on one Redis. */
 async function presale() {
   const { url } = await forThisTest(startRedis());
   vi.useFakeTimers({ toFake: ['Date'] });
   vi.stubEnv('TOKEN_ACTION_STORE', url);
-  const guide = await runGuide('vouchers');
+  const guide = await runGuide('coupons-tickets-gift-cards');
   const cli = commandLine({ TOKEN_ACTION_STORE: url });
   onTestFinished(async () => {
     await guide.tokens.close();
@@ -28,8 +28,8 @@ async function presale() {
 }
 
 test('50,000 codes are exported, open on time, work once as they are typed, and outlast their first end', async () => {
-  const { makeCodes, redeem, extendSale, countCodes, run, folder } = await presale();
-  const made = await makeCodes();
+  const { makeCodes, redeem, run, folder } = await presale();
+  const made = await makeCodes(50_000);
 
   expect(await run('export')).toEqual({ code: 0, stdout: '', stderr: '' });
   const rows = linesOf(readFileSync(join(folder, 'codes.csv'), 'utf8')).slice(1);
@@ -37,15 +37,15 @@ test('50,000 codes are exported, open on time, work once as they are typed, and 
   expect([codes.length, codes.join()]).toEqual([50_000, made.map(String).sort().join()]);
 
   vi.setSystemTime('2041-03-01T08:59:59Z');
-  expect(await redeem(codes[0], 'ann')).toBe('The presale opens at 2041-03-01T09:00:00.000Z.');
+  expect(await redeem(codes[0], 'ann')).toBe('not_started');
   vi.setSystemTime('2041-03-01T09:00:00Z');
   expect(await redeem(` ${codes[0].toLowerCase().replace('-', ' ')}.`, 'ann')).toBe(WELCOME);
-  expect(await redeem(codes[0], 'bob')).toBe('The token has been used up.');
+  expect(await redeem(codes[0], 'bob')).toBe('consumed');
 
-  expect(await extendSale()).toBe(50_000);
+  expect((await run('update-all')).stdout).toBe('50000\n');
   vi.setSystemTime('2041-03-10T22:59:59Z');
   expect(await redeem(codes[1].replace('FAN', 'ＦＡＮ'), 'bob')).toBe(WELCOME);
-  expect(await countCodes()).toEqual({ active: 49_998, consumed: 2, expired: 0 });
+  expect((await run('count')).stdout).toBe('active\t49998\nconsumed\t2\nexpired\t0\n');
 });
 
 test('of a hundred guesses at once ten are tried, and then not even a right one', async () => {
@@ -55,8 +55,8 @@ test('of a hundred guesses at once ten are tried, and then not even a right one'
 
   const answers = await times(100, (index) => redeem(`FAN-${index}`, 'eve'));
 
-  expect(answers.filter((answer) => answer === 'We do not know that code.')).toHaveLength(10);
-  expect([await redeem(id, 'eve'), await redeem(id, 'ann')]).toEqual([expect.stringMatching(/^Too many/), WELCOME]);
+  expect(answers.filter((answer) => answer === 'not_found')).toHaveLength(10);
+  expect([await redeem(id, 'eve'), await redeem(id, 'ann')]).toEqual(['too_many_attempts', WELCOME]);
 });
 
 test("a partner's codes are imported, updated and counted from a shell", async () => {
@@ -71,7 +71,7 @@ test("a partner's codes are imported, updated and counted from a shell", async (
 
 test('the table of odds follows from its formula', () => {
   const rows = [...PAGE.matchAll(/^\| (\d+).*? \| 1 in (.*) \|$/gm)];
-  expect(rows).toHaveLength(4);
+  expect(rows).toHaveLength(3);
   for (const [, length, odds] of rows) {
     const expected = [1000, 50_000, 1_000_000].map((codes) => Number((22 ** length / codes).toPrecision(2)));
     expect(odds.split(' | 1 in ')).toEqual(expected.map((number) => number.toLocaleString('en')));

@@ -24,10 +24,12 @@ const GLOBALS = `
     const secret: string;
   }`;
 
-/** A module for each sample, or one for a whole guide. An error's line is its line in the page. */
+/** A module for each sample, or one for a page whose samples form one program. An error's line is its line in the page. */
 function modulesOf(page) {
   const samples = samplesOf(page);
-  const groups = page.startsWith('docs/guides/') ? [samples] : samples.map((sample) => [sample]);
+  const groups = /^(README|docs\/getting-started|docs\/guides\/)/.test(page)
+    ? [samples]
+    : samples.map((sample) => [sample]);
   return groups.map((group, index) => [`${page.replaceAll('/', '_')}.${index}.ts`, asModule(group)]);
 }
 

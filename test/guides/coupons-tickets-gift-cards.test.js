@@ -1,5 +1,3 @@
-// The guides that rest on named spends and holds: coupons, tickets and the recipes.
-
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { transformWithOxc } from 'vite';
@@ -7,9 +5,10 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { asModule, runGuide, samplesOf } from '../support/guides.js';
 import { runNode, temporaryFolder } from '../support/processes.js';
 
+const GUIDE = 'coupons-tickets-gift-cards';
 const START = Date.parse('2030-05-01T18:00Z');
 
-/** Stops the clock, and gives a function that sets it to so many minutes after the start. */
+/** Stops the clock, and returns a function that sets it to a number of minutes after the start. */
 function stopClock() {
   const now = vi.spyOn(Date, 'now').mockReturnValue(START);
   onTestFinished(() => now.mockRestore());
@@ -17,14 +16,14 @@ function stopClock() {
 }
 
 describe('a coupon', () => {
-  const order = (number, customer, items) => ({ number, customer, items, code: 'SPRING' });
+  const order = (id, customer, items) => ({ id, customer, items, code: 'SPRING' });
 
   async function shop(items) {
-    const [goTo, reviewByHand] = [stopClock(), vi.fn()];
-    const app = await runGuide('coupons', { reviewByHand });
+    const [goTo, reviewByHand, ship] = [stopClock(), vi.fn(), vi.fn()];
+    const app = await runGuide(GUIDE, { reviewByHand, ship });
     await app.createCoupon('SPRING', items, 20);
     const left = async () => (await app.coupons.check('SPRING')).token;
-    return { ...app, goTo, reviewByHand, left };
+    return { ...app, goTo, reviewByHand, ship, left };
   }
 
   test('is held once over a reload, and spent once by a webhook that comes three times', async () => {
@@ -72,6 +71,33 @@ describe('a coupon', () => {
     for await (const spend of coupons.spends('SPRING')) expect(spend).toMatchObject({ by: 'ann', status: 'refunded' });
   });
 
+  test('ships again for a repeated webhook, but not once the order is refunded', async () => {
+    const { onPaid, onCancelled, ship, reviewByHand } = await shop(3);
+    const anns = order('1', 'ann', 1);
+    await onPaid(anns);
+    await onPaid(anns);
+
+    await onCancelled(anns);
+    await onPaid(anns);
+
+    expect([ship.mock.calls, reviewByHand.mock.calls]).toEqual([[['1'], ['1']], []]);
+  });
+
+  test('is spent together with a gift card, or neither is spent', async () => {
+    const { payWithBoth, issueCard, cards, left } = await shop(2);
+    const card = await issueCard(2500);
+
+    expect(await payWithBoth(order('1', 'ann', 3), card, 4000)).toEqual({ problem: 'coupon' });
+    expect(await payWithBoth(order('1', 'ann', 1), 'unknown', 4000)).toEqual({ problem: 'card' });
+    expect([(await cards.find(card)).tries, (await left()).tries]).toEqual([2500, 2]);
+    expect(await payWithBoth(order('1', 'ann', 1), card, 4000)).toEqual({ paid: 2500 });
+    expect(await payWithBoth(order('1', 'ann', 1), card, 4000)).toEqual({ paid: 2500 });
+    expect((await left()).tries).toBe(1);
+
+    await cards.refund(card, { spendKey: '1' });
+    expect(await payWithBoth(order('1', 'ann', 1), card, 4000)).toEqual({ problem: 'refunded' });
+  });
+
   test('is held anew for a changed basket, and a pause lets that order finish', async () => {
     const { startCheckout, onCancelled, onPaid, left, coupons } = await shop(5);
     const [before, after] = [order('1', 'ann', 1), order('1', 'ann', 3)];
@@ -88,20 +114,80 @@ describe('a coupon', () => {
   });
 });
 
+describe('a balance', () => {
+  test('on a gift card pays what it can, once for each order, and nothing for a refunded order', async () => {
+    const { issueCard, payWithCard, cards } = await runGuide(GUIDE);
+    const card = await issueCard(5000);
+
+    const paid = [];
+    for (const order of ['1', '2', '2', '3']) paid.push(await payWithCard(card, order, 4000));
+
+    expect(paid).toEqual([4000, 1000, 1000, 0]);
+    await cards.refund(card, { spendKey: '2' });
+    expect([await payWithCard(card, '2', 4000), await payWithCard(card, '3', 4000)]).toEqual([0, 1000]);
+  });
+
+  test('on a gift card can be topped up a year after it ran out, once for each payment', async () => {
+    const goTo = stopClock();
+    const { issueCard, payWithCard, topUp } = await runGuide(GUIDE);
+    const card = await issueCard(5000);
+    await payWithCard(card, '1', 5000);
+
+    goTo(365 * 24 * 60);
+    await Promise.all([topUp(card, 700, 'payment-1'), topUp(card, 700, 'payment-1')]);
+
+    expect(await payWithCard(card, '2', 5000)).toBe(700);
+  });
+
+  test('of licence seats counts each machine once, and follows a lowered total', async () => {
+    const { sellLicence, activate, deactivate, setSeats } = await runGuide(GUIDE);
+    const key = await sellLicence(2);
+
+    const activated = [];
+    for (const machine of ['a', 'a', 'b', 'c', 'a']) activated.push(await activate(key, machine));
+    expect(activated).toEqual([true, true, true, false, true]);
+
+    await setSeats(key, 1);
+    await deactivate(key, 'a');
+    expect([await activate(key, 'b'), await activate(key, 'c')]).toEqual([true, false]);
+    await deactivate(key, 'b');
+    expect([await activate(key, 'c'), await activate(key, 'a')]).toEqual([true, false]);
+  });
+
+  test('of credits is refilled once a month, however often the job runs', async () => {
+    const goTo = stopClock();
+    const { openBalance, charge, refill } = await runGuide(GUIDE);
+    await openBalance('ann');
+    expect([await charge('ann', 1000), await charge('ann', 1)]).toEqual([true, false]);
+
+    goTo(31 * 24 * 60);
+    await refill('2030-06');
+    expect(await charge('ann', 600)).toBe(true);
+    await refill('2030-06');
+    expect(await charge('ann', 600)).toBe(false);
+    await refill('2030-07');
+    expect([await charge('ann', 1000), await charge('ann', 1)]).toEqual([true, false]);
+  });
+});
+
 describe('a ticket', () => {
   async function venue() {
     const goTo = stopClock();
-    const { sellTicket, admit } = await runGuide('tickets');
+    const { sellTicket, admit, undoCheckIn } = await runGuide(GUIDE);
     const code = await sellTicket('show:1', 'A7', new Date('2030-05-01T19:00Z'), new Date('2030-05-01T23:00Z'));
-    return { goTo, scan: (id, door, show = 'show:1') => admit(show, code, { id, door }) };
+    return {
+      goTo,
+      undo: (id) => undoCheckIn(code, id),
+      scan: (id, door, show = 'show:1') => admit(show, code, { id, door }),
+    };
   }
 
   test('admits once the doors are open, and a second scan shows when and where the first was', async () => {
     const { goTo, scan } = await venue();
-    expect(await scan('1', 'North')).toEqual({ admit: false, text: 'Doors open at 2030-05-01T19:00:00.000Z' });
+    expect(await scan('1', 'North')).toEqual({ admit: false, text: 'Doors are not open yet' });
 
     goTo(65);
-    expect(await scan('2', 'North', 'show:2')).toEqual({ admit: false, text: 'Not a ticket for this show' });
+    expect(await scan('2', 'North', 'show:2')).toEqual({ admit: false, text: 'Not a valid ticket' });
     expect(await scan('3', 'North')).toEqual({ admit: true, text: 'Seat A7' });
     goTo(200);
     expect(await scan('4', 'South')).toEqual({ admit: false, text: 'Came in by North at 2030-05-01T19:05:00.000Z' });
@@ -117,14 +203,25 @@ describe('a ticket', () => {
     ]);
     expect([await scan('1', 'North'), await scan('2', 'South')]).toMatchObject([{ admit: true }, { admit: false }]);
   });
+
+  test('admits one more scan after an undo, even if the undo is resent', async () => {
+    const { goTo, scan, undo } = await venue();
+    goTo(60);
+    await scan('1', 'North');
+
+    expect(await undo('1')).toBe(true);
+    expect(await scan('2', 'South')).toEqual({ admit: true, text: 'Seat A7' });
+    expect(await undo('1')).toBe(false);
+    expect(await scan('1', 'North')).toMatchObject({ admit: false });
+  });
 });
 
-describe('the recipes', () => {
+describe('holds', () => {
   test('an action whose process is killed keeps its try, and is finished by the next process', async () => {
     const folder = temporaryFolder();
     onTestFinished(() => rmSync(folder, { recursive: true }));
     const [store, log] = [`sqlite:${join(folder, 'tokens.db')}`, join(folder, 'shipped')];
-    const { code: guide } = await transformWithOxc(asModule(samplesOf('docs/guides/recipes.md')), 'guide.ts');
+    const { code: guide } = await transformWithOxc(asModule(samplesOf(`docs/guides/${GUIDE}.md`)), 'guide.ts');
     const inProcess = (afterShipping, code) =>
       runNode(
         `import { appendFileSync } from 'node:fs';
@@ -135,13 +232,13 @@ describe('the recipes', () => {
         { env: { ...process.env, TOKEN_ACTION_STORE: store } },
       );
 
-    const first = "await vouchers.as('gift').with({ gift: 'mug' }); await redeem('gift', 'job-1');";
+    const first = "await vouchers.as('gift').with({ gift: 'mug' }); await claimGift('gift', 'job-1');";
     await expect(inProcess("process.kill(process.pid, 'SIGKILL');", first)).rejects.toMatchObject({
       signal: 'SIGKILL',
     });
     const { stdout } = await inProcess(
       '',
-      `for (const job of ['job-2', 'job-1', 'job-1', 'job-2']) console.log(job, String(await redeem('gift', job)));
+      `for (const job of ['job-2', 'job-1', 'job-1', 'job-2']) console.log(job, String(await claimGift('gift', job)));
       console.log((await vouchers.check('gift')).reason);`,
     );
 
@@ -151,11 +248,10 @@ describe('the recipes', () => {
 
   test('a quota gives each try back a day after it was taken', async () => {
     const goTo = stopClock();
-    const { createQuota, mayExport } = await runGuide('recipes');
+    const { createQuota, mayExport } = await runGuide(GUIDE);
     await createQuota('user:1');
-    let request = 0;
     const granted = async (count) =>
-      (await Promise.all(Array.from({ length: count }, () => mayExport('user:1', `${request++}`)))).filter(Boolean);
+      (await Promise.all(Array.from({ length: count }, () => mayExport('user:1')))).filter(Boolean);
 
     for (const [hour, asked, allowed] of [
       [0, 2, 2],
@@ -167,20 +263,5 @@ describe('the recipes', () => {
       goTo(hour * 60);
       expect(await granted(asked)).toHaveLength(allowed);
     }
-  });
-
-  test('a link dies when its record changes, and serves no other record', async () => {
-    const quote = { price: 100, terms: '30 days' };
-    const { approvalLink, approve } = await runGuide('recipes', { loadQuote: async () => quote });
-    const newId = async () => (await approvalLink('7')).split('/').at(-1);
-    const stale = await newId();
-    quote.price = 120;
-    const fresh = await newId();
-
-    expect([await approve('7', stale), await approve('8', fresh), await approve('7', fresh)]).toEqual([
-      false,
-      false,
-      true,
-    ]);
   });
 });
