@@ -50,6 +50,11 @@ const SPECIFIC_REFUSALS = {
     title: 'Please try again later',
     message: 'What remains is reserved for someone else, but may become available again.',
   },
+  limit_reached: {
+    status: 409,
+    title: 'The limit has been reached',
+    message: 'Nothing was done. Your link may work again later.',
+  },
   paused: { status: 403, title: 'This link is paused', message: 'Keep the link, and try again later.' },
   not_started: { status: 403, title: 'This link is not open yet', message: 'Keep the link, and try again later.' },
 } satisfies Partial<Record<Reason, Notice>>;
@@ -63,7 +68,10 @@ export const PAGE_NAMES = [
   ...Object.keys(SPECIFIC_REFUSALS),
 ];
 
-/** Texts for the error pages. The reasons `repeated`, `conflict`, `held`, `paused` and `not_started` are keys too. */
+/**
+ * Texts for the error pages. The reasons `repeated`, `conflict`, `held`, `limit_reached`, `paused` and `not_started` are
+ * keys too.
+ */
 export interface Pages extends Partial<Record<keyof typeof SPECIFIC_REFUSALS, PageTexts | undefined>> {
   /** The 404 for a token that is unknown, dead or already used. */
   refused?: PageTexts | undefined;
@@ -156,10 +164,9 @@ export function refusal(request: Asking, reason: Reason, pages: Pages = {}): Htt
 /** Adds `Retry-After` to an error response, if the time at which the token may become usable is known. */
 export function withRetryAfter(
   answer: HttpAnswer,
-  { reason, token }: Pick<TokenError, 'reason' | 'token'>,
+  { retryAt }: Pick<TokenError, 'retryAt'>,
   now: () => number = Date.now,
 ): HttpAnswer {
-  const retryAt = reason === 'not_started' ? token?.startsAt : undefined;
   const seconds = retryAt && isFailure(answer.status) ? Math.ceil((retryAt.getTime() - now()) / 1000) : 0;
   return seconds > 0 ? { ...answer, headers: { ...answer.headers, 'retry-after': String(seconds) } } : answer;
 }

@@ -12,7 +12,7 @@ const SCOPE = 'token-action';
  * The operations that count as a grant. Lookups and holds are excluded, because a spend follows and would be counted
  * twice.
  */
-const GRANTING = new Set(['consume', 'use', 'auth.authenticate', 'auth.rotate', 'codes.verify']);
+const GRANTING = new Set(['consume', 'spend', 'spendAll', 'use', 'auth.authenticate', 'auth.rotate', 'codes.verify']);
 
 /** In seconds. The SDK's default buckets are meant for milliseconds. */
 const BUCKETS = [0.0005, 0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10];
@@ -57,7 +57,9 @@ function outcomeOfResult(operation: string, result: unknown): Attributes {
 
 function outcomeOfThrown(error: unknown): Attributes {
   if (error instanceof TokenError) return refusal(error.reason);
-  const type = error instanceof TokenStoreError ? error.code : error instanceof Error && error.constructor.name;
+  // The code of any other error may be the app's own text.
+  const hasKnownCode = error instanceof TokenStoreError || Object(error).code === 'ERR_TOKEN_EXISTS';
+  const type = hasKnownCode ? Object(error).code : error instanceof Error && error.constructor.name;
   return { [OUTCOME]: 'error', 'error.type': type || '_OTHER' };
 }
 

@@ -59,6 +59,15 @@ test('the samples for SvelteKit and NestJS are the files that their tests run', 
   for (const [, path, code] of blocks) expect(read(path)).toBe(code);
 });
 
+test('a gift card pays as much of the order as its balance allows', async () => {
+  const { tokens } = servedTokens();
+  const app = await listen(express().post('/:token', (await runSample('amountSpent', { tokens })).pay));
+  const { id } = await tokens.tries(5000);
+
+  expect(await (await app.post(`/${id}`)).json()).toEqual({ paid: 4000, balance: 1000 });
+  expect(await (await app.post(`/${id}`)).json()).toEqual({ paid: 1000, balance: 0 });
+});
+
 test('tokenLink returns the links shown', async () => {
   const shown = [];
   await runSample('tokenLink(', { shown }, (code) => code.replace(/^(.*); \/\/ => (.*)$/gm, 'shown.push([$1, $2]);'));

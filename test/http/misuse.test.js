@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createAuth, identify, sessionGuard, tableGuard, tokenGuard } from 'token-action/auth';
+import { createCancellationTokens } from 'token-action/cancellation';
 import {
+  amountSpent,
   bindToken,
   consumeToken,
   requireAbilities,
@@ -11,7 +13,7 @@ import {
 } from 'token-action/express';
 import { consumeToken as wrap } from 'token-action/fetch';
 import { expect, test } from 'vitest';
-import { stoppedTokens } from '../support/clock.js';
+import { SECRET, stoppedTokens } from '../support/clock.js';
 import { ROOT } from '../support/processes.js';
 
 const { tokens } = stoppedTokens();
@@ -20,7 +22,18 @@ const auth = createAuth(tokens);
 test.each([
   ['takes tokens, a purpose or cancellation tokens', () => consumeToken(auth)],
   ['has no option "resourse"', () => consumeToken(tokens, { resourse: 'party:1' })],
-  ['resource must be a string, a ref or a function', () => consumeToken(tokens, { resource: undefined })],
+  [
+    'resource must be a string, a whole number, a ref or a function',
+    () => consumeToken(tokens, { resource: undefined }),
+  ],
+  ['by must be a string, a whole number', () => consumeToken(tokens, { by: 1.5 })],
+  ['upTo must be a whole number', () => consumeToken(tokens, { upTo: 0 })],
+  ['amount or upTo, not both', () => consumeToken(tokens, { amount: 1, upTo: () => 2 })],
+  [
+    'upTo needs tokens that have spend()',
+    () => consumeToken(createCancellationTokens(tokens, { secret: SECRET }), { upTo: 2 }),
+  ],
+  ['amountSpent() takes the token that consumeToken() set', () => amountSpent({})],
   ['amount must be a whole number', () => consumeToken(tokens, { amount: 0 })],
   ['spendKey, which differs for each request', () => consumeToken(tokens, { spendKey: 'order-1' })],
   ['Pass spendKey too', () => consumeToken(tokens, { note: () => 'north' })],

@@ -103,6 +103,20 @@ describe.each(FRAMEWORKS)('$name', ({ serve, header }) => {
     }
   });
 
+  test('held has the seconds until the first hold lapses in Retry-After, and onRefused gets the time', async () => {
+    const onRefused = vi.fn();
+    const { tokens, token, travel, send } = await setUp({ onRefused });
+    await tokens.hold(token.id, { spendKey: 'late', amount: 2, until: '10m' });
+    await tokens.hold(token.id, { spendKey: 'soon', until: '2m' });
+
+    const response = await send({ key: 'a' });
+    travel(`${response.headers.get('retry-after')}s`);
+
+    expect([response.status, response.headers.get('retry-after')]).toEqual([409, '120']);
+    expect(onRefused.mock.calls[0][3].retryAt - token.createdAt).toBe(120_000);
+    expect(await statusOf(send({ key: 'a' }))).toBe(200);
+  });
+
   test('paused has no Retry-After, even before the start', async () => {
     const { tokens, send } = await setUp();
     const early = await tokens.from('2m').until('1h');

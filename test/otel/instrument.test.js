@@ -143,6 +143,33 @@ test.each([
   expect(warnings).toMatchObject([{ message: expect.stringContaining('Telemetry is broken.') }]);
 });
 
+test('a create under a taken id is an error', async () => {
+  const { tokens, spans } = watched();
+  await tokens.as('taken');
+
+  await expect(tokens.as('taken').create()).rejects.toMatchObject({ code: 'ERR_TOKEN_EXISTS' });
+
+  expect(spans().map(({ attributes }) => [attributes['token_action.outcome'], attributes['error.type']])).toEqual([
+    ['ok', undefined],
+    ['error', 'ERR_TOKEN_EXISTS'],
+  ]);
+});
+
+test('spend and spendAll each count as one grant or one refusal, also within a limit', async () => {
+  const { tokens, counts } = watched();
+  const limit = await tokens.tries(2);
+  const [first, second, card] = [await tokens.within(limit), await tokens.within(limit), await tokens.create()];
+  const late = await tokens.within(limit);
+
+  await tokens.spend(first.id);
+  for (let attempt = 0; attempt < 2; attempt++)
+    await tokens.spendAll([{ id: second.id }, { id: card.id }], { spendKey: 'a' });
+  await tokens.spend(late.id);
+
+  expect(await counts('token_action.grants')).toEqual({ spend: 1, spendAll: 1 });
+  expect(await counts('token_action.refusals')).toEqual({ 'spendAll repeated': 1, 'spend limit_reached': 1 });
+});
+
 test('a type that auth refuses makes no span and no metric series', async () => {
   const { tokens, spans, collect } = watched();
   const auth = createAuth(tokens);

@@ -40,6 +40,22 @@ export function withinSpends<Result>(request: object, handler: () => Awaitable<R
   return openSpendsOf(request).reduce((inner, open) => () => open.within(inner), handler)();
 }
 
+const AMOUNT = Symbol.for('token-action.amount');
+
+/**
+ * Returns the number of tries that `consumeToken` took for a request. With `upTo`, the number is not known in advance.
+ *
+ * @example
+ * consumeToken(cards, { upTo: 4000 }, (req, res) => res.json({ paid: amountSpent(req.token) }));
+ *
+ * @throws {TypeError} If the token is not a token that `consumeToken` has spent.
+ */
+export function amountSpent(token: Token): number {
+  const amount: number | undefined = Object(token)[AMOUNT];
+  if (amount !== undefined) return amount;
+  throw new TypeError('amountSpent() takes the token that consumeToken() set on the request, such as req.token.');
+}
+
 /** What the core's `startAction()` returns. */
 export interface Action {
   run<Result>(handler: () => Result): Result;
@@ -60,8 +76,8 @@ export class OpenSpend {
   readonly #settling: Settling;
   #refunding: Promise<void> | undefined;
 
-  constructor(request: object, token: Token, options: SpendOptions, settling: Settling) {
-    this.token = token;
+  constructor(request: object, token: Token, amount: number, options: SpendOptions, settling: Settling) {
+    this.token = Object.defineProperty(token, AMOUNT, { value: amount, configurable: true });
     this.options = options;
     this.#request = request;
     this.#settling = settling;

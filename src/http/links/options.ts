@@ -52,8 +52,8 @@ export interface Failure {
 
 export type RequestPart = 'params' | 'query' | 'body' | 'header';
 
-/** The fourth argument of `onRefused`: the `token` and the first `spend` under the key, as `check()` returns them. */
-export type RefusalDetails<T = Token> = Pick<Extract<Verdict<T>, { ok: false }>, 'token' | 'spend'>;
+/** The fourth argument of `onRefused`: `token`, `spend` and `retryAt`, as `check()` returns them. */
+export type RefusalDetails<T = Token> = Pick<Extract<Verdict<T>, { ok: false }>, 'token' | 'spend' | 'retryAt'>;
 
 type WithoutReason<OnRefused> = OnRefused extends (
   reason: Reason,
@@ -70,13 +70,15 @@ export interface CommonOptions<Req, OnRefused, Property extends string> {
   /** The property of the request on which the token is set. Default `'token'`. */
   property?: Property | undefined;
   /** Refuses a token that was not made `for()` this subject. */
-  subject?: PerRequest<Party, Req, number | bigint>;
+  subject?: PerRequest<Party, Req>;
   /** Refuses a token that was not made `about()` this resource. */
-  resource?: PerRequest<Party, Req, number | bigint>;
+  resource?: PerRequest<Party, Req>;
   /** The actor who spends. Each actor may spend once, unless the token has `perActor`. */
-  by?: PerRequest<Party, Req, number | bigint>;
+  by?: PerRequest<Party, Req>;
   /** How many tries the request takes. Default 1. */
   amount?: PerRequest<number, Req, string> | undefined;
+  /** Instead of `amount`: takes as many tries as are free, up to this number. See `amountSpent()`. */
+  upTo?: PerRequest<number, Req, string> | undefined;
   /**
    * Names the spend, so that a retry is refused as `repeated`. If this returns nothing for a spend, the response is a
    * 400.
@@ -128,8 +130,9 @@ export type GateSettings<Req, OnRefused> = Consuming<Token, Req, OnRefused, stri
 };
 
 export const PARTIES = ['subject', 'resource', 'by'] as const;
+export const COUNTS = ['amount', 'upTo'] as const;
 
-const COMMON = ['key', 'property', ...PARTIES, 'amount', 'spendKey', 'onRefused', 'onSignedOut', 'pages'];
+const COMMON = ['key', 'property', ...PARTIES, ...COUNTS, 'spendKey', 'onRefused', 'onSignedOut', 'pages'];
 const KNOWN = {
   bindToken: COMMON,
   validateToken: [...COMMON, 'from'],
@@ -138,9 +141,12 @@ const KNOWN = {
 const READERS = { params: fromParams, query: fromQuery, body: fromBody, header: fromHeader };
 const TAKEN = ['auth', 'body', 'headers', 'method', 'params', 'query', 'raw', 'request', 'url'];
 
-export function expectSource(tokens: unknown, mode: Mode, how = 'was given'): TokenSource {
-  const { check, consumeOrFail } = Object(tokens);
-  if (typeof check === 'function' && typeof consumeOrFail === 'function') return tokens as TokenSource;
+export function expectSource(tokens: unknown, mode: Mode, options: unknown, how = 'was given'): TokenSource {
+  const { check, consumeOrFail, spend } = Object(tokens);
+  if (typeof check === 'function' && typeof consumeOrFail === 'function') {
+    if (Object(options).upTo === undefined || typeof spend === 'function') return tokens as TokenSource;
+    throw new TypeError('upTo needs tokens that have spend(), such as a root or a purpose. Use amount instead.');
+  }
   throw new TypeError(
     `${mode}() takes tokens, a purpose or cancellation tokens as its first argument, or a function of the request that returns them, but ${how} ${kindOf(tokens)}.`,
   );
@@ -154,9 +160,14 @@ function expectSpend(options: Consuming<Token, never, unknown, string>): void {
     const party = options[name];
     if (!(name in options) || typeof party === 'function' || (typeof party === 'object' && party !== null)) continue;
     if (typeof party === 'string') expectText(party, name);
-    else throw new TypeError(`${name} must be a string, a ref or a function of the request, and is ${kindOf(party)}.`);
+    else if (!Number.isSafeInteger(party) && typeof party !== 'bigint') {
+      const allowed = 'a string, a whole number, a ref or a function of the request';
+      throw new TypeError(`${name} must be ${allowed}, and is ${kindOf(party)}.`);
+    }
   }
-  if (options.amount !== undefined && typeof options.amount !== 'function') expectCount(options.amount, 'amount');
+  const counts = COUNTS.filter((name) => options[name] !== undefined);
+  if (counts.length > 1) throw new TypeError('Pass amount or upTo, not both.');
+  for (const name of counts) if (typeof options[name] !== 'function') expectCount(options[name], name);
   if (options.spendKey !== undefined) expectFunction(options.spendKey, 'spendKey, which differs for each request,');
   if (options.note !== undefined) {
     expectFunction(options.note, 'note');
@@ -192,7 +203,7 @@ export function readSettings<Req, OnRefused>(
   tokens: unknown,
   given: unknown,
 ): GateSettings<Req, OnRefused> {
-  if (typeof tokens !== 'function') expectSource(tokens, mode);
+  if (typeof tokens !== 'function') expectSource(tokens, mode, given);
   expectOptions(given, KNOWN[mode], `${mode}()`);
   const options = given as Consuming<Token, Req, OnRefused, string>;
   expectSpend(options);

@@ -4,9 +4,9 @@
 import { flawIn, MAX_TEXT_LENGTH } from '../../checks/arguments.js';
 import type { SpendOptions } from '../../index.js';
 import type { Incoming } from '../../request/incoming.js';
-import { type Consuming, coreOf, PARTIES, type TokenSource } from './options.js';
+import { COUNTS, type Consuming, coreOf, PARTIES, type TokenSource } from './options.js';
 
-export const FIELDS = [...PARTIES, 'amount', 'spendKey', 'note'] as const;
+export const FIELDS = [...PARTIES, ...COUNTS, 'spendKey', 'note'] as const;
 type Field = (typeof FIELDS)[number];
 
 /** An invalid option value. `isBadRequest` means a wrong type (400). Otherwise the value can match no token (404). */
@@ -31,11 +31,11 @@ export interface RequestValues {
 const isParty = (field: Field): field is (typeof PARTIES)[number] => PARTIES.includes(field as never);
 const isNothing = (value: unknown): boolean => value === undefined || value === null || value === false || value === '';
 
-function readAmount(value: unknown): number | Unusable {
+function readCount(field: Field, value: unknown): number | Unusable {
   const amount =
     typeof value === 'bigint' || (typeof value === 'string' && /^\d+$/.test(value)) ? Number(value) : value;
   if (Number.isSafeInteger(amount) && (amount as number) > 0) return amount as number;
-  return new Unusable('amount', 'must be a whole number from 1 up', typeof amount !== 'number' && !isNothing(amount));
+  return new Unusable(field, 'must be a whole number from 1 up', typeof amount !== 'number' && !isNothing(amount));
 }
 
 function readName(field: Field, value: unknown): string | Unusable {
@@ -72,7 +72,7 @@ function readParty(field: Field, value: unknown, tokens: TokenSource): unknown {
  * Returns `undefined` to omit the option. `spendKey` is optional in a check, because the confirm page has no key yet.
  */
 function read(field: Field, value: unknown, tokens: TokenSource, spends: boolean): unknown {
-  if (field === 'amount') return readAmount(value);
+  if (field === 'amount' || field === 'upTo') return readCount(field, value);
   if (field === 'note') return value ?? undefined;
   if (field === 'spendKey') return !spends && isNothing(value) ? undefined : readName(field, value);
   return readParty(field, value, tokens);
@@ -114,6 +114,9 @@ export async function valuesOf<Req>(
       if (isParty(field) && isNothing(value)) return { options, missing: field };
       value = read(field, value, tokens, spends);
       if (value instanceof Unusable) return value;
+    } else if (isParty(field) && typeof value !== 'object') {
+      // As in `readName()`, so that two middleware on one request see 42 and '42' as the same actor.
+      value = String(value);
     }
     if (value !== undefined) options[field] = value;
   }

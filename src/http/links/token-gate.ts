@@ -23,7 +23,7 @@ import {
   withRetryAfter,
 } from '../answers.js';
 import { type Admission, answering, type Gate } from '../gate.js';
-import { type Action, OpenSpend, openSpendsOf } from './open-spend.js';
+import { type Action, amountSpent, OpenSpend, openSpendsOf } from './open-spend.js';
 import {
   type Awaitable,
   coreOf,
@@ -78,6 +78,7 @@ const SPENT: readonly (Reason | undefined)[] = [
   'already_used',
   'insufficient_tries',
   'held',
+  'limit_reached',
   'repeated',
 ];
 type Refused = RefusalDetails & { readonly reason: Reason };
@@ -86,9 +87,19 @@ const NO_VALUES: RequestValues = { options: Object.freeze({}) };
 /** Longer than any id, because a click tracker may have appended a query to the id. The core removes that query. */
 const MAX_VALUE_LENGTH = 2048;
 
-function covers({ options: made }: OpenSpend, wanted: SpendOptions): boolean {
+/** Whether an earlier spend in the same request already took what `wanted` asks for. */
+function covers({ token, options: made }: OpenSpend, wanted: SpendOptions): boolean {
   if (wanted.spendKey !== undefined && wanted.spendKey !== made.spendKey) return false;
-  return (wanted.amount ?? 1) <= (made.amount ?? 1) && (!('by' in wanted) || isDeepStrictEqual(wanted.by, made.by));
+  if ('by' in wanted && !isDeepStrictEqual(wanted.by, made.by)) return false;
+  const taken = amountSpent(token);
+  return wanted.upTo === undefined ? (wanted.amount ?? 1) <= taken : wanted.upTo <= (made.upTo ?? taken);
+}
+
+/** Only `spend()` returns the amount that `upTo` took. `expectSource()` has checked that the source has that method. */
+async function spendUpTo(tokens: TokenSource, id: string, options: SpendOptions): Promise<[Token, number]> {
+  const verdict = await (tokens as Tokens).spend(id, options);
+  if (!verdict.ok) throw new TokenError(verdict.reason, 404, verdict);
+  return [verdict.token, verdict.amount];
 }
 
 /** Reads the clock that the tokens use, which a test may have replaced. */
@@ -144,7 +155,7 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     const given = this.#tokens;
     const picked = typeof given === 'function' ? await given(request.native, await request.params()) : given;
     if (!picked) return this.#refuse(request, NOT_FOUND);
-    const tokens = picked === given ? picked : expectSource(picked, this.name, 'its function returned');
+    const tokens = picked === given ? picked : expectSource(picked, this.name, this.settings, 'its function returned');
 
     const found = searchToken(request, key, this.settings.readers, MAX_VALUE_LENGTH);
     const id = typeof found === 'string' ? found : await found;
@@ -165,8 +176,10 @@ export class TokenGate<Req extends object> implements Gate<Req> {
       // Make `close()` wait until the spend is settled, because a refund needs the store.
       action = core.startAction?.();
       // Spend before running the handler. Otherwise two requests could both pass on the last try.
-      const token = await tokens.consumeOrFail(id, this.#hasValues ? options : undefined);
-      const open = new OpenSpend(request.native, token, options, { action, wantsRefund: this.#wantsRefund });
+      const [token, amount] = options.upTo
+        ? await spendUpTo(tokens, id, options)
+        : [await tokens.consumeOrFail(id, this.#hasValues ? options : undefined), options.amount ?? 1];
+      const open = new OpenSpend(request.native, token, amount, options, { action, wantsRefund: this.#wantsRefund });
       return { kind: 'pass', property: this.settings.property, found: token, open };
     } catch (error) {
       action?.end();
@@ -222,11 +235,12 @@ export class TokenGate<Req extends object> implements Gate<Req> {
     tokens?: TokenSource,
     unusable?: Unusable,
   ): Admission & { kind: 'refuse' } {
-    const { reason, token, spend } = refused;
+    const { reason, token, spend, retryAt } = refused;
     return {
       kind: 'refuse',
       // The details are the fourth argument in every adapter, so that one callback can serve several frameworks.
-      ask: (native, response) => this.settings.onRefused?.(reason, native, response, { token, spend }),
+      ask: (native, response) =>
+        this.settings.onRefused?.(reason, native, response, { token, spend, ...(retryAt && { retryAt }) }),
       answerTo: async (returned) => {
         const pages = returned ? undefined : await this.#pages(request);
         if (unusable && !returned) return badValue(request, 404, unusable.field, unusable.message, pages);

@@ -1,6 +1,7 @@
 import express, { type Request } from 'express';
 import { identify, sessionGuard, tokenGuard } from 'token-action/auth';
 import {
+  amountSpent,
   bindToken,
   consumeToken,
   requireAbilities,
@@ -109,3 +110,4 @@ consumeToken(invites, {
 declare const shared: ValidateOptions;
 validateToken(invites, shared);
 bindToken(invites, { onRefused: (_reason, _req, _res, { token }) => is<number | undefined>()(token?.payload.party) });
+consumeToken(invites, { by: 42, upTo: (req) => req.get('total') }, (req) => is<number>()(amountSpent(req.token)));
