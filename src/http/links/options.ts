@@ -25,7 +25,8 @@ export type Awaitable<T> = T | PromiseLike<T>;
 
 /** The result of `createTokens()`, `purpose()`, `partition()` or `createCancellationTokens()`. */
 export interface TokenSource<T extends Token = Token> {
-  check(id: unknown, match?: SpendOptions): Promise<Verdict<T>>;
+  // `T` is inferred from `consumeOrFail()` alone, because inference from a `SpendVerdict` loses the payload's type.
+  check(id: unknown, match?: SpendOptions): Promise<Verdict<NoInfer<T>>>;
   consumeOrFail(id: unknown, options?: SpendOptions): Promise<T>;
 }
 
