@@ -1,0 +1,4 @@
+import { testBusyTokens } from '../support/busy/rules.js';
+import { sqliteSite } from '../support/busy/sites.js';
+
+testBusyTokens(sqliteSite, { hasNetwork: false });
