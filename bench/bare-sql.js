@@ -6,7 +6,8 @@ import { creating, HOUR, isPayload, many, PAYLOAD } from './measure.js';
 export const TABLE =
   'CREATE TABLE bare (id text PRIMARY KEY, tries int NOT NULL, expires_at bigint NOT NULL, payload text)';
 const INSERT = 'INSERT INTO bare VALUES ($1, $2, $3, $4)';
-const SPEND = 'UPDATE bare SET tries = tries - 1 WHERE id = $1 AND tries > 0 AND expires_at > $2 RETURNING payload';
+export const SPEND =
+  'UPDATE bare SET tries = tries - 1 WHERE id = $1 AND tries > 0 AND expires_at > $2 RETURNING payload';
 
 export function bareSql(query) {
   async function insert(tries, id = randomUUID()) {

@@ -1,6 +1,6 @@
 import { times } from './report.js';
 
-const [WIDTH, LEFT, RIGHT, TOP, ROW] = [860, 430, 70, 64, 26];
+const [WIDTH, LEFT, RIGHT, TOP, ROW] = [990, 560, 70, 64, 26];
 
 const LONGEST = 4;
 

@@ -7,6 +7,9 @@ export const SECRET = 'the-benchmark-secret-is-32-characters';
 
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 15);
 
+/** Whether `BENCH_WORK`, a regular expression, selects this row. The suites busy, latency, limits and release ask. */
+export const isWanted = (work) => new RegExp(process.env.BENCH_WORK ?? '').test(work);
+
 export const isPayload = (payload) => payload?.party === PAYLOAD.party && payload.note === PAYLOAD.note;
 
 export const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share)];

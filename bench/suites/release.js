@@ -1,10 +1,10 @@
-// Tokens that use no newer feature, against the last release on the same connections.
+// Plain tokens, against the last release on the same connections.
 
 import { Keyv } from 'keyv';
 import { createTokens } from 'token-action';
 import { keyvStore } from 'token-action/stores/keyv';
 import { buildRelease, RELEASES } from '../../test/release/build.js';
-import { compare, consuming, creatingTokens, race, voting } from '../measure.js';
+import { compare, consuming, creatingTokens, isWanted, race, voting } from '../measure.js';
 import { eachStore } from '../stores.js';
 
 export default async function* lastRelease() {
@@ -19,9 +19,11 @@ export default async function* lastRelease() {
     for (const [work, contestant, inFlight] of [
       ['consume, 64 in flight', consuming, 64],
       ['consume, one at a time', consuming, 1],
+      ['consume one try of three, 64 in flight', (each) => consuming(each, 3), 64],
       ['create, 64 in flight', creatingTokens, 64],
       ['votes, 64 in flight', voting, 64],
     ]) {
+      if (!isWanted(`${name} ${work}`)) continue;
       const settings = { count: inFlight === 1 ? count / 5 : count, inFlight };
       const { ours, theirs } = await race({ ours: contestant(tokens), theirs: contestant(theirTokens) }, settings);
       yield* compare(`${name} ${work}`, `release ${version}`, ours, theirs);
