@@ -36,7 +36,15 @@ async function d1Site() {
   };
 }
 
-const siteOf = testBusyTokens(d1Site, { distant: { callers: 30, latency: 100 } });
+// Calls on D1 share no queries, and on two cores Miniflare serves only about 400 requests of one query a second.
+// A larger crowd would measure that limit instead of the conflicts between callers.
+const siteOf = testBusyTokens(d1Site, {
+  perSecond: 60,
+  distant: { callers: 30, latency: 100 },
+  holds: 1200,
+  actors: 1000,
+  lapsedHolds: 1000,
+});
 
 // D1's free plan allows 50 queries in one request.
 test('createMany() makes 300 tokens in a few queries', async () => {

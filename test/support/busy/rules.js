@@ -59,8 +59,8 @@ function testDistantCallers(siteOf, { callers, latency }, hasNetwork) {
   });
 }
 
-function testManagement(siteOf) {
-  /** Runs `manage` on an app that is 20 ms from the store, while 300 buyers a second arrive at three near apps. */
+function testManagement(siteOf, perSecond) {
+  /** Runs `manage` on an app that is 20 ms from the store, while a crowd arrives at three near apps. */
   async function duringSale(way, manage) {
     const [far, ...near] = await openApps(siteOf(), [20, 0, 0, 2]);
     const id = await near[0].create({ tries: 100_000 });
@@ -70,7 +70,7 @@ function testManagement(siteOf) {
     let isOn = true;
     const crowd = sendCrowd(
       near,
-      300,
+      perSecond,
       (buyer) => isOn && buyer < 9000,
       (app, buyer) => app.buy(way, id, buyer),
     );
@@ -125,7 +125,7 @@ function testManagement(siteOf) {
   });
 }
 
-function testRoundTrips(siteOf) {
+function testRoundTrips(siteOf, { holds, actors }) {
   /** The measured app has latency, so that requests which it sends together are counted as one trip. */
   async function openPair() {
     const [near, app] = await openApps(siteOf(), [0, 10]);
@@ -143,12 +143,13 @@ function testRoundTrips(siteOf) {
     return { near, app, expectTrips };
   }
 
-  test('each call takes at most 4 round trips among 12,000 holds, also when half of them have lapsed', async () => {
+  test(`each call takes at most 4 round trips among ${holds} holds, also when half of them have lapsed`, async () => {
+    const half = holds / 2;
     const { near, app, expectTrips } = await openPair();
     const id = await near.create({ tries: 20_000 });
-    await fill(near, 'hold', id, 6000);
+    await fill(near, 'hold', id, half);
     await near.setClockAhead(10 * MINUTE);
-    await fill(near, 'hold', id, 12_000, 6000);
+    await fill(near, 'hold', id, holds, half);
 
     async function expectFewTrips(holders, newBuyer) {
       await expectTrips(4, 'granted', 'check', id, orderOf(newBuyer));
@@ -163,20 +164,20 @@ function testRoundTrips(siteOf) {
       }
     }
     await app.setClockAhead(10 * MINUTE);
-    await expectFewTrips([0, 3000, 11_990], 20_000);
+    await expectFewTrips([0, half / 2, holds - 10], 20_000);
     await app.setClockAhead(20 * MINUTE);
-    await expectFewTrips([6000, 9000], 20_010);
+    await expectFewTrips([half, 1.5 * half], 20_010);
 
     // Six tries were spent. Of the later holds, nine were confirmed or released, and two were added.
-    expect(await app.counts(id)).toEqual({ tries: 20_000 - 6 - 5993, held: 5993 });
+    expect(await app.counts(id)).toEqual({ tries: 20_000 - 6 - (half - 7), held: half - 7 });
   });
 
-  test('a refund by actor takes at most 5 round trips among 10,000 actors', async () => {
+  test(`a refund by actor takes at most 5 round trips among ${actors} actors`, async () => {
     const { near, expectTrips } = await openPair();
-    const id = await near.create({ tries: 10_000 });
-    await fill(near, 'named', id, 10_000);
+    const id = await near.create({ tries: actors });
+    await fill(near, 'named', id, actors);
 
-    for (const buyer of [0, 5000, 9999]) await expectTrips(5, true, 'refund', id, { by: `buyer-${buyer}` });
+    for (const buyer of [0, actors / 2, actors - 1]) await expectTrips(5, true, 'refund', id, { by: `buyer-${buyer}` });
 
     expect(await near.counts(id)).toEqual({ tries: 3, held: 0 });
   });
@@ -251,9 +252,18 @@ function testLapsedHolds(siteOf, count) {
   });
 }
 
+const DEFAULTS = {
+  hasNetwork: true,
+  perSecond: 300,
+  distant: { callers: 40, latency: 50 },
+  holds: 12_000,
+  actors: 10_000,
+  lapsedHolds: 5000,
+};
+
 /** Declares all the tests for the site that `start()` resolves to (see sites.js). Returns a getter for the site. */
 export function testBusyTokens(start, options = {}) {
-  const { hasNetwork = true, distant = { callers: 40, latency: 50 }, lapsedHolds = 5000 } = options;
+  const { hasNetwork, perSecond, distant, lapsedHolds, ...sizes } = { ...DEFAULTS, ...options };
   let site;
   beforeAll(async () => {
     site = await start();
@@ -261,12 +271,12 @@ export function testBusyTokens(start, options = {}) {
   afterAll(() => site?.stop());
   const siteOf = () => site;
 
-  describe('a sale', () => testSale(siteOf));
+  describe('a sale', () => testSale(siteOf, perSecond));
   describe('distant callers', () => testDistantCallers(siteOf, distant, hasNetwork));
-  describe('management', () => testManagement(siteOf));
+  describe('management', () => testManagement(siteOf, perSecond));
   describe('lapsed holds', () => testLapsedHolds(siteOf, lapsedHolds));
   if (hasNetwork) {
-    describe('round trips', () => testRoundTrips(siteOf));
+    describe('round trips', () => testRoundTrips(siteOf, sizes));
     describe('deadlines', () => testDeadlines(siteOf));
   }
   return siteOf;

@@ -40,29 +40,35 @@ export async function createFor(feature, apps, tries) {
 }
 
 /**
- * Declares a test for each feature, in which 300 buyers a second arrive at six apps with unequal latency.
+ * Runs a sale on six apps with unequal latency. Nine in ten buyers get a try, and the tries last three seconds, so a
+ * starved buyer reaches the default timeout before the token is sold out. `prepare(apps, { tries, buyers })` resolves
+ * to `{ id, buy(app, buyer) }`, where `id` is the token whose tries are sold.
+ */
+export async function expectFairSale(site, perSecond, prepare) {
+  const apps = await openApps(site, UNEQUAL_LATENCIES);
+  const [tries, buyers] = [3 * perSecond, (10 * perSecond) / 3];
+  const { id, buy } = await prepare(apps, { tries, buyers });
+
+  const outcomes = await sendCrowd(apps, perSecond, (buyer) => buyer < buyers, buy);
+
+  expect(tally(outcomes)).toEqual({ granted: tries, soldOut: buyers - tries });
+  expect(await apps[0].counts(id)).toEqual({ tries: 0, held: 0 });
+  await expectRecorded(apps[0], id, outcomes);
+}
+
+/**
+ * Declares a sale for each of `FEATURES`.
  *
  * @example
  * testSale(() => ({ open: throughProxies([server]) }));
  */
-export function testSale(siteOf) {
+export function testSale(siteOf, perSecond = 300) {
   test.each(Object.keys(FEATURES))(
-    '300 buyers a second with %s get exactly the tries, and no error',
-    async (feature) => {
-      const apps = await openApps(siteOf(), UNEQUAL_LATENCIES);
-      // The tries last three seconds, so a starved buyer reaches the default timeout before the token is sold out.
-      const { way, id } = await createFor(feature, apps, 900);
-
-      const outcomes = await sendCrowd(
-        apps,
-        300,
-        (buyer) => buyer < 1000,
-        (app, buyer) => app.buy(way, id, buyer),
-      );
-
-      expect(tally(outcomes)).toEqual({ granted: 900, soldOut: 100 });
-      expect(await apps[0].counts(id)).toEqual({ tries: 0, held: 0 });
-      await expectRecorded(apps[0], id, outcomes);
-    },
+    `${perSecond} buyers a second with %s get exactly the tries, and no error`,
+    (feature) =>
+      expectFairSale(siteOf(), perSecond, async (apps, { tries }) => {
+        const { way, id } = await createFor(feature, apps, tries);
+        return { id, buy: (app, buyer) => app.buy(way, id, buyer) };
+      }),
   );
 }
