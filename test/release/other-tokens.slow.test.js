@@ -141,6 +141,45 @@ describeSharedStores((deploy, storeName) => {
     }
   });
 
+  describe.each(['release', 'today'])('with a limit that %s made', (maker) => {
+    const SPENDS = [CALLS.spend, CALLS.vote, CALLS.pay, CALLS.hold];
+
+    test('the release never grants a token that is within the limit, whatever has happened to the token', async () => {
+      const { release, today } = deploy;
+      const limit = await today.findOrFail((await deploy[maker].tries(10)).id);
+      const [single, [ofMany]] = [await today.within(limit).tries(5), await today.within(limit).tries(5).createMany(1)];
+      const withActor = await today.within(limit, { by: 'ann' }).tries(5);
+      const events = [
+        () => {},
+        (id) => today.consumeOrFail(id).then((spent) => spent.refund()),
+        (id) => today.update(id, { paused: true }).then(() => today.update(id, { paused: false })),
+        (id) => today.update(id, { addTries: 1, until: '8d' }),
+        (id) => resultOf(release.update(id, { addTries: 1, until: '9d' })),
+        (id) => resultOf(release.extend(id, '10d')),
+      ];
+
+      for (const { id } of [single, ofMany, withActor]) {
+        for (const happen of events) {
+          await happen(id);
+          for (const spend of [...SPENDS, CALLS.check]) expect(await resultOf(spend(release, id, 1))).toBe(STORE_ERROR);
+        }
+      }
+      expect(await resultOf(today.check(limit.id))).toEqual({ tries: 10, held: 0 });
+    });
+
+    test("the release never grants the limit's tries that today has spent or holds for a token within it", async () => {
+      const { release, today } = deploy;
+      const limit = await today.findOrFail((await deploy[maker].tries(2)).id);
+      const [spent, held] = await today.within(limit).createMany(2);
+      await today.consumeOrFail(spent.id);
+      expect((await today.hold(held.id, { spendKey: 'order-9', until: '1h' })).ok).toBe(true);
+
+      for (const spend of SPENDS) expect([STORE_ERROR, 'held']).toContain(await resultOf(spend(release, limit.id, 1)));
+
+      await today.consumeOrFail(held.id, { spendKey: 'order-9' });
+    });
+  });
+
   // The release keeps up to 96 end times in the record and the others in pages, which nest as they grow. On a Map it
   // rewrites all of a token's holds for each change, so thousands would take minutes there.
   const HOLDS = storeName === 'Keyv on a Map' ? 400 : 3000;

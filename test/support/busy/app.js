@@ -14,8 +14,6 @@ async function outcomeOf(call) {
   }
 }
 
-export const isError = (outcome) => outcome.startsWith('error');
-
 export const orderOf = (buyer) => ({ spendKey: `order-${buyer}`, by: `buyer-${buyer}` });
 
 /** The ways to buy. Each takes the tokens, a token's id and the number of the buyer. */
@@ -66,6 +64,10 @@ export function openApp({ store, prefix, link }) {
       return (await builder.create()).id;
     },
     createMany: async (count) => (await tokens.for('ann').about('sale').createMany(count)).map(({ id }) => id),
+    async createWithin(limitId, count, tries = 1) {
+      const builder = tokens.within(await tokens.findOrFail(limitId)).tries(tries);
+      return (await builder.createMany(count)).map(({ id }) => id);
+    },
 
     buy: (way, id, buyer, timeout) => outcomeOf(WAYS[way](timeout ? withTimeout(timeout) : tokens, id, buyer)),
 

@@ -18,3 +18,23 @@ export async function sendCrowd(apps, perSecond, goesOn, buy) {
   }
   return Promise.all(purchases);
 }
+
+/**
+ * Runs `work()` while buyers numbered below 9000 arrive. Throws if any buyer got an error, and otherwise returns how
+ * many were granted a try.
+ */
+export async function duringCrowd(apps, perSecond, buy, work) {
+  let isWorking = true;
+  const crowd = sendCrowd(apps, perSecond, (buyer) => isWorking && buyer < 9000, buy);
+  try {
+    await sleep(200);
+    await work();
+  } finally {
+    isWorking = false;
+    await crowd;
+  }
+  const outcomes = await crowd;
+  const errors = outcomes.filter((outcome) => outcome.startsWith('error'));
+  if (errors.length > 0) throw new Error(`${errors.length} of ${outcomes.length} buyers got an ${errors[0]}`);
+  return outcomes.filter((outcome) => outcome === 'granted').length;
+}

@@ -4,9 +4,10 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { countsOf, times } from '../observe.js';
-import { isError, orderOf } from './app.js';
-import { sendCrowd } from './crowd.js';
+import { orderOf } from './app.js';
+import { duringCrowd } from './crowd.js';
 import { createFor, expectRecorded, FEATURES, openApps, tally, testSale } from './sale.js';
+import { testSharedLimit } from './shared-limit.js';
 
 const MINUTE = 60_000;
 const DAY = 24 * 60 * MINUTE;
@@ -67,23 +68,9 @@ function testManagement(siteOf, perSecond) {
     const early = [9001, 9002, 9003];
     for (const buyer of early) expect(await near[0].buy(way, id, buyer)).toBe('granted');
 
-    let isOn = true;
-    const crowd = sendCrowd(
-      near,
-      perSecond,
-      (buyer) => isOn && buyer < 9000,
-      (app, buyer) => app.buy(way, id, buyer),
-    );
-    try {
-      await sleep(200);
-      await manage({ far, near: near[0], id, early });
-    } finally {
-      isOn = false;
-      await crowd;
-    }
-    const outcomes = await crowd;
-    expect(outcomes.filter(isError)).toEqual([]);
-    return { app: near[0], id, granted: countsOf(outcomes).granted };
+    const buy = (app, buyer) => app.buy(way, id, buyer);
+    const granted = await duringCrowd(near, perSecond, buy, () => manage({ far, near: near[0], id, early }));
+    return { app: near[0], id, granted };
   }
 
   describe.each(['actor', 'named', 'hold, then spend'])('while a crowd buys (%s), a distant app', (way) => {
@@ -274,6 +261,7 @@ export function testBusyTokens(start, options = {}) {
   describe('a sale', () => testSale(siteOf, perSecond));
   describe('distant callers', () => testDistantCallers(siteOf, distant, hasNetwork));
   describe('management', () => testManagement(siteOf, perSecond));
+  describe('a shared limit', () => testSharedLimit(siteOf, { perSecond, distant, hasNetwork }));
   describe('lapsed holds', () => testLapsedHolds(siteOf, lapsedHolds));
   if (hasNetwork) {
     describe('round trips', () => testRoundTrips(siteOf, sizes));
