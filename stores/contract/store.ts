@@ -256,6 +256,8 @@ export interface Step<Result> {
   readonly names: readonly string[];
   /** A `'read'` never writes. A `'count'` only moves tries, so several can share one write. Other steps run alone. */
   readonly kind?: 'read' | 'count' | undefined;
+  /** The record as the caller has just read it. A store may decide on this instead of reading the record again. */
+  readonly known?: TokenRecord | undefined;
   /** Set if the step may move the expiry: the record as its indexes must then cover it. */
   readonly reindex?: TokenRecord | undefined;
   decide(record: TokenRecord, entry: (name: string) => string | undefined): Decision<Result>;

@@ -149,7 +149,7 @@ export class ConditionalEngine {
 
     const names = new Set<string>();
     for (const step of steps) for (const name of step.names) names.add(name);
-    const guess = first.kind === 'count' ? this.#recent.get(key) : undefined;
+    const guess = this.#guessFor(key, first);
     let snapshot: Snapshot | null | undefined = guess;
 
     for (let conflicts = 0; !call.abandoned; ) {
@@ -182,6 +182,16 @@ export class ConditionalEngine {
       snapshot = ++conflicts > BACKOFF.after ? await this.#backOff(conflicts, call) : result.conflict;
     }
     throw tooLate();
+  }
+
+  /** A state to decide on without loading the token. It may be stale, in which case the write's conditions fail. */
+  #guessFor(key: string, { kind, known, names }: Step<unknown>): Snapshot | undefined {
+    // The write that converts a record from format 2 needs the record and its pages of holds as they are stored.
+    if (known)
+      return known.terms?.revision === undefined && names.length === 0
+        ? { record: known, entries: new Map() }
+        : undefined;
+    return kind === 'count' ? this.#recent.get(key) : undefined;
   }
 
   async #load(key: string, names: ReadonlySet<string>, call: Call): Promise<Snapshot | null> {

@@ -37,7 +37,7 @@ export function extendStep(known: TokenRecord, expiresAt: number, now: number): 
     draft.record = record;
     return draft.save((written) => written);
   });
-  return known.expiresAt === null ? step : { ...step, reindex: { ...known, expiresAt } };
+  return { ...step, known, reindex: known.expiresAt === null ? undefined : { ...known, expiresAt } };
 }
 
 /** Describes the update's effect on the tries in a way that stays valid while other processes spend. */
@@ -70,7 +70,7 @@ export function updateStep(known: TokenRecord, update: Update, now: number): Ste
     return draft.save((written) => written);
   });
   // The indexes treat the token as not used up, because a top-up or a refund can revive it.
-  return movesExpiry ? { ...step, reindex: { ...known, expiresAt, consumedAt: null } } : step;
+  return { ...step, known, reindex: movesExpiry ? { ...known, expiresAt, consumedAt: null } : undefined };
 }
 
 /** Removes an actor's share, and the actor's name and notes from the given entries. The tries stay used. */

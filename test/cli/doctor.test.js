@@ -37,12 +37,12 @@ test.each([
   [
     'loses spends',
     'AFTER UPDATE OF tries ON token_action BEGIN UPDATE token_action SET tries = OLD.tries WHERE key = NEW.key',
-    'Of 40 racers for 3 tries, 3 are granted: the store granted 40.',
+    expect.stringMatching(/^Of 40 racers for 3 tries, 3 are granted: the store granted \d+/),
   ],
   [
     'forgets actors',
-    'AFTER UPDATE ON token_action BEGIN DELETE FROM token_action_actors',
-    'An actor who races itself spends once: the store granted 40.',
+    'AFTER INSERT ON token_action_actors BEGIN DELETE FROM token_action_actors',
+    expect.stringMatching(/^An actor who races itself spends once: the store granted \d+/),
   ],
   [
     'changes payloads',
@@ -51,19 +51,19 @@ test.each([
   ],
   [
     'drops refunds',
-    'BEFORE UPDATE ON token_action WHEN NEW.tries > OLD.tries BEGIN SELECT RAISE(IGNORE)',
+    'AFTER UPDATE ON token_action WHEN NEW.tries > OLD.tries BEGIN UPDATE token_action SET tries = OLD.tries WHERE key = NEW.key',
     'A refund gives a try back: the token has 0 tries instead of 1.',
   ],
   [
     'drops revocations',
-    'BEFORE UPDATE OF revoked_at ON token_action BEGIN SELECT RAISE(IGNORE)',
+    'BEFORE UPDATE ON token_action WHEN NEW.revoked_at > 0 BEGIN SELECT RAISE(IGNORE)',
     "Revoking a subject's tokens kills them: a revoked token was granted.",
   ],
   [
     'deletes nothing',
     // A row that cannot be deleted is blanked instead, so that must fail too.
     `BEFORE DELETE ON token_action BEGIN SELECT RAISE(IGNORE); END;
-    CREATE TRIGGER blanking BEFORE UPDATE OF retention ON token_action BEGIN SELECT RAISE(IGNORE)`,
+    CREATE TRIGGER blanking BEFORE UPDATE ON token_action WHEN NEW.retention = 0 BEGIN SELECT RAISE(IGNORE)`,
     'The test tokens are removed: the store kept 5.',
   ],
 ])('a store that %s fails', async (_, trigger, message) => {

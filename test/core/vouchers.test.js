@@ -71,7 +71,7 @@ test.each([{ hash: true }, { secret: SECRET }])('with %j ids cannot be listed', 
   const { tokens } = stoppedTokens(options);
 
   await expect(tokens.list({ resource: 'sale', ids: true })).rejects.toThrow(TypeError);
-  expect(() => tokens.iterate({ resource: 'sale', ids: true })).toThrow('only their digests are stored');
+  expect(() => tokens.iterate({ resource: 'sale', ids: true })).toThrow('only their hashes are stored');
 });
 
 test('a generated id that is taken is drawn again, also where an earlier secret holds it', async () => {

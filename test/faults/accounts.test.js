@@ -79,7 +79,7 @@ describe.each([
       await clients.at(-1).find('nothing');
     }
     const { id } = await clients[0].tries(100);
-    const hold = vi.spyOn(Call.prototype, 'hold');
+    const hold = vi.spyOn(Call.prototype, 'markNotApplied');
     onTestFinished(() => hold.mockRestore());
 
     const spent = await Promise.all(clients.map((tokens, order) => tokens.consumeOrFail(id, { spendKey: `${order}` })));

@@ -79,10 +79,10 @@ test('a record that is cut off is never granted, unless what is left is a whole 
 
 test('a record in a newer format says to upgrade, is left as it is, and is not passed over by revokeAll', async () => {
   const token = await tokens.for('ann');
-  await withField(0, '3')(keyOf(token));
+  await withField(0, '4')(keyOf(token));
   const record = await redis.admin.get(keyOf(token));
 
-  await expect(tokens.consume(token.id)).rejects.toThrow(/format 3.*Upgrade/);
+  await expect(tokens.consume(token.id)).rejects.toThrow(/format 4.*Upgrade/);
   await expect(tokens.revokeAll({ subject: 'ann' })).rejects.toMatchObject(UNREADABLE);
   expect(await redis.admin.get(keyOf(token))).toBe(record);
 });

@@ -53,7 +53,7 @@ describe.each([
 
   test('a lock that does not run its work is an error', async () => {
     const tokens = tokensOn(keyvStore(new Keyv(slowAdapter()), { lock: async () => {} }));
-    await expect(tokens.find('id')).rejects.toThrow(/must run the work/);
+    await expect(tokens.find('id')).rejects.toThrow(/must call the work/);
   });
 
   test.each([

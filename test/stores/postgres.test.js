@@ -158,19 +158,19 @@ test('a URL in place of a pool is told where a URL goes', () => {
   expect(() => postgresStore('postgres://127.0.0.1/app')).toThrow("createTokens({ store: 'postgres://…' })");
 });
 
-test.each(['DISCARD ALL', 'ALTER TABLE token_action ADD COLUMN extra text'])(
-  'a connection prepares the spend that it sends often, and goes on after %s',
-  async (change) => {
-    await empty();
-    const one = quietPool({ connectionString: server.url, max: 1 });
-    onTestFinished(() => one.end());
-    const tokens = tokensOn(postgresStore(one));
-    const { id } = await tokens.tries(12);
-    for (let spent = 0; spent < 10; spent++) await tokens.consumeOrFail(id);
-    expect((await one.query('SELECT name FROM pg_prepared_statements')).rows).toHaveLength(1);
+test("spends leave no prepared statement on the app's connections, and drop none of its plans", async () => {
+  await empty();
+  const one = quietPool({ connectionString: server.url, max: 1 });
+  onTestFinished(() => one.end());
+  const client = await one.connect();
+  const sent = vi.spyOn(client, 'query');
+  client.release();
+  const tokens = tokensOn(postgresStore(one));
+  const { id } = await tokens.tries(12);
 
-    await one.query(change);
+  for (let spent = 0; spent < 10; spent++) await tokens.consumeOrFail(id);
 
-    expect([(await tokens.consume(id)).tries, (await tokens.consume(id)).tries]).toEqual([1, 0]);
-  },
-);
+  expect(sent.mock.calls.length).toBeGreaterThan(10);
+  expect(sent.mock.calls.filter(([text]) => typeof text !== 'string' || /DISCARD/.test(text))).toEqual([]);
+  expect((await one.query('SELECT name FROM pg_prepared_statements')).rows).toEqual([]);
+});

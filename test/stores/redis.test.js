@@ -122,7 +122,7 @@ describe.each([
     const [before, garbled, mistyped, newer, after] = await times(5, () => tokens.create());
     await client.set(`${prefix}:${garbled}`, 'garbage');
     await client.multi().del(`${prefix}:${mistyped}`).rpush(`${prefix}:${mistyped}`, 'x').exec();
-    await client.setrange(`${prefix}:${newer}`, 0, '3');
+    await client.setrange(`${prefix}:${newer}`, 0, '4');
 
     const spend = ({ id }) =>
       tokens.consumeOrFail(id).then(

@@ -1,5 +1,6 @@
+import pg from 'pg';
 import { postgresStore } from 'token-action/stores/postgres';
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { sqliteDrivers } from '../support/backends.js';
 import { errorOf, times } from '../support/observe.js';
 import { anyPostgres } from '../support/postgres-server.js';
@@ -16,8 +17,9 @@ async function onPostgres() {
   const pool = poolOn(server.url);
   const tokens = tokensOn(postgresStore(pool));
   await tokens.create();
-  const connect = vi.spyOn(pool, 'connect');
-  return { tokens, other, commits: () => connect.mock.calls.splice(0).length };
+  const query = vi.spyOn(pg.Client.prototype, 'query');
+  onTestFinished(() => query.mockRestore());
+  return { tokens, other, commits: () => query.mock.calls.splice(0).filter(([text]) => /^WITH/.test(text)).length };
 }
 
 const onSqlite = (Database) => async () => {

@@ -31,11 +31,11 @@ export async function isWaiting(call) {
   Promise.allSettled([call]).then(() => {
     settled = true;
   });
-  const hold = vi.spyOn(Call.prototype, 'hold');
+  const waits = vi.spyOn(Call.prototype, 'markNotApplied');
   const isBlocked = postgresUrl
     ? async () => (await queryOnce(postgresUrl, LOCK_WAITS)).rowCount > 0
-    : () => hold.mock.calls.some(([cause]) => /is locked/.test(cause?.message));
-  await eventually(() => settled || isBlocked(), 'the call to wait or to settle').finally(() => hold.mockRestore());
+    : () => waits.mock.calls.some(([cause]) => /is locked/.test(cause?.message));
+  await eventually(() => settled || isBlocked(), 'the call to wait or to settle').finally(() => waits.mockRestore());
   return !settled;
 }
 

@@ -118,7 +118,7 @@ export function testTables(empty) {
     await tokens.consumeOrFail(id);
 
     expect(steps.length).toBeLessThan(3);
-    expect([await pruning, steps]).toEqual([1200, [500, 500, 200]]);
+    expect([await pruning, steps]).toEqual([1200, [500, 500, 200, 0]]);
     expect(await app.rows('SELECT key FROM token_action_actors EXCEPT SELECT key FROM token_action')).toEqual([]);
   });
 
@@ -159,7 +159,7 @@ export function testTables(empty) {
   });
 
   test('a row in a newer format is not spent, and revokeAll does not pass over it in silence', async () => {
-    const { tokens, id, damage } = await damaged('format = 3');
+    const { tokens, id, damage } = await damaged('format = 4');
     await damage();
 
     const error = { message: expect.stringContaining('Upgrade token-action.'), code: 'ERR_TOKEN_STORE_RECORD' };

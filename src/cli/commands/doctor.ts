@@ -24,7 +24,9 @@ async function race({ here, there, id }: Probe, options: { by?: string } = {}): 
   );
   const failure = results.find((result) => result.status === 'rejected');
   if (failure) throw failure.reason;
-  return results.filter((result) => result.status === 'fulfilled' && result.value).length;
+  // Racers on one connection are decided together in this process. A later spend shows what the store really kept.
+  const late = await there.consume(id, options);
+  return results.filter((result) => result.status === 'fulfilled' && result.value).length + (late ? 1 : 0);
 }
 
 /** Each check returns a description of the failure, or `null` if the check passed. */

@@ -258,7 +258,9 @@ class Round {
       }),
     );
     for (const [index, sighting] of sightings.entries()) {
-      if (!sighting || sighting.reason) return this.#refuse(sighting, index);
+      // If the earlier attempt cannot be finished, a new attempt may still succeed, for example with a smaller `upTo`.
+      if (!sighting || sighting.reason)
+        return this.#hasParts ? this.#undo().then(() => RESTART) : { refused: sighting, index };
       (this.#tokens[index] as Token).amount = sighting.amount;
     }
     return undefined;

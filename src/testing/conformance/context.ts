@@ -36,6 +36,10 @@ export async function race<T>(count: number, racer: (index: number) => PromiseLi
   return Promise.all(racers);
 }
 
+/** How many of the results equal `wanted`. */
+export const tally = (results: readonly unknown[], wanted: unknown): number =>
+  results.filter((result) => result === wanted).length;
+
 export async function all<T>(items: AsyncIterable<T>): Promise<T[]> {
   const list: T[] = [];
   for await (const item of items) list.push(item);

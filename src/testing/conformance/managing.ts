@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import type { ListFilter, Store, Tokens } from '../../index.js';
-import { HOLDS, NAMED_SPENDS, TERMS } from './accounts.js';
 import { AWKWARD_TEXTS, all, type Rules, race, spend, stateOf } from './context.js';
+import { LIMITS } from './limits.js';
+import { HOLDS, NAMED_SPENDS, TERMS } from './named-spends.js';
 import { REASONS, REMEMBERING } from './reasons.js';
 import { SWEEPING } from './sweeping.js';
+import { TOTALS } from './totals.js';
 
 const actorsOf = async (tokens: Tokens, idOrRow: unknown): Promise<string[]> =>
   (await all(tokens.actors(idOrRow))).sort();
@@ -150,4 +152,6 @@ export const OPTIONAL: readonly (readonly [keyof Store, Rules])[] = [
   ['listAll', LIST_ALL],
   ['scan', SWEEPING],
   ['change', { ...REASONS, ...REMEMBERING, ...NAMED_SPENDS, ...HOLDS, ...TERMS }],
+  // Only a store made with defineStore() has listRevoked(), and only such a store has totals and shared limits.
+  ['listRevoked', { ...TOTALS, ...LIMITS }],
 ];

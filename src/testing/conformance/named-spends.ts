@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { nextTurn } from '../../../stores/contract/timers.js';
 import { createTokens, type TokenError, type Tokens } from '../../index.js';
-import { AWKWARD_TEXTS, all, type Rules, race, spend, stateOf } from './context.js';
+import { AWKWARD_TEXTS, all, type Rules, race, spend, stateOf, tally } from './context.js';
 
 /** The free and the held tries. */
 async function triesOf(tokens: Tokens, id: string): Promise<unknown[]> {
@@ -9,13 +9,10 @@ async function triesOf(tokens: Tokens, id: string): Promise<unknown[]> {
   return [token?.tries, token?.held];
 }
 
-const accountOf = async (tokens: Tokens, id: string): Promise<string[]> =>
+const spendsOf = async (tokens: Tokens, id: string): Promise<string[]> =>
   (await all(tokens.spends(id)))
     .map(({ spendKey, by, amount, status }) => `${spendKey} ${by} ${amount} ${status}`)
     .sort();
-
-const tally = (results: readonly unknown[], wanted: unknown): number =>
-  results.filter((result) => result === wanted).length;
 
 export const NAMED_SPENDS: Rules = {
   async 'of racers under one key, one acts, and the others learn what it did'({ tokens, travel }) {
@@ -63,7 +60,7 @@ export const NAMED_SPENDS: Rules = {
     for (const text of texts)
       assert.equal((await tokens.check(id, { spendKey: text, by: text })).spend?.note, `${text}\0`);
     assert.deepEqual((await all(tokens.actors(id))).sort(), texts.toSorted());
-    assert.deepEqual(await accountOf(tokens, id), texts.map((text) => `${text} ${text} 1 spent`).sort());
+    assert.deepEqual(await spendsOf(tokens, id), texts.map((text) => `${text} ${text} 1 spent`).sort());
   },
 
   async 'an action that fails frees its key and its try, even if the token has ended meanwhile'({ tokens }) {
@@ -73,7 +70,7 @@ export const NAMED_SPENDS: Rules = {
       tokens.use(id, () => assert.fail('declined'), order),
       /declined/,
     );
-    assert.deepEqual([await stateOf(tokens, id, order), await accountOf(tokens, id)], [1, []]);
+    assert.deepEqual([await stateOf(tokens, id, order), await spendsOf(tokens, id)], [1, []]);
 
     await assert.rejects(
       tokens.use(id, () => tokens.revoke(id).then(() => assert.fail('declined')), order),
@@ -91,12 +88,12 @@ export const NAMED_SPENDS: Rules = {
       [false, false],
     );
     assert.equal(await tokens.refund(id, { spendKey: 'order', amount: 10 }), true);
-    assert.deepEqual([await stateOf(tokens, id), await accountOf(tokens, id)], [80, ['order ann 20 spent']]);
+    assert.deepEqual([await stateOf(tokens, id), await spendsOf(tokens, id)], [80, ['order ann 20 spent']]);
 
     assert.equal(tally(await race(10, () => tokens.refund(id, { spendKey: 'order', amount: 50 })), true), 1);
     assert.deepEqual([await spent.refund(), await stateOf(tokens, id)], [false, 100]);
     assert.deepEqual(
-      [await spend(tokens, id, order), await accountOf(tokens, id)],
+      [await spend(tokens, id, order), await spendsOf(tokens, id)],
       ['repeated', ['order ann 30 refunded']],
     );
     assert.equal(await spend(tokens, id, { by: 'ann' }), 99);
@@ -111,12 +108,7 @@ export const NAMED_SPENDS: Rules = {
     spent.push(await tokens.consumeOrFail(id, { by: 'ann', spendKey: 'a', amount: 3 }));
     await tokens.hold(id, { by: 'ann', spendKey: 'b', until: '5m' });
     await tokens.consumeOrFail(id, { by: 'bo', spendKey: 'c' });
-    assert.deepEqual(await accountOf(tokens, id), [
-      'a ann 3 spent',
-      'b ann 1 held',
-      'c bo 1 spent',
-      'null ann 3 spent',
-    ]);
+    assert.deepEqual(await spendsOf(tokens, id), ['a ann 3 spent', 'b ann 1 held', 'c bo 1 spent', 'null ann 3 spent']);
 
     assert.equal(tally(await race(5, () => tokens.refund(id, { by: 'ann' })), true), 1);
     await tokens.consumeOrFail(id, { by: 'ann', amount: 4 });
@@ -167,7 +159,7 @@ export const HOLDS: Rules = {
     travel('9m 59s 999ms');
     assert.deepEqual(await triesOf(tokens, id), [1, 2]);
     travel('1ms');
-    assert.deepEqual([await triesOf(tokens, id), await accountOf(tokens, id)], [[3, 0], []]);
+    assert.deepEqual([await triesOf(tokens, id), await spendsOf(tokens, id)], [[3, 0], []]);
     assert.deepEqual([await spend(tokens, id, 2), await spend(tokens, id, order)], [1, 'insufficient_tries']);
   },
 
@@ -190,7 +182,7 @@ export const HOLDS: Rules = {
     await tokens.hold(id, { spendKey: 'order', until: '2h' });
     travel('1h');
     assert.deepEqual([await spend(tokens, id, { spendKey: 'order' }), await triesOf(tokens, id)], ['expired', [1, 0]]);
-    assert.deepEqual(await accountOf(tokens, id), []);
+    assert.deepEqual(await spendsOf(tokens, id), []);
   },
 
   async 'a clock that lags cannot confirm a hold whose try another has taken'({ tokens, options }) {
@@ -246,7 +238,7 @@ export const TERMS: Rules = {
     await race(9, (index) =>
       tokens.use(id, () => assert.ok(index % 3 === 0), { by: 'ann', amount: index + 1 }).catch(() => {}),
     );
-    assert.deepEqual([await stateOf(tokens, id), await accountOf(tokens, id)], [38, ['null ann 12 spent']]);
+    assert.deepEqual([await stateOf(tokens, id), await spendsOf(tokens, id)], [38, ['null ann 12 spent']]);
   },
 
   async 'an update sets tries, payload, start and expiry, and takes no try that is held'({ tokens, travel }) {
