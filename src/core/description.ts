@@ -50,6 +50,8 @@ export class TokenDescription<Payload = unknown> {
   readonly revokedAt: Date | null;
   /** @internal Set on the row of an ephemeral token, for exports. It is not enumerable. */
   declare readonly ephemeral?: boolean;
+  /** @internal The `by` given to `within()`. Set on rows, for exports. It is not enumerable. */
+  declare readonly withinBy?: string;
 
   /** @internal */
   constructor(record: TokenRecord, payload: Payload, purpose: string | null, now: number) {

@@ -23,7 +23,7 @@ import type { Action } from './pending-work.js';
 import { createRule, type Rule } from './rule.js';
 import { callStore } from './store/call-store.js';
 import type { Token, TokenEvents } from './token.js';
-import { orFail, type SpendAllVerdict, type SpendVerdict } from './verdict.js';
+import { orFail, type SpendAllVerdict, type SpendVerdict, type Verdict } from './verdict.js';
 
 const ONE_OPTIONS_OBJECT = 'A spend takes an id and one more argument. Write { amount: 2, subject: … }.';
 const ONLY_IF_THEIRS = "To touch only someone's own token, find it first with { subject }.";
@@ -149,7 +149,7 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
    * const { ok, reason } = await invites.check(id);
    * @throws `TokenStoreError` if the store fails. An outage is never reported as a refusal.
    */
-  async check(id: unknown, match?: Options.SpendOptions): Promise<SpendVerdict<Loaded<Payload, M>>> {
+  async check(id: unknown, match?: Options.SpendOptions): Promise<Verdict<Loaded<Payload, M>>> {
     expectAtMost(arguments, 2, 'check()');
     return this.#check(id, match, 'check');
   }
@@ -258,7 +258,7 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
    * const { ok, reason } = await coupons.hold(code, { spendKey: order.id, by: order.customer, until: '15m' });
    * @throws `TokenStoreError` if the store fails. An outage is never reported as a refusal.
    */
-  async hold(id: unknown, options: Options.HoldOptions): Promise<SpendVerdict<Loaded<Payload, M>>> {
+  async hold(id: unknown, options: Options.HoldOptions): Promise<Verdict<Loaded<Payload, M>>> {
     expectAtMost(arguments, 2, 'hold()');
     return (await spendToken(this.#settings, id, readHold(this.#settings, options), 'hold')) as SpendVerdict<
       Loaded<Payload, M>

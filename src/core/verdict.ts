@@ -10,6 +10,8 @@ type FirstSpend = SpendDescription & { readonly at: Date };
 interface Granted<T> {
   readonly ok: true;
   readonly token: T;
+  /** The tries that were held, or for `check()`, that a spend would take. */
+  readonly amount?: number;
   readonly reason?: undefined;
   readonly spend?: undefined;
   readonly retryAt?: undefined;
@@ -18,6 +20,7 @@ interface Granted<T> {
 interface Refused<T> {
   readonly ok: false;
   readonly reason: Reason;
+  readonly amount?: undefined;
   /** Present unless the reason is `not_found`. */
   readonly token?: T;
   /** With `repeated`: the first spend under this key. Check its `status`, because it may have been refunded since. */
@@ -29,9 +32,13 @@ interface Refused<T> {
 /** Whether a token is granted, and if not, why. A verdict is an object and therefore always truthy: read `ok`. */
 export type Verdict<T> = Granted<T> | Refused<T>;
 
-/** A verdict that also has the `amount` of tries taken. It is always truthy: read `ok`. */
-export type SpendVerdict<T> =
-  (Granted<T> & { readonly amount: number }) | (Refused<T> & { readonly amount?: undefined });
+interface Spent<T> extends Granted<T> {
+  /** The tries that were taken. */
+  readonly amount: number;
+}
+
+/** The verdict of `spend()`, which always has the `amount` if it is granted. It is always truthy: read `ok`. */
+export type SpendVerdict<T> = Spent<T> | Refused<T>;
 
 /** What `spendAll()` took from one of its items. */
 export interface ItemSpend {

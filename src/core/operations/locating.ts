@@ -84,6 +84,7 @@ export function rowOf(
   const row = new TokenDescription(record, payload, purpose, now);
   const address: Address = { key: record.key, handle: record.handle, scope: scopeOf(settings), purpose, moved };
   if (record.retention === 0) Object.defineProperty(row, 'ephemeral', { value: true });
+  if (record.terms?.limit?.by) Object.defineProperty(row, 'withinBy', { value: record.terms.limit.by });
   return Object.defineProperty(row, ADDRESS, { value: () => address });
 }
 

@@ -143,7 +143,8 @@ export async function checkJointly(item: JointItem, sighting: Sighting): Promise
 
 /** One pass through the three steps above. */
 class Round {
-  readonly #items: readonly JointItem[];
+  /** Shared by all rounds of one spend. */
+  readonly #items: JointItem[];
   readonly #readings: (Reading | null)[];
   readonly #tokens: Token[];
   /** Identifies the set of tokens, so that a retry with other items is not mistaken for a repeat. */
@@ -152,7 +153,7 @@ class Round {
   /** Whether any part is taken, by this call or by an earlier call whose attempt this round continues. */
   #hasParts = false;
 
-  constructor(items: readonly JointItem[], readings: readonly (Reading | null)[]) {
+  constructor(items: JointItem[], readings: readonly (Reading | null)[]) {
     const now = items[0]?.settings.clock() as number;
     this.#items = items;
     this.#readings = readings.map(
@@ -308,9 +309,20 @@ class Round {
     }
 
     const sighting = sightingAfter(result, spend, now);
-    const hasRoomForLess = isLimit && token.spend.upTo && !token.reading.named && (result?.record.tries ?? 0) > 0;
-    // Another call has used the key since this round read the token, or `upTo` has to ask for less.
-    if (spentIn(result) || (hasRoomForLess && spend.amount > 1)) return this.#undo().then(() => RESTART);
+    // Another call has used the key since this round read the token.
+    if (spentIn(result)) return this.#undo().then(() => RESTART);
+    const smaller = { ...spend, upTo: true };
+    if (isLimit && result && token.spend.upTo && !token.reading.named && !refusal(result, smaller, now)) {
+      // The limit has fewer tries than the token gave. The next round asks for no more than the limit has now.
+      const { settings, id, key } = token;
+      this.#items[token.index] = {
+        settings,
+        id,
+        key,
+        spend: { ...token.spend, amount: amountOf(result, smaller, now) },
+      };
+      return this.#undo().then(() => RESTART);
+    }
     const refused = isLimit ? refusedByLimit(token.reading, result, sighting?.reason ?? 'not_found', now) : sighting;
     return this.#refuse(refused, token.index);
   }
