@@ -27,6 +27,7 @@ export type { When } from './core/expiry/until.js';
 export { type IdGenerator, randomIds, typedIds } from './core/ids/generators.js';
 export type { Hashing, Secret } from './core/ids/keys.js';
 export { type Model, type ModelKey, type Models, type Party, type Ref, ref } from './core/models.js';
+export type { CopyCounts, CopyOptions } from './core/operations/copying.js';
 export type { TokenCounts } from './core/operations/querying.js';
 export type { StandardSchema } from './core/payload/standard-schema.js';
 export type { NoModels, Snapshot } from './core/payload/types.js';

@@ -20,7 +20,7 @@ export interface Context {
 
 export interface Command {
   readonly name: string;
-  readonly operand?: 'ID' | 'NAME' | 'SUBJECT' | 'FILE';
+  readonly operand?: 'ID' | 'NAME' | 'SUBJECT' | 'FILE' | 'TARGET_URL';
   /** Whether `--handle` can name the token in place of its id. */
   readonly takesRow?: true;
   /** One line, for the list of commands. */

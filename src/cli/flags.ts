@@ -54,6 +54,7 @@ export const FLAGS = {
   bom: { meaning: 'Start with a byte order mark, for Excel', guesses: ['excel'] },
   dates: { value: 'dmy|mdy', meaning: 'Whether 03/04 has its day or its month first' },
   'dry-run': { meaning: 'Check the file, and store nothing' },
+  overwrite: { meaning: 'Replace tokens that differ, and remove extra tokens', guesses: ['force'] },
   yes: { meaning: 'Do not ask first', guesses: ['force', 'y'] },
   ability: { value: 'NAME', repeats: true, meaning: "Repeat for several, or '*' for all", guesses: ['abilities'] },
   revoke: { meaning: "Revoke the client's token, and do not issue another" },

@@ -9,6 +9,7 @@ import { parseUntil, type When } from './expiry/until.js';
 import type { Hashing } from './ids/keys.js';
 import { type Observer, perform } from './in-flight.js';
 import type { Models, Party, Ref } from './models.js';
+import { type CopyCounts, type CopyOptions, copyTokens } from './operations/copying.js';
 import { locateRow, readQuery } from './operations/locating.js';
 import * as managing from './operations/managing.js';
 import * as querying from './operations/querying.js';
@@ -414,6 +415,19 @@ export class Tokens<Payload = unknown, M = NoModels, Input = Payload> {
     expectAtMost(arguments, 1, 'erase()');
     const person = this.#settings.models.nameOf(subject, 'The subject');
     return perform(this.#settings, 'erase', null, () => erasePerson(this.#settings, person));
+  }
+
+  /**
+   * Copies everything under this prefix to another store, given as an object, a name or a URL. Needs no secret, and can be
+   * interrupted and run again. A token that differs in the target is left unchanged, unless `overwrite` is set.
+   *
+   * @example
+   * const { copied, different } = await tokens.copyTo('sqlite:backup.db');
+   * @throws `RangeError` if the target is this store, and `TokenStoreError` if either store fails.
+   */
+  async copyTo(target: Store | string, options: CopyOptions = {}): Promise<CopyCounts> {
+    expectAtMost(arguments, 2, 'copyTo()');
+    return perform(this.#settings, 'copyTo', 'no token', () => copyTokens(this.#settings, target, options));
   }
 
   // Other views of the same store, and the store itself.

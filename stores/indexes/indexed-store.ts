@@ -120,7 +120,8 @@ export function indexedStore(records: Records, indexes: Indexes, walks: KeyWalks
 
   async function createBound(record: TokenRecord, call: Call): Promise<boolean> {
     call.markNotApplied();
-    await addToIndexes(record, call);
+    // A copied or imported token may be used up already. Its index items must last, because a refund can revive it.
+    await addToIndexes(record.revokedAt === null ? { ...record, consumedAt: null } : record, call);
     const created = await records.create(record, call);
     if (created) return true;
     // The item stays if it belongs to the token that is already there, as when a token is copied twice.

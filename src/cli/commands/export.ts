@@ -76,6 +76,6 @@ export const exportCodes: Command = {
   flags: ['for', 'about', 'bom', 'purpose'],
   meanings: EVERY_PURPOSE,
   examples: ['token-action export --about sale:spring > codes.csv'],
-  guesses: ['dump', 'download', 'backup', 'csv'],
+  guesses: ['dump', 'download', 'csv'],
   run,
 };

@@ -1,5 +1,6 @@
 import type { Command } from '../command.js';
 import { apiToken } from './api-token.js';
+import { copy } from './copy.js';
 import { create } from './create.js';
 import { doctor } from './doctor.js';
 import { exportCodes } from './export.js';
@@ -12,5 +13,5 @@ import { consume, hold, refund, show } from './spending.js';
 export const COMMANDS: readonly Command[] = [
   ...[create, show, consume, hold, refund, revoke, destroy, update, actors, spends],
   ...[list, count, updateAll, revokeAll, importCodes, exportCodes],
-  ...[prune, purge, erase, apiToken, doctor],
+  ...[copy, prune, purge, erase, apiToken, doctor],
 ];

@@ -47,7 +47,7 @@ export async function pruneTokens(settings: Settings): Promise<number> {
   return removed;
 }
 
-async function* scan(
+export async function* scan(
   settings: Settings,
   stems: readonly string[],
   where: string,
