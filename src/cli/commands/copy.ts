@@ -38,7 +38,7 @@ export const copy: Command = {
     'can stop it and run it again. Exits with 1 if a token differs in the target.',
   flags: ['overwrite', 'dry-run'],
   meanings: { 'dry-run': 'Compare the stores, and change nothing', partition: 'Not for copy, which covers them all' },
-  examples: ['token-action copy sqlite:backup.db', 'token-action copy redis://localhost --overwrite'],
+  examples: ['token-action copy sqlite:backup.db', 'token-action copy sqlite:backup.db --dry-run'],
   guesses: ['backup', 'restore', 'migrate', 'move', 'sync', 'cp'],
   run,
 };
