@@ -30,6 +30,10 @@ const REPEATED_IN_ERRORS: readonly FlagName[] = ['until', 'from', 'time-zone', '
 const OPPOSITES = [
   ['until', 'forever'],
   ['add-tries', 'tries'],
+  ['add-tries', 'total'],
+  ['tries', 'total'],
+  ['amount', 'up-to'],
+  ['amount', 'reusable'],
   ['pause', 'resume'],
 ] as const;
 

@@ -20,6 +20,8 @@ function secretsInEnvironment(): (string | null)[] | undefined {
   throw new Misuse('TOKEN_ACTION_SECRETS must be a JSON array of secrets, as in ["next secret","former secret"].');
 }
 
+type IdFlags = { readonly [Name in 'purpose' | 'hash' | 'typed']?: Flags[Name] | undefined };
+
 /** The store and the settings that the flags and the environment select. */
 export class Connection {
   readonly #flags: Flags;
@@ -58,8 +60,8 @@ export class Connection {
   }
 
   /** Opens the store on a new connection, with no partition or purpose. */
-  openRoot(): Tokens {
-    const { prefix, hash, typed, timeout = DEFAULT_TIMEOUT, 'time-zone': timeZone } = this.#flags;
+  openRoot({ hash, typed }: IdFlags = this.#flags): Tokens {
+    const { prefix, timeout = DEFAULT_TIMEOUT, 'time-zone': timeZone } = this.#flags;
     const [secret, generator] = [secretsInEnvironment(), typed && typedIds()];
     const root = createTokens({ store: this.#url, prefix, hash, secret, timeout, timeZone, generator });
     this.#opened.push(root);
@@ -67,9 +69,9 @@ export class Connection {
   }
 
   /** Opens the partition and the purpose that the flags name. */
-  open(): Tokens {
-    const { partition, purpose } = this.#flags;
-    const tenant = partition === undefined ? this.openRoot() : this.openRoot().partition(partition);
+  open(idFlags: IdFlags = this.#flags): Tokens {
+    const [{ partition }, { purpose }, root] = [this.#flags, idFlags, this.openRoot(idFlags)];
+    const tenant = partition === undefined ? root : root.partition(partition);
     return purpose === undefined ? tenant : tenant.purpose(purpose);
   }
 

@@ -34,6 +34,23 @@ const fieldsOf = (token: TokenDescription, time: TimeFormat): Fields => ({
   'per-actor': token.perActor === null ? '' : limitOf(token.perActor),
   starts: token.startsAt ? time(token.startsAt) : '',
   paused: token.paused ? 'yes' : '',
+  used: String(token.used ?? ''),
+  total: token.total === null ? '' : limitOf(token.total),
+  within: escaped(token.within ?? ''),
+  consumed: token.consumedAt ? time(token.consumedAt) : '',
+  revoked: token.revokedAt ? time(token.revokedAt) : '',
+});
+
+/** For a terminal, combines the totals into one field such as `2 of 3`. */
+function readableFields(token: TokenDescription, time: TimeFormat): Fields {
+  const { total, ...fields } = fieldsOf(token, time);
+  return { ...fields, used: total ? `${fields.used} of ${total}` : '' };
+}
+
+/** A list leaves the totals of unused tokens empty, to save width. */
+const listedFields = (token: TokenDescription, time: TimeFormat): Fields => ({
+  ...readableFields(token, time),
+  ...(token.used === 0 && { used: '' }),
 });
 
 const exact = (date: Date): string => date.toISOString();
@@ -46,13 +63,23 @@ export function printToken(
   output: Output,
   token: TokenDescription,
   status: string,
-  json: { ok: boolean; reason?: string; spend?: SpendDescription },
+  json: { ok: boolean; reason?: string; amount?: number; spend?: SpendDescription; spends?: SpendDescription[] },
 ): Promise<void> {
-  const colour = json.ok ? 'green' : 'red';
+  const { ok, amount, spends = [] } = json;
+  const taken: Fields = amount === undefined ? {} : { amount: String(amount) };
   return output.result({
     json: { ...json, token: jsonOf(token) },
-    readable: aligned([['status', output.paint(colour, status)], ...filled(fieldsOf(token, both))]),
-    plain: Object.entries({ status, ...fieldsOf(token, exact) }).map((field) => field.join('\t')),
+    readable: [
+      ...aligned([
+        ['status', output.paint(ok ? 'green' : 'red', status)],
+        ...filled({ ...readableFields(token, both), ...taken }),
+      ]),
+      ...(spends.length > 0 ? ['', 'Latest spends:', ...spendTable(spends)] : []),
+    ],
+    plain: [
+      ...Object.entries({ status, ...fieldsOf(token, exact), ...taken }).map((field) => field.join('\t')),
+      ...spends.map((spend) => `spend\t${spendColumns(spend)}`),
+    ],
   });
 }
 
@@ -61,7 +88,7 @@ export const SORTED_ROWS = 10_000;
 
 const PAYLOAD_WIDTH = 40;
 
-/** Without `--all` every listed token is live, so the status column is omitted. */
+/** Without `--all` or `--revoked` every listed token is live, so the status column is omitted. */
 const statusOf = ({ status }: TokenDescription, all: boolean): Fields => (all ? { status } : {});
 
 function shortened(text: string): string {
@@ -82,10 +109,13 @@ function table(rows: readonly Fields[]): string[] {
 /** Wrapped table rows are hard to read, so a narrow terminal gets one paragraph per token. */
 function readableList(output: Output, tokens: readonly TokenDescription[], all: boolean): string[] {
   if (tokens.length === 0) return [all ? 'No tokens.' : 'No live tokens.'];
-  const lines = table(tokens.map((token) => ({ ...statusOf(token, all), ...fieldsOf(token, relative) })));
+  const lines = table(tokens.map((token) => ({ ...statusOf(token, all), ...listedFields(token, relative) })));
   if (lines.some((line) => widthOf(line) > output.width)) {
     return tokens
-      .flatMap((token) => ['', ...aligned([...Object.entries(statusOf(token, all)), ...filled(fieldsOf(token, both))])])
+      .flatMap((token) => [
+        '',
+        ...aligned([...Object.entries(statusOf(token, all)), ...filled(listedFields(token, both))]),
+      ])
       .slice(1);
   }
   return lines.map((line, index) => (index === 0 ? output.paint('bold', line) : line));
@@ -96,7 +126,7 @@ const newestFirst = (a: TokenDescription, b: TokenDescription): number =>
   b.createdAt.getTime() - a.createdAt.getTime() || (a.handle < b.handle ? 1 : -1);
 
 export async function printList(output: Output, tokens: Tokens, filter: ListFilter): Promise<void> {
-  const all = filter.status === 'all';
+  const all = filter.status === 'all' || filter.revoked === true;
   if (output.isReadable) return output.print(readableList(output, await tokens.list(filter), all));
 
   // The status comes last, so that --all does not move the other columns.
@@ -122,9 +152,11 @@ const spendFields = (spend: SpendDescription, time: TimeFormat): Fields => ({
 
 export const spendLines = (spend: SpendDescription): string[] => aligned(filled(spendFields(spend, both)));
 
+const spendTable = (spends: readonly SpendDescription[]): string[] =>
+  table(spends.map((spend) => spendFields(spend, relative)));
+
+const spendColumns = (spend: SpendDescription): string => Object.values(spendFields(spend, exact)).join('\t');
+
 export function printSpends(output: Output, spends: readonly SpendDescription[]): Promise<void> {
-  if (output.isReadable) return output.print(table(spends.map((spend) => spendFields(spend, relative))));
-  return output.print(
-    spends.map((spend) => (output.json ? toJson(spend) : Object.values(spendFields(spend, exact)).join('\t'))),
-  );
+  return output.print(output.isReadable ? spendTable(spends) : spends.map(output.json ? toJson : spendColumns));
 }

@@ -38,13 +38,21 @@ export const FLAGS = {
   for: { value: 'SUBJECT', meaning: 'Only tokens of this subject', guesses: ['subject', 'user'] },
   about: { value: 'RESOURCE', meaning: 'Only tokens about this resource', guesses: ['resource'] },
   replacing: { meaning: 'Revoke earlier tokens of this subject and resource' },
+  within: { value: 'ID', meaning: 'Also spend from this shared limit', guesses: ['limit'] },
+  'within-purpose': { value: 'NAME', meaning: "The limit's purpose, if it is not --purpose" },
+  'within-by': { value: 'ACTOR', meaning: 'The actor on the limit (default: who spends)' },
   count: { value: 'N', meaning: 'How many tokens to make (default: 1)' },
   amount: { value: 'N', meaning: 'Tries to spend, all or none (default: 1)' },
+  'up-to': { value: 'N', meaning: 'Take as many free tries as possible, up to N' },
   by: { value: 'ACTOR', meaning: 'Who spends. By default an actor can spend once', guesses: ['actor'] },
   'spend-key': { value: 'KEY', meaning: 'Names the spend, so that a repeat takes nothing', guesses: ['key'] },
   note: { value: 'JSON', meaning: 'Stored with the spend. Needs --spend-key' },
   handle: { value: 'HANDLE', meaning: 'Only the token with this handle' },
   all: { meaning: 'Include used-up and expired tokens' },
+  revoked: { meaning: 'Include revoked tokens' },
+  total: { value: 'N', meaning: 'Sets the limit, including used tries, or unlimited' },
+  'change-key': { value: 'KEY', meaning: 'Names the change, so that a repeat does nothing' },
+  reusable: { meaning: 'Free the spend key, so that it can be used again' },
   'add-tries': { value: 'N', meaning: 'Tries to add. A negative number removes tries', guesses: ['seats'] },
   pause: { meaning: 'Refuse new spends and holds', guesses: ['paused'] },
   resume: { meaning: 'End a pause', guesses: ['unpause'] },
@@ -75,19 +83,21 @@ export const COMMON_FLAGS: readonly FlagName[] = ['store', 'prefix', 'partition'
 /** Together with `COMMON_FLAGS`, these flags decide the key under which an id is stored. */
 export const ID_FLAGS = ['purpose', 'hash', 'typed'] as const;
 
+export const LIMIT_FLAGS = ['within', 'within-purpose', 'within-by'] as const;
+
 type ValueOf<F> = F extends { repeats: true } ? string[] : F extends { value: string } ? string : true;
 
 export type Flags = { readonly [Name in FlagName]?: ValueOf<(typeof FLAGS)[Name]> };
 
 export const flagOf = (name: FlagName): Flag => FLAGS[name];
 
-type CountFlag = 'tries' | 'per-actor' | 'count' | 'amount' | 'add-tries';
+type CountFlag = 'tries' | 'per-actor' | 'count' | 'amount' | 'up-to' | 'add-tries' | 'total';
 
 /** Returns `undefined` if the flag is not given. */
 export function countIn(flags: Flags, name: CountFlag, least = 1): number | undefined {
   const text = flags[name];
   if (text === undefined) return undefined;
-  const mayBeUnlimited = name === 'tries' || name === 'per-actor';
+  const mayBeUnlimited = name === 'tries' || name === 'per-actor' || name === 'total';
   if (mayBeUnlimited && /^(unlimited|infinity)$/i.test(text)) return Infinity;
   const count = /^-?\d+$/.test(text) ? Number(text) : Number.NaN;
   if (Number.isSafeInteger(count) && (name === 'add-tries' ? count !== 0 : count >= least)) return count;
@@ -107,6 +117,9 @@ export function jsonIn(flags: Flags, name: 'with' | 'note'): unknown {
     throw error instanceof Misuse ? error : new Misuse(`--${name} takes JSON, as in --${name} '{"team":42}'.`);
   }
 }
+
+export const changeKeyIn = ({ 'change-key': changeKey }: Flags): { changeKey?: string } =>
+  changeKey ? { changeKey } : {};
 
 export const matchIn = (flags: Flags): Match => ({
   ...(flags.for && { subject: flags.for }),

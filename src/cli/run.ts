@@ -29,7 +29,8 @@ async function execute(command: Command, args: Arguments, output: Output): Promi
 const inFlags = (message: string): string =>
   message
     .replace(/^(until|from)\((".*?")?\)/, (_, step, text) => (text ? `--${step} ${text}` : `--${step}`))
-    .replace(/^(timeout|prefix)\b/, '--$1')
+    .replace(/^(timeout|prefix|total)\b/, '--$1')
+    .replace('given to within()', 'in --within')
     .replace('forever()', '--forever');
 
 function report(error: unknown, command: Command | undefined, output: Output): number {

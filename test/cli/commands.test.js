@@ -63,13 +63,19 @@ test('show spends nothing, and describes a dead token with exit code 1', async (
     'per-actor': '',
     starts: '',
     paused: '',
+    used: '0',
+    total: '2',
+    within: '',
+    consumed: '',
+    revoked: '',
   };
   const alive = await cli('show', token.id);
   await cli.tokens().revoke(token.id);
   const dead = await cli('show', token.id);
 
   expect([alive.code, fieldsOf(alive)]).toEqual([0, fields]);
-  expect([dead.code, fieldsOf(dead)]).toEqual([1, { ...fields, status: 'revoked' }]);
+  const revoked = (await cli.tokens().check(token.id)).token.revokedAt.toISOString();
+  expect([dead.code, fieldsOf(dead)]).toEqual([1, { ...fields, status: 'revoked', revoked }]);
 });
 
 test('consume takes an amount, an actor and a match, and names the reason of each refusal', async () => {

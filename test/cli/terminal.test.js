@@ -20,6 +20,7 @@ test('on a terminal a token is described in words and colour, without its empty 
     expect.stringMatching(/^expires {2}\d{4}-\d\d-\d\d \d\d:\d\d:\d\d UTC \(in 3 days\)$/),
     expect.stringMatching(/^created {2}.* UTC \((just now|\d+ seconds? ago)\)$/),
     'subject  user:1',
+    'used     0 of 2',
   ]);
 });
 
@@ -94,7 +95,7 @@ test('an id that is typed at the prompt is not shown', async () => {
   running.child.stdin.write(`${id}\r`);
 
   const ended = await running.ended;
-  expect([ended.code, visible(ended)[1]]).toEqual([0, 'status   granted']);
+  expect([ended.code, visible(ended)[1]]).toEqual([0, 'status    granted']);
   expect(ended.stdout).not.toContain(id);
 });
 

@@ -2,13 +2,16 @@ import { setImmediate as tick } from 'node:timers/promises';
 import type { Builder, Token } from '../../index.js';
 import { type Command, type Context, EXIT, interruptibly } from '../command.js';
 import { jsonOf } from '../describe.js';
-import { countIn, ID_FLAGS, jsonIn, Misuse } from '../flags.js';
+import { countIn, ID_FLAGS, jsonIn, LIMIT_FLAGS, Misuse } from '../flags.js';
+import { findLimit } from '../shared-limit.js';
 import { counted, numeral, toJson } from '../text.js';
 
 /** The number of tokens created at once. At most this many can be stored but not yet printed. */
 const BATCH = 64;
 
-function templateOf({ tokens, flags }: Context): Builder {
+/** The builder is wrapped, because awaiting a builder would create a token. */
+async function templateOf(context: Context): Promise<{ template: Builder }> {
+  const { tokens, flags } = context;
   if (!flags.until && !flags.forever) throw new Misuse('A token needs an expiry. Add --until 1d, or --forever.');
   if (flags.replacing && !flags.for && !flags.about) throw new Misuse('--replacing needs --for or --about.');
   const perActor = countIn(flags, 'per-actor');
@@ -19,13 +22,16 @@ function templateOf({ tokens, flags }: Context): Builder {
   if (flags.with) template = template.with(jsonIn(flags, 'with'));
   if (flags.for) template = template.for(flags.for);
   if (flags.about) template = template.about(flags.about);
-  return flags.replacing ? template.replacing() : template;
+  const [limit, by] = [await findLimit(context), flags['within-by']];
+  if (limit) template = template.within(limit, by ? { by } : {});
+  return { template: flags.replacing ? template.replacing() : template };
 }
 
 async function stream(context: Context, isInterrupted: () => boolean): Promise<number> {
   const { flags, output } = context;
-  const [template, count] = [templateOf(context), countIn(flags, 'count') ?? 1];
+  const count = countIn(flags, 'count') ?? 1;
   if (flags.replacing && count > 1) throw new Misuse('--replacing leaves one token alive, so it takes no --count.');
+  const { template } = await templateOf(context);
   const lineOf = (token: Token): string => (output.json ? toJson({ id: token.id, ...jsonOf(token) }) : token.id);
   let made = 0;
 
@@ -66,6 +72,7 @@ export const create: Command = {
     'about',
     'replacing',
     'count',
+    ...LIMIT_FLAGS,
     ...ID_FLAGS,
   ],
   meanings: {

@@ -4,7 +4,8 @@ import { setImmediate as tick } from 'node:timers/promises';
 import { unlessTaken } from '../../checks/taken.js';
 import { readTyped } from '../../checks/typed-text.js';
 import { type Command, type Context, EXIT, interruptibly } from '../command.js';
-import { ID_FLAGS, type LineError, Misuse } from '../flags.js';
+import { ID_FLAGS, LIMIT_FLAGS, type LineError, Misuse } from '../flags.js';
+import { findLimit } from '../shared-limit.js';
 import { FirstSeen } from '../sheets/cells.js';
 import type { DeadState } from '../sheets/values.js';
 import type { Voucher } from '../sheets/voucher-reader.js';
@@ -13,8 +14,6 @@ import { aligned, counted, escaped, numeral } from '../text.js';
 
 const BATCH = 256;
 const LISTED_ERRORS = 100;
-/** A day before the last time that the core takes. */
-const FAR_OFF = Date.UTC(9999, 11, 31);
 
 type Tally = Record<'imported' | 'existing' | DeadState, number>;
 
@@ -53,14 +52,10 @@ async function check({ flags, output }: Context, file: VoucherFile): Promise<Tal
 }
 
 async function storeOne(voucher: Voucher): Promise<keyof Tally> {
-  const { builder, paused, from, until, tokens } = voucher;
   const skipped = whySkipped(voucher);
   if (skipped) return skipped;
   try {
-    // No token can be made paused. It is made with a start that is out of reach, so that it is never open in between.
-    const token = await unlessTaken(paused ? builder.from(new Date(Math.min(until - 1, FAR_OFF))) : builder);
-    if (token && paused) await tokens.update(token, { paused, from });
-    return token ? 'imported' : 'existing';
+    return (await unlessTaken(voucher.builder)) ? 'imported' : 'existing';
   } catch (error) {
     // The code expired between the check above and its creation.
     if (error instanceof RangeError && whySkipped(voucher)) return 'ended';
@@ -117,7 +112,7 @@ async function run(context: Context): Promise<number> {
       output.note(`The file is not UTF-8, so ${encoding} was assumed. If that is wrong, add --encoding.`, 'yellow');
     }
     output.progress('Checking the file');
-    const file = await VoucherFile.survey(sheet, tokens, flags);
+    const file = await VoucherFile.survey(sheet, { tokens, limit: await findLimit(context) }, flags);
     // In a pipe the mapping goes to stderr, so that stdout has only the counts.
     if (output.isReadable) await output.print([...mappingLines(file, encoding), '']);
     else if (flags['dry-run'] && !output.json) output.note(mappingLines(file, encoding).join('\n'));
@@ -160,6 +155,7 @@ export const importCodes: Command = {
     'dates',
     'time-zone',
     'dry-run',
+    ...LIMIT_FLAGS,
     ...ID_FLAGS,
   ],
   meanings: {

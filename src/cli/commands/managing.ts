@@ -3,12 +3,12 @@
 import type { UpdateOptions } from '../../index.js';
 import { type Command, EXIT, ID, printCount, refuse, succeed } from '../command.js';
 import { printToken } from '../describe.js';
-import { countIn, type Flags, ID_FLAGS, jsonIn, Misuse, queryIn } from '../flags.js';
+import { changeKeyIn, countIn, type Flags, ID_FLAGS, jsonIn, Misuse, queryIn } from '../flags.js';
 import { confirm } from '../input.js';
 import { counted, escaped } from '../text.js';
 import { BY_ID_OR_ROW, EVERY_PURPOSE, findToken } from './querying.js';
 
-const CHANGE_FLAGS = ['add-tries', 'tries', 'until', 'forever', 'from', 'pause', 'resume', 'with'] as const;
+const CHANGE_FLAGS = ['add-tries', 'tries', 'total', 'until', 'forever', 'from', 'pause', 'resume', 'with'] as const;
 const CHANGE_MEANINGS = {
   tries: 'Sets the free tries: 0 or more, or unlimited',
   until: "The new expiry, earlier or later: 2d, 'end of friday'",
@@ -23,11 +23,13 @@ function changeIn(flags: Flags, command: string): UpdateOptions {
   return {
     addTries: countIn(flags, 'add-tries'),
     tries: countIn(flags, 'tries', 0),
+    total: countIn(flags, 'total', 0),
     until: flags.until,
     forever: flags.forever,
     from: flags.from === 'none' ? null : flags.from,
     paused: flags.resume ? false : flags.pause,
     payload: jsonIn(flags, 'with'),
+    ...changeKeyIn(flags),
   };
 }
 
@@ -36,7 +38,7 @@ export const update: Command = {
   name: 'update',
   summary: "Change a token's tries, times or payload, or pause it",
   details: 'Adding tries revives a used-up token, but not a revoked or expired token.',
-  flags: [...CHANGE_FLAGS, 'time-zone', ...BY_ID_OR_ROW.flags],
+  flags: [...CHANGE_FLAGS, 'change-key', 'time-zone', ...BY_ID_OR_ROW.flags],
   meanings: { ...BY_ID_OR_ROW.meanings, ...CHANGE_MEANINGS },
   examples: [
     `token-action update ${ID} --add-tries 2`,
@@ -64,7 +66,7 @@ export const updateAll: Command = {
   summary: 'Update the tokens of a subject or a resource',
   details:
     'Requires --for or --about, and prints how many tokens changed. Used-up tokens\nare included, so --tries and --add-tries revive them.',
-  flags: [...CHANGE_FLAGS, 'time-zone', 'for', 'about', 'purpose'],
+  flags: [...CHANGE_FLAGS, 'change-key', 'time-zone', 'for', 'about', 'purpose'],
   meanings: { ...EVERY_PURPOSE, ...CHANGE_MEANINGS },
   examples: [
     `token-action update-all --about sale:spring --until 'end of next friday'`,

@@ -24,7 +24,7 @@ export async function findToken({ tokens, operand, flags }: Context): Promise<To
   if (!handle) return (await tokens.check(operand, matchIn(flags))).token;
   const needless = flags.hash ? '--hash' : flags.typed && '--typed';
   if (needless) throw new Misuse(`${needless} says how an ID is stored, so it cannot be used with --handle.`);
-  return (await tokens.list({ ...queryIn(flags, '--handle'), handle, status: 'all' }))[0];
+  return (await tokens.list({ ...queryIn(flags, '--handle'), handle, status: 'all', revoked: true }))[0];
 }
 
 async function printEntries<Line>(
@@ -52,12 +52,13 @@ export const list: Command = {
   details:
     'Requires --for or --about. Lists the newest token first, and shows no ids.\n' +
     `In a pipe, more than ${numeral(SORTED_ROWS)} rows are not fully sorted.`,
-  flags: ['for', 'about', 'all', 'purpose'],
+  flags: ['for', 'about', 'all', 'revoked', 'purpose'],
   meanings: EVERY_PURPOSE,
   examples: ['token-action list --for user:1', 'token-action list --about team:42 --all --json'],
   guesses: ['ls', 'search'],
   async run({ tokens, flags, output }) {
-    await printList(output, tokens, { ...queryIn(flags, 'list'), status: flags.all ? 'all' : 'active' });
+    const status = flags.all ? 'all' : 'active';
+    await printList(output, tokens, { ...queryIn(flags, 'list'), status, revoked: flags.revoked });
     return EXIT.success;
   },
 };

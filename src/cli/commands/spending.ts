@@ -1,12 +1,12 @@
 // Commands that check, spend, hold and refund a token's tries.
 
-import { type SpendOptions, TokenError } from '../../index.js';
-import { type Command, EXIT, ID, refuse, succeed } from '../command.js';
+import type { SpendDescription, SpendOptions, SpendVerdict, Token } from '../../index.js';
+import { type Command, type Context, EXIT, ID, refuse, succeed } from '../command.js';
 import { printToken } from '../describe.js';
-import { countIn, type Flags, ID_FLAGS, jsonIn, Misuse, matchIn } from '../flags.js';
+import { changeKeyIn, countIn, type Flags, ID_FLAGS, jsonIn, Misuse, matchIn } from '../flags.js';
 import { BY_ID_OR_ROW, findToken } from './querying.js';
 
-const SPEND_FLAGS = ['amount', 'by', 'spend-key', 'for', 'about', ...ID_FLAGS] as const;
+const SPEND_FLAGS = ['amount', 'up-to', 'by', 'spend-key', 'for', 'about', ...ID_FLAGS] as const;
 
 function spendIn(flags: Flags): SpendOptions {
   const { by, 'spend-key': spendKey } = flags;
@@ -16,7 +16,31 @@ function spendIn(flags: Flags): SpendOptions {
     ...(by && { by }),
     ...(spendKey && { spendKey, note: jsonIn(flags, 'note') }),
     amount: countIn(flags, 'amount'),
+    upTo: countIn(flags, 'up-to'),
   };
+}
+
+const SHOWN_SPENDS = 5;
+/** Stores return spends in no order. This bound keeps `show` fast on a token with millions of spends. */
+const SEARCHED_SPENDS = 10_000;
+
+async function latestSpends({ tokens, output }: Context, token: Token): Promise<SpendDescription[]> {
+  const named = new Map<string, SpendDescription>();
+  let searched = 0;
+  for await (const spend of tokens.spends(token)) {
+    if (++searched > SEARCHED_SPENDS) {
+      if (!output.json) output.note('The token has too many spends to find the latest. List them all with: spends');
+      return [];
+    }
+    if (spend.spendKey !== null) named.set(spend.spendKey, spend);
+  }
+  return [...named.values()].sort((a, b) => Number(b.at) - Number(a.at)).slice(0, SHOWN_SPENDS);
+}
+
+async function printVerdict(context: Context, verdict: SpendVerdict<Token>): Promise<number> {
+  if (!verdict.ok) return refuse(context, verdict.reason, verdict.spend);
+  await printToken(context.output, verdict.token, 'granted', { ok: true, amount: verdict.amount });
+  return EXIT.success;
 }
 
 export const show: Command = {
@@ -33,9 +57,11 @@ export const show: Command = {
   examples: [`token-action show ${ID}`, 'token-action show - --purpose invite --json < id.txt'],
   guesses: ['get', 'find', 'check', 'inspect', 'info', 'verify'],
   async run(context) {
-    const { ok, reason, token, spend } = await context.tokens.check(context.operand, spendIn(context.flags));
+    const { ok, reason, token, spend, amount } = await context.tokens.check(context.operand, spendIn(context.flags));
     if (!token) return refuse(context, 'not_found');
-    await printToken(context.output, token, reason ?? 'valid', { ok, reason, spend });
+    const spends = await latestSpends(context, token);
+    const details = { ...(context.flags['up-to'] && { amount }), ...(spends.length > 0 && { spends }) };
+    await printToken(context.output, token, reason ?? 'valid', { ok, reason, spend, ...details });
     return ok ? EXIT.success : EXIT.refused;
   },
 };
@@ -49,14 +75,7 @@ export const consume: Command = {
   examples: [`token-action consume ${ID}`, `token-action consume ${ID} --amount 2 --by user:1`],
   guesses: ['use', 'spend', 'redeem', 'confirm'],
   async run(context) {
-    const { tokens, operand, flags, output } = context;
-    try {
-      await printToken(output, await tokens.consumeOrFail(operand, spendIn(flags)), 'granted', { ok: true });
-      return EXIT.success;
-    } catch (error) {
-      if (error instanceof TokenError) return refuse(context, error.reason, error.spend);
-      throw error;
-    }
+    return printVerdict(context, await context.tokens.spend(context.operand, spendIn(context.flags)));
   },
 };
 
@@ -72,14 +91,11 @@ export const hold: Command = {
   examples: [`token-action hold ${ID} --spend-key order-7 --until 15m`],
   guesses: ['reserve'],
   async run(context) {
-    const { tokens, operand, flags, output } = context;
+    const { tokens, operand, flags } = context;
     const { 'spend-key': spendKey, until } = flags;
     if (!spendKey || !until)
       throw new Misuse('hold needs --spend-key and --until, as in --spend-key order-7 --until 15m.');
-    const verdict = await tokens.hold(operand, { ...spendIn(flags), spendKey, until });
-    if (!verdict.ok) return refuse(context, verdict.reason, verdict.spend);
-    await printToken(output, verdict.token, 'granted', { ok: true });
-    return EXIT.success;
+    return printVerdict(context, await tokens.hold(operand, { ...spendIn(flags), spendKey, until }));
   },
 };
 
@@ -88,7 +104,7 @@ export const refund: Command = {
   name: 'refund',
   summary: 'Give a spend back, or release a hold',
   details: 'Requires --spend-key or --by. If there is nothing to refund, the exit code is 1.',
-  flags: ['spend-key', 'by', 'amount', ...BY_ID_OR_ROW.flags],
+  flags: ['spend-key', 'by', 'amount', 'reusable', 'change-key', ...BY_ID_OR_ROW.flags],
   meanings: {
     ...BY_ID_OR_ROW.meanings,
     'spend-key': 'The spend or the hold',
@@ -102,12 +118,11 @@ export const refund: Command = {
     const { by, 'spend-key': spendKey } = flags;
     const which = spendKey ? { spendKey, ...(by && { by }) } : by && { by };
     if (!which) throw new Misuse('refund needs --spend-key or --by.');
-    const amount = countIn(flags, 'amount');
+    const options = { ...which, amount: countIn(flags, 'amount'), reusable: flags.reusable, ...changeKeyIn(flags) };
 
     const token = await findToken(context);
     if (!token) return refuse(context, 'not_found');
-    if (await tokens.refund(token, { ...which, amount }))
-      return succeed(context, 'refunded', 'The tries were refunded.');
+    if (await tokens.refund(token, options)) return succeed(context, 'refunded', 'The tries were refunded.');
     if (output.json) await output.result({ json: { ok: false, reason: 'nothing_to_refund' }, readable: [], plain: [] });
     else output.note('nothing_to_refund: No matching spend or hold is left to refund.', 'red');
     return EXIT.refused;

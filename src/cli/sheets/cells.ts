@@ -10,6 +10,11 @@ export const OWN_COLUMNS = {
   purpose: 'token.purpose',
   'per-actor': 'token.perActor',
   paused: 'token.paused',
+  spent: 'token.used',
+  total: 'token.total',
+  ephemeral: 'token.ephemeral',
+  within: 'token.within',
+  'within-by': 'token.withinBy',
 } as const;
 
 type Problems = readonly (readonly [pattern: RegExp, message: string])[];

@@ -26,6 +26,8 @@ export interface Usage {
   readonly dead: DeadState | undefined;
   /** The tries that are left. */
   readonly tries: number;
+  /** The tries that were used, or `null` if the file does not say. */
+  readonly used: number | null;
   readonly perActor: number | undefined;
 }
 
@@ -127,5 +129,12 @@ export function readUsage(row: Row, defaults: DefaultLimits): Usage {
   const asked = row.questions.length;
   const perActor = readPerActor(row, defaults.perActor);
   if (tries === 1) row.questions.length = asked;
-  return { dead: tries === 0 || perActor === 0 ? 'used' : states.dead, tries, perActor };
+  const dead = tries === 0 || perActor === 0 ? 'used' : states.dead;
+
+  if (columns.isExport && !('used' in fields)) {
+    return { dead, tries, perActor, used: row.read('spent', (text) => (text ? readCount(text) : null)) ?? null };
+  }
+  if (left !== undefined && limit < Infinity) return { dead, tries, perActor, used: limit - tries };
+  const isCounted = useColumn === undefined && (left === undefined || 'used' in fields);
+  return { dead, tries, perActor, used: isCounted ? used : null };
 }

@@ -1,6 +1,6 @@
 // Turns one row of a file into the token that the row describes, or into the row's errors.
 
-import type { Builder, Tokens } from '../../index.js';
+import type { Builder, Token, Tokens } from '../../index.js';
 import { countIn, type Flags, type LineError, Misuse } from '../flags.js';
 import { damageIn, isProse, nonCodeIn, readCell, trimmed } from './cells.js';
 import type { Columns } from './columns.js';
@@ -17,12 +17,15 @@ export interface Voucher {
   readonly purpose: string;
   /** Why the file says that the code no longer works. */
   readonly dead: DeadState | undefined;
-  readonly from: Date | null;
   /** In milliseconds, or `Infinity` for never. */
   readonly until: number;
-  readonly paused: boolean;
-  readonly tokens: Tokens;
   readonly builder: Builder;
+}
+
+/** Where the codes are stored. `limit` is the token that `--within` names. */
+export interface Destination {
+  readonly tokens: Tokens;
+  readonly limit: Token | undefined;
 }
 
 const CENTURY = 36_500 * 86_400_000;
@@ -43,6 +46,7 @@ export class VoucherReader {
   readonly #columns: Columns;
   readonly #encoding: Encoding;
   readonly #tokens: Tokens;
+  readonly #limit: Token | undefined;
   readonly #flags: Flags;
   readonly #limits: DefaultLimits;
   readonly #defaultEnd: number | undefined;
@@ -50,11 +54,14 @@ export class VoucherReader {
   readonly #purposes = new Map<string, Tokens>();
   /** One flag answers a question for every row, so each question is reported only for its first row. */
   readonly #asked = new Set<string>();
+  /** The handle of the first shared limit that an exported row names. */
+  #exportedLimit: string | undefined;
 
-  constructor(columns: Columns, encoding: Encoding, tokens: Tokens, flags: Flags) {
+  constructor(columns: Columns, encoding: Encoding, { tokens, limit }: Destination, flags: Flags) {
     this.#columns = columns;
     this.#encoding = encoding;
     this.#tokens = tokens;
+    this.#limit = limit;
     this.#flags = flags;
     this.#limits = { tries: countIn(flags, 'tries'), perActor: countIn(flags, 'per-actor') };
     this.#dates = new DateReader(
@@ -169,10 +176,21 @@ export class VoucherReader {
     return this.#purposes.get(key) as Tokens;
   }
 
+  /** An exported token that was within a limit must not become a free token, or move to another token's limit. */
+  #checkLimit(row: Row): void {
+    const [handle, column] = [row.text('within'), this.#columns.fields.within];
+    if (handle === '' || column === undefined) return;
+    this.#exportedLimit ??= handle;
+    if (!this.#limit) row.ask(column, 'says that the code is within a shared limit. Name the limit with --within ID');
+    else if (handle !== this.#exportedLimit) {
+      row.ask(column, 'names more than one shared limit. Import the rows of each limit separately');
+    }
+  }
+
   #voucherIn(row: Row): Voucher | undefined {
     const flags = this.#flags;
     const code = row.read('code', (_, column) => this.#readCode(row, column));
-    const { dead, tries, perActor } = readUsage(row, this.#limits);
+    const { dead, tries, used, perActor } = readUsage(row, this.#limits);
     const start = row.read('from', (text) => (isMissing(text) ? undefined : this.#dates.read(text, 'from')));
     const end = this.#readEnd(row);
     const until = end ?? this.#defaultEnd ?? Infinity;
@@ -181,10 +199,11 @@ export class VoucherReader {
     }
     const payload = this.#readPayload(row);
     if (code === undefined) return undefined;
+    if (!dead && until > Date.now()) this.#checkLimit(row);
 
     const purpose = flags.purpose ? '' : row.text('purpose');
     const [resource, subject] = [flags.about ?? row.text('resource'), flags.for ?? row.text('subject')];
-    const from = start === undefined ? null : new Date(start);
+    const by = flags['within-by'] ?? row.text('within-by');
     // Each builder step validates its argument, so values that the library would refuse are found before storing.
     try {
       // An end such as `--until 30d` is later on each run. If a used code were forgotten, a rerun would recreate it.
@@ -192,13 +211,16 @@ export class VoucherReader {
       const tokens = this.#tokensOf(purpose, isRolling ? CENTURY : undefined);
       let builder: Builder = tokens.as(code).tries(tries || 1);
       builder = until === Infinity ? builder.forever() : builder.until(new Date(until));
-      if (from) builder = builder.from(from);
+      if (start !== undefined) builder = builder.from(new Date(start));
       if (perActor) builder = builder.perActor(perActor);
       if (payload !== undefined) builder = builder.with<unknown>(payload);
       if (resource) builder = builder.about(resource);
       if (subject) builder = builder.for(subject);
-      const paused = YES.test(row.text('paused'));
-      return { line: row.line, code, purpose, dead, from, until, paused, tokens, builder };
+      if (this.#limit) builder = builder.within(this.#limit, by ? { by } : {});
+      const [paused, ephemeral] = [YES.test(row.text('paused')), YES.test(row.text('ephemeral'))];
+      if (ephemeral && this.#limit) row.fail('An ephemeral token cannot be within a shared limit.');
+      if (!dead && tries < Infinity && !Number.isSafeInteger(tries + (used ?? 0))) row.fail('The total is too large.');
+      return { line: row.line, code, purpose, dead, until, builder: builder.imported({ paused, used, ephemeral }) };
     } catch (error) {
       if (!(error instanceof TypeError || error instanceof RangeError)) throw error;
       row.fail(error.message);

@@ -1,13 +1,12 @@
 // Opens a file of codes, works out how to read it, and streams its rows as vouchers.
 
-import type { Tokens } from '../../index.js';
 import { type Flags, type LineError, Misuse } from '../flags.js';
 import { isComment, trimmed } from './cells.js';
 import { Columns } from './columns.js';
 import type { SheetFile, SheetRow } from './file.js';
 import { findTable, readChoices, type Table } from './header.js';
 import { ColumnSurvey } from './survey.js';
-import { type Voucher, VoucherReader } from './voucher-reader.js';
+import { type Destination, type Voucher, VoucherReader } from './voucher-reader.js';
 
 /** Yields the rows that are not the header, blank or a comment. */
 async function* dataRows(file: SheetFile, table: Table): AsyncGenerator<(SheetRow | LineError)[]> {
@@ -30,7 +29,7 @@ export class VoucherFile {
   }
 
   /** Reads the whole file once, because the meaning of a column depends on all of its cells. */
-  static async survey(file: SheetFile, tokens: Tokens, flags: Flags): Promise<VoucherFile> {
+  static async survey(file: SheetFile, destination: Destination, flags: Flags): Promise<VoucherFile> {
     if (flags.dates && !/^(dmy|mdy)$/.test(flags.dates)) throw new Misuse('--dates takes dmy or mdy.');
     const choices = readChoices(flags);
     const table = findTable(await file.head(), choices);
@@ -41,7 +40,7 @@ export class VoucherFile {
       }
     }
     const columns = new Columns(table, choices, surveys);
-    return new VoucherFile(file, columns, new VoucherReader(columns, file.encoding, tokens, flags));
+    return new VoucherFile(file, columns, new VoucherReader(columns, file.encoding, destination, flags));
   }
 
   /** Yields each row's voucher and errors, one chunk of the file at a time. */
