@@ -32,6 +32,19 @@ export const countOf = (value: string): Fragment => raw(`CAST(substr(${value}, 2
 
 export const counterWith = (count: Fragment): Fragment => sql`'+' || ${paddedText(count)}`;
 
+type Times = [consumedAt: Fragment, revokedAt: Fragment, expiresAt: Fragment, retention: Fragment];
+
+/** The same rule as `forgetAt()` in `retention.ts`. NULL means that the time is not known yet. */
+export function forgetAtOf(least: Fragment, ...[consumedAt, revokedAt, expiresAt, retention]: Times): Fragment {
+  const [day, never] = [raw(String(DAY)), raw(String(NEVER))];
+  const diedAt = sql`NULLIF(${least}(COALESCE(${consumedAt}, ${never}), COALESCE(${revokedAt}, ${never}),
+    COALESCE(${expiresAt}, ${never})), ${never})`;
+  return sql`CASE ${retention} WHEN ${raw(String(PAST_EXPIRY))} THEN COALESCE(${expiresAt}, ${diedAt}) + ${day}
+    WHEN ${raw(String(PAST_EXPIRY_OR_FOR_GOOD))} THEN ${expiresAt} + ${day}
+    WHEN ${raw(String(PAST_EXPIRY_OR_REVOCATION))} THEN COALESCE(${expiresAt}, ${revokedAt}) + ${day}
+    ELSE ${diedAt} + ${retention} END`;
+}
+
 /** The expressions that depend on the tables' names or on the dialect. */
 export class Expressions {
   readonly tokens: Fragment;
@@ -46,15 +59,8 @@ export class Expressions {
     this.entries = raw(tables.actors);
   }
 
-  /** The same rule as `forgetAt()` in `retention.ts`. NULL means that the time is not known yet. */
-  forgetAt(consumedAt: Fragment, revokedAt: Fragment, expiresAt: Fragment, retention: Fragment): Fragment {
-    const [day, never] = [raw(String(DAY)), raw(String(NEVER))];
-    const diedAt = sql`NULLIF(${this.dialect.least}(COALESCE(${consumedAt}, ${never}), COALESCE(${revokedAt}, ${never}),
-      COALESCE(${expiresAt}, ${never})), ${never})`;
-    return sql`CASE ${retention} WHEN ${raw(String(PAST_EXPIRY))} THEN COALESCE(${expiresAt}, ${diedAt}) + ${day}
-      WHEN ${raw(String(PAST_EXPIRY_OR_FOR_GOOD))} THEN ${expiresAt} + ${day}
-      WHEN ${raw(String(PAST_EXPIRY_OR_REVOCATION))} THEN COALESCE(${expiresAt}, ${revokedAt}) + ${day}
-      ELSE ${diedAt} + ${retention} END`;
+  forgetAt(...times: Times): Fragment {
+    return forgetAtOf(this.dialect.least, ...times);
   }
 
   /** True for the rows of the table of actors that are holds which end after `from` and no later than `to`. */

@@ -156,13 +156,15 @@ export function toRecord(row: Row, addedToTally = 0): TokenRecord {
 }
 
 /** Skips damaged rows, because a damaged record must not fail calls on other tokens. */
-export function toRecords(rows: readonly Row[]): TokenRecord[] {
+export function readableRecords<Stored>(rows: readonly Stored[], read: (row: Stored) => TokenRecord): TokenRecord[] {
   return rows.flatMap((row) => {
     try {
-      return [toRecord(row)];
+      return [read(row)];
     } catch (error) {
       if (isDamage(error)) return [];
       throw error;
     }
   });
 }
+
+export const toRecords = (rows: readonly Row[]): TokenRecord[] => readableRecords(rows, toRecord);

@@ -41,13 +41,14 @@ function systemRoots(): string[] {
   ];
 }
 
+export const readCertificates = ({ ca, cert, key }: CertificateFiles): tls.SecureContextOptions => ({
+  ca: ca === 'system' ? systemRoots() : ca && readPem(ca, 'the CA certificate'),
+  cert: cert && readPem(cert, 'the client certificate'),
+  key: key && readPem(key, "the client certificate's key"),
+});
+
 /** Options for `tls.connect()`. The context is built once, because parsing the roots takes tens of milliseconds. */
 export function trusting({ ca, cert, key }: CertificateFiles): tls.ConnectionOptions {
   if (!ca && !cert && !key) return {};
-  const secureContext = tls.createSecureContext({
-    ca: ca === 'system' ? systemRoots() : ca && readPem(ca, 'the CA certificate'),
-    cert: cert && readPem(cert, 'the client certificate'),
-    key: key && readPem(key, "the client certificate's key"),
-  });
-  return { secureContext };
+  return { secureContext: tls.createSecureContext(readCertificates({ ca, cert, key })) };
 }
