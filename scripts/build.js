@@ -40,7 +40,7 @@ function build() {
   compile('--declaration', 'false', '--stripInternal', 'false');
   compile('--project', 'tsconfig.cjs.json');
   writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
-  requireInPlace('dist/cjs/stores/postgres/open.js');
+  for (const store of ['postgres', 'mysql']) requireInPlace(`dist/cjs/stores/${store}/open.js`);
 
   const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
   for (const entry of Object.values(exports)) if (entry.require) shareDeclarations(entry);

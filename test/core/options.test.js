@@ -9,7 +9,7 @@ import { runNode } from '../support/processes.js';
 afterEach(() => vi.unstubAllEnvs());
 
 test.each([
-  [{ store: 'mysql://db' }, /store \(mysql\) names no store\. Write a valid redis:/],
+  [{ store: 'mongodb://db' }, /store \(mongodb\) names no store\. Write a valid redis:/],
   [{ store: '' }, /names no store/],
   [{ store: 'sqlite:' }, /names no store/],
   [{ store: 'fast', stores: { slow: 'memory' } }, /one of the names in stores: slow/],

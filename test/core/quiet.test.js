@@ -55,7 +55,7 @@ test("a listener's failure is reported without the id", async () => {
 });
 
 test('a wrong store URL or secret is not echoed', async () => {
-  for (const options of [{ store: 'mysql://app:hunter2@db' }, { store: 'app:hunter2@db' }, { secret: 'hunter2' }]) {
+  for (const options of [{ store: 'mongodb://app:hunter2@db' }, { store: 'app:hunter2@db' }, { secret: 'hunter2' }]) {
     expect(printed(await errorOf(() => createTokens(options)))).not.toContain('hunter2');
   }
 });

@@ -13,13 +13,16 @@ import { Redis as Redis5 } from 'ioredis5';
 import { Keyv } from 'keyv';
 import { Keyv as Keyv6, KeyvRedis as KeyvRedis6 } from 'keyv6';
 import Libsql from 'libsql';
+import mysql from 'mysql2/promise';
 import { createClient, RESP_TYPES } from 'redis';
 import { keyvStore } from 'token-action/stores/keyv';
 import { memoryStore } from 'token-action/stores/memory';
+import { mysqlStore } from 'token-action/stores/mysql';
 import { postgresStore } from 'token-action/stores/postgres';
 import { redisStore } from 'token-action/stores/redis';
 import { sqliteStore } from 'token-action/stores/sqlite';
 import { afterAll, beforeAll, describe } from 'vitest';
+import { startMariadb } from './mariadb-server.js';
 import { startMemcached } from './memcached-server.js';
 import { anyPostgres, quietPool, startPostgres } from './postgres-server.js';
 import { temporaryFolder } from './processes.js';
@@ -53,6 +56,7 @@ const failingAdapter = () => {
 
 const REDIS = { any: anyRedis, own: startRedis };
 const POSTGRES = { any: anyPostgres, own: startPostgres };
+const MARIADB = { any: startMariadb, own: startMariadb };
 const MEMCACHED = { any: startMemcached, own: startMemcached };
 
 /** `connect(url)` gives `{ store, close }`. The broken store is the same on a server that has been stopped. */
@@ -152,6 +156,10 @@ export const ALL_BACKENDS = {
   'Redis through node-redis with RESP 3 and Buffers for replies': onNodeRedis({
     RESP: 3,
     commandOptions: { typeMapping: { [RESP_TYPES.BLOB_STRING]: Buffer } },
+  }),
+  MariaDB: onServer(MARIADB, (url) => {
+    const pool = mysql.createPool(url);
+    return { store: mysqlStore(pool), close: () => pool.end() };
   }),
   'Keyv 5 on a Map': onKeyv(Keyv, () => new Map()),
   'Keyv 6 on a Map': onKeyv(Keyv6, () => new Map()),

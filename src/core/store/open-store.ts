@@ -23,7 +23,7 @@ const OPTIONAL = [
 const LOADING_LIMIT = 30_000;
 
 export const STORE_URLS =
-  "redis://…, rediss://…, valkey://…, valkeys://…, postgres://…, postgresql://…, sqlite:path or 'memory'";
+  "redis://…, rediss://…, valkey://…, valkeys://…, postgres://…, postgresql://…, mysql://…, mariadb://…, sqlite:path or 'memory'";
 
 /** The first required store operation that the object lacks, if any. */
 export function missingOperation(store: unknown): string | undefined {
@@ -83,6 +83,9 @@ export function openStore(url: string): OpenedStore | null {
   }
   if (/^postgres(ql)?:\/\//i.test(url)) {
     return lazily(url, async () => (await import('../../../stores/postgres/open.js')).postgresOpener());
+  }
+  if (/^(mysql|mariadb):\/\//i.test(url) && URL.canParse(url)) {
+    return lazily(url, async () => (await import('../../../stores/mysql/open.js')).mysqlOpener());
   }
   if (/^(rediss?|valkeys?):\/\//i.test(url) && URL.canParse(url)) {
     return lazily(url, async () => (await import('../../../stores/redis/open.js')).redisOpener());
