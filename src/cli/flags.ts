@@ -69,7 +69,7 @@ export const FLAGS = {
   purpose: { value: 'NAME', meaning: 'The purpose that the app gives these tokens' },
   hash: { meaning: 'For an app that sets hash: true' },
   typed: { meaning: 'For an app whose generator is typedIds()' },
-  store: { value: 'URL', meaning: 'redis://…, postgres://… or sqlite:path', guesses: ['url', 'db'] },
+  store: { value: 'URL', meaning: 'redis://…, postgres://…, mysql://… or sqlite:path', guesses: ['url', 'db'] },
   prefix: { value: 'PREFIX', meaning: 'The prefix of every key (default: token-action)' },
   partition: { value: 'NAME', meaning: 'The partition, such as one tenant', guesses: ['tenant'] },
   timeout: { value: 'DURATION', meaning: 'Deadline of each store call (default: 10s)' },
