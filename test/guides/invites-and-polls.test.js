@@ -33,7 +33,7 @@ describe('an invite with seats', () => {
   test('admits three of ten users who click at once, and each of them once', async () => {
     const { invite, join, pageOf, send, addMember } = await start();
     const path = await invite('team:1', 3);
-    expect(await pageOf(path, 'user0')).toContain('Seats left: 3');
+    expect(await pageOf(path, 'user0')).toContain('Seats on this link: 3');
 
     const statuses = await times(10, (user) => join(path, `user${user}`));
 
