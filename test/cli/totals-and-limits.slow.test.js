@@ -67,18 +67,17 @@ test('create --within finds a hashed limit of another purpose, and refuses a mis
   expect((await create('--within-purpose', 'team')).stderr).toContain('is revoked or expired');
 });
 
-test('an exported token stays within a limit', async () => {
+test('an exported token stays within a limit, with its actor', async () => {
   const [source, target] = [commandLine(), commandLine()];
   const roll = await source.tokens().tries(Infinity);
   await source.tokens().about('sale').within(roll, { by: 'voter:17' }).createMany(['B1', 'B2']);
-  const { stdout: file, stderr } = await source('export', ...SALE);
-  expect(stderr).toContain('An actor that was given to within() is not exported');
+  const { stdout: file } = await source('export', ...SALE);
   const tokens = target.tokens();
   const { id } = await tokens.tries(Infinity);
 
   const refused = await target.piping(file, 'import', '-');
   expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('Name the limit with --within ID')]);
-  expect((await target.piping(file, 'import', '-', '--within', id, '--within-by', 'voter:17')).code).toBe(0);
+  expect((await target.piping(file, 'import', '-', '--within', id)).code).toBe(0);
   expect([(await tokens.spend('B1')).ok, (await tokens.spend('B2')).reason]).toEqual([true, 'already_used']);
 
   const twoLimits = await target.piping(file.replace(roll.handle, 'other'), 'import', '-', '--within', id);

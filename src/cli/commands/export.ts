@@ -28,6 +28,7 @@ const COLUMNS: Readonly<Record<string, (token: TokenDescription, id: string) => 
   [OWN_COLUMNS.total]: ({ total }) => (total === null ? '' : limitOf(total)),
   [OWN_COLUMNS.ephemeral]: ({ ephemeral }) => (ephemeral ? 'yes' : ''),
   [OWN_COLUMNS.within]: ({ within }) => within ?? '',
+  [OWN_COLUMNS['within-by']]: ({ withinBy }) => withinBy ?? '',
 };
 
 const isJson = (payload: unknown): boolean =>
@@ -39,7 +40,7 @@ async function run({ tokens, flags, output }: Context): Promise<number> {
     throw new Misuse('With a secret, only hashes of the ids are stored, so there are no codes to export.');
   if (flags.bom && output.json) throw new Misuse('--bom is for CSV, so it cannot be used with --json.');
   function lineOf(token: TokenDescription, id: string): string {
-    if (output.json) return toJson({ id, ...jsonOf(token), ephemeral: token.ephemeral });
+    if (output.json) return toJson({ id, ...jsonOf(token), ephemeral: token.ephemeral, withinBy: token.withinBy });
     const line = Object.values(COLUMNS)
       .map((cellOf) => writeCell(cellOf(token, id)))
       .join(',');
@@ -49,14 +50,13 @@ async function run({ tokens, flags, output }: Context): Promise<number> {
   // Print the header only after the store has responded, so that an outage does not look like an empty campaign.
   const lines = output.json ? [] : [(flags.bom ? '\ufeff' : '') + Object.keys(COLUMNS).join(',')];
   const seen = new FirstSeen();
-  const lost = { ids: 0, held: 0, limited: 0, payloads: 0 };
+  const lost = { ids: 0, held: 0, payloads: 0 };
   for await (const batch of output.inBatches(tokens.iterate({ ...query, status: 'all', ids: true }), ROWS_AT_ONCE)) {
     // iterate() may return a token twice.
     for (const token of batch.filter(({ handle }) => !seen.add(handle, 1))) {
       if (token.id === null) lost.ids++;
       else lines.push(lineOf(token, token.id));
       if (token.held > 0) lost.held++;
-      if (token.within) lost.limited++;
       if (!isJson(token.payload)) lost.payloads++;
     }
     await output.print(lines.splice(0));
@@ -68,7 +68,6 @@ async function run({ tokens, flags, output }: Context): Promise<number> {
     if (count > 0) output.note(output.json ? toJson({ warning }) : warning, 'yellow');
   };
   warn(lost.held, 'had tries on hold, which are exported as used');
-  warn(lost.limited, 'had a shared limit. An actor that was given to within() is not exported');
   warn(lost.payloads, 'had a payload that JSON cannot represent, such as a Date. Such values were converted');
   warn(lost.ids, 'could not be exported, because only a hash of the id is stored');
   return lost.ids > 0 ? EXIT.refused : EXIT.success;
