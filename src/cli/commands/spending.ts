@@ -1,6 +1,6 @@
 // Commands that check, spend, hold and refund a token's tries.
 
-import type { SpendDescription, SpendOptions, SpendVerdict, Token } from '../../index.js';
+import type { SpendDescription, SpendOptions, Token, Verdict } from '../../index.js';
 import { type Command, type Context, EXIT, ID, refuse, succeed } from '../command.js';
 import { printToken } from '../describe.js';
 import { changeKeyIn, countIn, type Flags, ID_FLAGS, jsonIn, Misuse, matchIn } from '../flags.js';
@@ -37,7 +37,7 @@ async function latestSpends({ tokens, output }: Context, token: Token): Promise<
   return [...named.values()].sort((a, b) => Number(b.at) - Number(a.at)).slice(0, SHOWN_SPENDS);
 }
 
-async function printVerdict(context: Context, verdict: SpendVerdict<Token>): Promise<number> {
+async function printVerdict(context: Context, verdict: Verdict<Token>): Promise<number> {
   if (!verdict.ok) return refuse(context, verdict.reason, verdict.spend);
   await printToken(context.output, verdict.token, 'granted', { ok: true, amount: verdict.amount });
   return EXIT.success;
