@@ -1,4 +1,4 @@
-// A booking whose confirmation carries a link that cancels it, once, with no login.
+// A booking, and a one-time link that cancels it with no login.
 
 import { randomUUID } from 'node:crypto';
 import { Router } from 'express';
@@ -26,9 +26,9 @@ export function bookingRoutes(tokens, once) {
     if (!name) return askAgain(res, 'A booking needs a name.');
     const booking = await once(req, async () => {
       const id = randomUUID();
-      // The booking page replaces the mail, so it needs the plain token. A real app mails the token and never stores it.
+      // The booking page shows the plain token. A real app mails the token and never stores it.
       const plain = await cancellations.create(ref('booking', id), ref('guest', req.browser));
-      bookings.set(id, { name, plain, cancelled: false });
+      bookings.set(id, { name, plain });
       return id;
     });
     res.redirect(303, `/bookings/${booking}`);

@@ -51,7 +51,6 @@ export function page(req, title, content) {
     </html>`);
 }
 
-/** Sends a page with one message and one link. */
 export function tell(res, { status = 200, title, message, to = '/', label = 'Go to the start page' }) {
   res.status(status).send(page(res.req, title, html`<section><p>${message}</p><a href="${to}">${label}</a></section>`));
 }

@@ -3,19 +3,13 @@
 import { randomUUID } from 'node:crypto';
 import { Router } from 'express';
 import { consumeToken } from 'token-action/express';
-import { endOf, hostRoutes, seatsField } from './host.js';
+import { endOf, hostRoutes, seatsField, seatsInput } from './host.js';
 import { askAgain, DEAD_LINK, form, html, page, tell, textField, timeOf } from './html.js';
 import { emailPage } from './sign-in-pages.js';
 
-const A_WEEK = 7 * 86_400_000;
-
 const NOTICES = {
   already_used: { title: 'You are on the list', message: 'You have a seat. See you there!' },
-  consumed: {
-    status: 410,
-    title: 'The party is full',
-    message: 'Every seat is taken. Guests see theirs once signed in.',
-  },
+  consumed: { status: 410, title: 'The party is full', message: 'If you have a seat, sign in to see it.' },
   revoked: { status: 410, title: 'This invite was withdrawn', message: 'The host has called it off.' },
   expired: { status: 410, title: 'This invite has expired', message: 'Ask the host for a new one.' },
 };
@@ -26,8 +20,7 @@ export const inviteForm = () =>
     html`<h2>Invite guests</h2>
     <p>One link, good for as many people as you have seats.</p>
     <label>Occasion <input name="name" value="Dinner on the roof" maxlength="80" required></label>
-    <label>Seats <input name="seats" type="number" value="3" min="1" max="100" required></label>
-    <button>Make the invite</button>`,
+    ${seatsInput(3)}<button>Make the invite</button>`,
   );
 
 export function inviteRoutes(tokens, once) {
@@ -39,16 +32,15 @@ export function inviteRoutes(tokens, once) {
     const [name, seats] = [textField(req, 'name'), seatsField(req)];
     if (!name || !seats) return askAgain(res, 'An invite needs an occasion, and from 1 to 100 seats.');
     const party = await once(req, async () => {
-      // The host sees a date and no time, so the link must work until the end of that day.
-      const lastDay = new Date(tokens.now() + A_WEEK).toISOString().slice(0, 10);
       const id = randomUUID();
-      parties.set(id, (await invites.until(`end of ${lastDay}`).tries(seats).with({ name })).id);
+      // The host sees a last day and no time, so the invite must end at midnight.
+      parties.set(id, (await invites.until('+8 days midnight').tries(seats).with({ name })).id);
       return id;
     });
     res.redirect(303, `/parties/${party}`);
   });
 
-  routes.use(hostRoutes(invites, parties, once));
+  routes.use(hostRoutes(invites, parties));
 
   const takeSeat = consumeToken(invites, {
     by: (req) => req.email,

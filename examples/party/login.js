@@ -15,9 +15,7 @@ const loginForms = html`<form>
   </form>
   <section>
     <h2>Make a call</h2>
-    <div class="row">
-      <button id="me">Who am I?</button> <button id="refresh">Refresh</button> <button id="logout">Log out</button>
-    </div>
+    <button id="me">Who am I?</button> <button id="refresh">Refresh</button> <button id="logout">Log out</button>
     <output>No call yet.</output>
   </section>
   <script type="module" src="/api-client.js"></script>`;

@@ -7,7 +7,6 @@ import { nextOf, tell } from './html.js';
 
 /** Lax, so that a click on a link in a mail sends the cookies. Over HTTPS, add `secure: true`. */
 const COOKIE_OPTIONS = { httpOnly: true, sameSite: 'lax' };
-const A_YEAR = 365 * 86_400_000;
 
 function cookieOf(req, name) {
   return new RegExp(`(?:^|; )${name}=([\\w-]{26,64})(?:;|$)`).exec(req.get('cookie') ?? '')?.[1];
@@ -17,7 +16,7 @@ function knowBrowser(req, res, next) {
   // Otherwise a form on another site could sign a visitor in to an attacker's account.
   if (req.method === 'POST' && req.get('sec-fetch-site') === 'cross-site') return res.sendStatus(403);
   req.browser = cookieOf(req, 'browser') ?? randomUUID();
-  res.cookie('browser', req.browser, { ...COOKIE_OPTIONS, maxAge: A_YEAR });
+  res.cookie('browser', req.browser, COOKIE_OPTIONS);
   next();
 }
 

@@ -1,5 +1,5 @@
-// One link for everybody, and one vote each. A vote is a named spend with the choice as its note, so spends() gives the
-// tally. The ballot is not secret: the store keeps each voter's address with their choice.
+// A vote is a named spend with the choice as its note, so spends() returns the votes. The ballot is not secret: the
+// store keeps each voter's address with their choice.
 
 import { Router } from 'express';
 import { consumeToken, validateToken } from 'token-action/express';
@@ -21,7 +21,7 @@ const ballot = html`${radios('Choose one', 'choice', CHOICES)}<button>Vote</butt
 
 // By default, the store keeps a token for a day after its expiry.
 const datesOf = ({ expiresAt }) =>
-  html`<p class="note">Open until ${timeOf(expiresAt)}. The votes are deleted a day after that.</p>`;
+  html`<p>Open until ${timeOf(expiresAt)}. The votes are deleted a day after that.</p>`;
 
 function tally(title, votes) {
   const rows = CHOICES.map((choice) => {
@@ -36,7 +36,7 @@ const resultsOf = (poll) => `/polls/${poll.id}`;
 function onRefused(reason, req, res, { token, spend }) {
   if (!token) return tell(res, DEAD_LINK);
   const to = resultsOf(token);
-  // The results page says if the poll is closed. A double click, which repeats the same vote, also belongs there.
+  // Show the results if the poll is closed, or if a double click repeated the same vote.
   if (reason !== 'repeated' || spend.note === textField(req, 'choice')) return res.redirect(303, to);
   const message = `You chose ${spend.note}.`;
   tell(res, { status: 409, title: 'You have already voted', message, to, label: 'See the votes' });

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import express from 'express';
 import { createTokens } from 'token-action';
 import { bookingForm, bookingRoutes } from './bookings.js';
-import { html, page, tell } from './html.js';
+import { DEAD_LINK, html, page, tell } from './html.js';
 import { inviteForm, inviteRoutes } from './invites.js';
 import { loginRoutes } from './login.js';
 import { createOnce } from './once.js';
@@ -42,7 +42,7 @@ app.get('/', (req, res) => {
 });
 app.use(inviteRoutes(tokens, once), pollRoutes(tokens, once), bookingRoutes(tokens, once), loginRoutes(tokens));
 app.use(signInRoutes(tokens, { once, sendMail, signIn }), outboxRoutes);
-app.use((_req, res) => tell(res, { status: 404, title: 'There is no such page', message: 'Check the address.' }));
+app.use((_req, res) => tell(res, DEAD_LINK));
 app.use((error, _req, res, _next) => {
   const status = error.status ?? 500;
   if (status >= 500) console.error(error);

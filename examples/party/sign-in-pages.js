@@ -45,7 +45,7 @@ export function mailPage(req, email, link) {
     ${address}<button>Send a new mail</button>`,
   );
   if (!link) {
-    const reason = html`<p class="note">The last mail to ${email} was used, or is over ten minutes old.</p>`;
+    const reason = html`<p>The last mail to ${email} was used, or is over ten minutes old.</p>`;
     return page(req, 'This mail no longer works', [reason, resend]);
   }
   if (!link.payload.hasCode) {

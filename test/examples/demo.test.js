@@ -1,13 +1,13 @@
 import { Redis } from 'ioredis';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort, ROOT, run } from '../support/processes.js';
+import { ROOT, run } from '../support/processes.js';
 import { startRedis } from '../support/redis-server.js';
 
 const demo = (store) =>
   run(process.execPath, ['examples/demo.js'], { cwd: ROOT, env: { ...process.env, TOKEN_ACTION_STORE: store } });
 
 function expectWholeStory(output) {
-  expect(output.match(/in at party 420, \d left/g)).toHaveLength(3);
+  expect(output.match(/(?<=in at party 420, seat ).*/g).sort()).toEqual(['1 of 3', '2 of 3', '3 of 3']);
   expect(output.match(/refused \(consumed\)/g)).toHaveLength(2);
   expect(output.match(/voter \d: .*/g)).toEqual([
     'voter 1: counted',
@@ -31,7 +31,10 @@ test('the demo runs on the Redis that TOKEN_ACTION_STORE names', async () => {
 });
 
 test('the demo fails with one line when its store is down', async () => {
-  await expect(demo(`redis://127.0.0.1:${await freePort()}`)).rejects.toMatchObject({
+  const server = await startRedis();
+  await server.stop();
+
+  await expect(demo(server.url)).rejects.toMatchObject({
     code: 1,
     stderr: expect.stringMatching(/^The token store .*ECONNREFUSED.*\n$/),
   });

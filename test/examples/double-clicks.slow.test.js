@@ -78,12 +78,12 @@ test('"Accept" takes one seat', async () => {
   expect([await headingOf(guest), await headingOf(host, 2)]).toEqual(['You are on the list', '1 of 3 seats taken']);
 });
 
-test('"Add seats" and "Free the seat" act once, and a later click counts again', async () => {
+test('"Save" and "Free the seat" act once, and a later click counts again', async () => {
   const { page: host, link } = await start('Make the invite', {}, NO_SCRIPTS);
   for (const guest of [await visitAs(link), await visitAs(link)]) await press(guest, 'Accept');
   for (const total of [4, 5]) {
-    await host.getByLabel('Seats').fill('1');
-    await pressTwice(host, 'Add seats');
+    await host.getByLabel('Seats').fill(String(total));
+    await pressTwice(host, 'Save');
     expect(await textOf(host)).toContain(`2 of ${total} seats taken`);
     await follow(host, 'Back to the invite');
   }

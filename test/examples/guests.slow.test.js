@@ -85,7 +85,7 @@ describe('pages tell the truth', () => {
     const { page: host, link } = await start('Make the invite', { Seats: '1' });
     const hostUrl = host.url();
     await host.getByLabel('Last day').fill('2099-12-31');
-    await press(host, 'Change the end');
+    await press(host, 'Save');
     const guest = await visitAs(link, 'dee@example.com');
     await press(guest, 'Accept');
 

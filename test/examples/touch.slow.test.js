@@ -1,7 +1,7 @@
 // The example app on a small touch screen. The second tap of each double tap is sent after the next page has loaded.
 
 import { afterAll, expect, test } from 'vitest';
-import { headingOf, press, visit } from '../support/browser.js';
+import { press, visit } from '../support/browser.js';
 import { guestsOf, headingAt, startParty, textOf } from './start-party.js';
 
 const { origin, browser, start, mailsTo, visitAs, stop } = await startParty();
@@ -64,8 +64,8 @@ test('a double tap on "Free the seat" frees one seat, and the page says whose', 
   await Promise.all([host.waitForEvent('load'), host.touchscreen.tap(...point)]);
   expect(await tapSendsForm(host, point)).toBe(false);
 
-  expect([await headingOf(host), await host.getByRole('button').count()]).toEqual([
-    `You freed the seat of ${first}`,
+  expect([await textOf(host), await host.getByRole('button').count()]).toEqual([
+    expect.stringContaining(`You removed ${first}.`),
     0,
   ]);
   expect([await headingAt(host, url, 2), await guestsOf(host)]).toEqual(['2 of 3 seats taken', others]);
@@ -88,6 +88,16 @@ test('a late stray tap on a destructive button sends nothing, also after Back', 
     await untilReady(page);
     expect(await tapSendsForm(page, await centreOf(buttonOf(page, name))), name).toBe(false);
   }
+});
+
+test('a stray tap on "Save" changes nothing', async () => {
+  const { page: host } = await start('Make the invite', {}, PHONE);
+  const [url, before] = [host.url(), await textOf(host)];
+  await Promise.all([host.waitForEvent('load'), buttonOf(host, 'Save').tap()]);
+  expect(await host.getByRole('button').count()).toBe(0);
+
+  await host.goto(url);
+  expect(await textOf(host)).toBe(before);
 });
 
 test('a new page ignores a tap on "Accept" at first, and accepts it later', async () => {
