@@ -2,9 +2,10 @@ import type { OpenedStore } from '../contract/store.js';
 import { readCertificates } from '../urls/certificates.js';
 import { loadDriver, missingDriver, type Opener } from '../urls/drivers.js';
 import { Parameters } from '../urls/syntax.js';
-import { adviceOnTls, withAdvice } from '../wrapping/advice.js';
+import { withAdvice } from '../wrapping/advice.js';
 import { intercept, operationsOf } from '../wrapping/intercept.js';
 import { type MysqlClient, mysqlStore } from './index.js';
+import { codeOf } from './session.js';
 
 type CreatePool = (config: object) => MysqlClient & { end(done: () => void): void };
 
@@ -19,16 +20,20 @@ function takeTls(parameters: Parameters): object | undefined {
   return { ...readCertificates({ ca, cert, key }), rejectUnauthorized: verifies, verifyIdentity };
 }
 
+/** mysql2 gives all TLS errors the same code. */
 function explain(error: unknown): never {
-  const advice = adviceOnTls(error);
-  throw advice ? withAdvice(error, advice) : error;
+  if (codeOf(error) !== 'HANDSHAKE_SSL_ERROR') throw error;
+  throw withAdvice(
+    error,
+    "Use a host name that is on the server's certificate, and name its CA with ?sslrootcert=ca.pem",
+  );
 }
 
 function open(createPool: CreatePool, url: string): OpenedStore {
   const parameters = new Parameters(url);
-  const [table, ssl] = [parameters.take('table'), takeTls(parameters)];
+  const ssl = takeTls(parameters);
   const pool = createPool({ uri: parameters.url, ssl });
-  const store = mysqlStore(pool, { table });
+  const store = mysqlStore(pool);
   return {
     store: intercept(operationsOf(store), (invoke) => Promise.resolve(invoke(store)).catch(explain)),
     close: () => new Promise((resolve) => pool.end(() => resolve())),

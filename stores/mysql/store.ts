@@ -75,7 +75,9 @@ export function storeOn(session: Session): Store {
   }
 
   const definition: StoreDefinition = {
-    change: (key, step, call) => (step.kind === 'read' ? reader : writer).change(key, step, call),
+    // `known` would skip the locking load, and may come from the transaction's snapshot.
+    change: (key, step, call) =>
+      (step.kind === 'read' ? reader : writer).change(key, { ...step, known: undefined }, call),
     diagnose: (call) => diagnose(session, call),
 
     spend(key, spend, call) {
