@@ -17,6 +17,7 @@ const SUITES = [
   'redis',
   'cluster',
   'postgres',
+  'mysql',
   'sqlite',
   'memory',
   'accounts',

@@ -44,5 +44,9 @@ export function startMariadb(settings = FAST) {
 }
 
 /** The same for the MySQL whose `mysqld` is given. */
-export const startMysql = (mysqld, settings = [...FAST, '--sync-binlog=0']) =>
-  start(mysqld, [mysqld, '--initialize-insecure'], ['--mysqlx=OFF', ...settings]);
+export const startMysql = (mysqld, settings = FAST) =>
+  start(mysqld, [mysqld, '--initialize-insecure'], ['--mysqlx=OFF', '--sync-binlog=0', ...settings]);
+
+/** MariaDB, or the MySQL that `TEST_MYSQLD` points to. */
+export const startEither = (settings) =>
+  process.env.TEST_MYSQLD ? startMysql(process.env.TEST_MYSQLD, settings) : startMariadb(settings);

@@ -1,10 +1,12 @@
-// An empty SQL database for one test, behind one interface, so that SQLite and Postgres are held to the same rules.
+// An empty SQL database for one test, behind one interface, so that SQLite, Postgres and MySQL are held to the same rules.
 
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
+import mysql from 'mysql2/promise';
 import pg from 'pg';
 import { createTokens } from 'token-action';
 import { Call } from 'token-action/stores';
+import { mysqlStore } from 'token-action/stores/mysql';
 import { postgresSchema, postgresStore } from 'token-action/stores/postgres';
 import { sqliteSchema, sqliteStore } from 'token-action/stores/sqlite';
 import { onTestFinished, vi } from 'vitest';
@@ -17,13 +19,13 @@ export function tokensOn(store, options) {
   return tokens;
 }
 
-/** The Postgres that this test emptied last, or `null` if it works on SQLite. */
-let postgresUrl = null;
+/** Asks the server that this test emptied last whether a connection waits for a lock. `null` on SQLite. */
+let hasLockWait = null;
 
 const LOCK_WAITS = "SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()";
 
 /**
- * Whether a call comes to wait for a lock, and does not settle first. Postgres lists the connections that wait. SQLite
+ * Whether a call comes to wait for a lock, and does not settle first. A server lists the connections that wait. SQLite
  * only answers "locked", upon which the store holds the call and tries again.
  */
 export async function isWaiting(call) {
@@ -32,15 +34,13 @@ export async function isWaiting(call) {
     settled = true;
   });
   const waits = vi.spyOn(Call.prototype, 'markNotApplied');
-  const isBlocked = postgresUrl
-    ? async () => (await queryOnce(postgresUrl, LOCK_WAITS)).rowCount > 0
-    : () => waits.mock.calls.some(([cause]) => /is locked/.test(cause?.message));
+  const isBlocked = hasLockWait ?? (() => waits.mock.calls.some(([cause]) => /is locked/.test(cause?.message)));
   await eventually(() => settled || isBlocked(), 'the call to wait or to settle').finally(() => waits.mockRestore());
   return !settled;
 }
 
 export function emptySqlite(Database) {
-  postgresUrl = null;
+  hasLockWait = null;
   const folder = temporaryFolder();
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const path = join(folder, 'tokens.db');
@@ -79,7 +79,7 @@ export async function emptyPostgres(url) {
   // Every schema goes, since a store that finds token tables in another one refuses to make its own.
   const { rows } = await queryOnce(url, OWN_SCHEMAS);
   await queryOnce(url, `DROP SCHEMA ${rows.map(({ name }) => name).join(', ')} CASCADE; CREATE SCHEMA public`);
-  postgresUrl = url;
+  hasLockWait = async () => (await queryOnce(url, LOCK_WAITS)).rowCount > 0;
 
   return {
     url,
@@ -99,4 +99,19 @@ export async function emptyPostgres(url) {
       };
     },
   };
+}
+
+/** `options` are those of CREATE DATABASE. The table of tokens is not created. */
+export async function emptyMysql(url, options = '') {
+  async function connect() {
+    const handle = await mysql.createConnection(url);
+    handle.on('error', () => {});
+    onTestFinished(() => handle.destroy());
+    const rows = async (text) => (await handle.query(text))[0];
+    return { handle, rows, run: rows, store: (storeOptions) => mysqlStore(handle, storeOptions) };
+  }
+  const admin = await connect();
+  for (const text of ['DROP DATABASE app', `CREATE DATABASE app ${options}`, 'USE app']) await admin.run(text);
+  hasLockWait = async () => (await admin.rows("SHOW GLOBAL STATUS LIKE 'Innodb_row_lock_current_waits'"))[0].Value > 0;
+  return { url, admin, connect };
 }

@@ -1,8 +1,14 @@
 import { expect, test } from 'vitest';
 import { isWaiting, tokensOn } from './sql-databases.js';
 
-/** What a store promises inside the app's transaction. `empty()` gives a database of sql-databases.js. */
-export function testTransactions(empty) {
+/**
+ * What a store promises inside the app's transaction. `empty()` gives a database of sql-databases.js. `entries` selects
+ * the rows of all entries, and `rollsBackTables` says whether CREATE TABLE can be part of a transaction.
+ */
+export function testTransactions(
+  empty,
+  { entries = 'SELECT * FROM token_action_actors', rollsBackTables = true } = {},
+) {
   async function setUp() {
     const database = await empty();
     const [main, app, rival] = [await database.connect(), await database.connect(), await database.connect()];
@@ -146,7 +152,7 @@ export function testTransactions(empty) {
 
     expect(await (await within(app).consumeOrFail(id)).refund()).toBe(true);
     await within(app).consumeOrFail(id);
-    expect(await app.rows('SELECT * FROM token_action_actors')).toEqual([]);
+    expect(await app.rows(entries)).toEqual([]);
   });
 
   test.each([
@@ -170,7 +176,7 @@ export function testTransactions(empty) {
       await app.run('COMMIT');
 
       if (token) expect(token.payload).toBe('hunter2');
-      expect(await app.rows("SELECT key FROM token_action WHERE payload LIKE '%hunter2%'")).toEqual([]);
+      expect(await app.rows("SELECT handle FROM token_action WHERE payload LIKE '%hunter2%'")).toEqual([]);
     }
   });
 
@@ -258,6 +264,8 @@ export function testTransactions(empty) {
 
     expect((await tokens.find(poll.id)).tries).toBe(2);
   });
+
+  if (!rollsBackTables) return;
 
   test.each(['ROLLBACK', 'ROLLBACK TO SAVEPOINT start'])('tables that %s takes away are made again', async (undo) => {
     const { app } = await setUp();

@@ -5,11 +5,14 @@ import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
 import { Redis } from 'ioredis';
+import mysql from 'mysql2/promise';
+import { mysqlStore } from 'token-action/stores/mysql';
 import { postgresStore } from 'token-action/stores/postgres';
 import { redisStore } from 'token-action/stores/redis';
 import { testStore } from 'token-action/testing';
+import { startMysql } from '../support/mariadb-server.js';
 import { quietPool, startPostgres } from '../support/postgres-server.js';
-import { run, temporaryFolder } from '../support/processes.js';
+import { ROOT, run, temporaryFolder } from '../support/processes.js';
 import { startRedis } from '../support/redis-server.js';
 
 async function onRedis(bin, name) {
@@ -26,6 +29,22 @@ async function onPostgres(bin) {
   return { server, version, store: postgresStore(pool), close: () => pool.end() };
 }
 
+async function onMysql(bin) {
+  const mysqld = join(bin, 'mysqld');
+  const server = await startMysql(mysqld);
+  const pool = mysql.createPool(server.url);
+  const [[{ version }]] = await pool.query('SELECT VERSION() AS version');
+  return { server, version, mysqld, store: mysqlStore(pool), close: () => pool.end() };
+}
+
+/** Runs the tests that the long suite runs on MariaDB. */
+async function runMysqlTests(mysqld) {
+  const args = ['node_modules/vitest/vitest.mjs', 'run', 'test/stores/mysql.slow'];
+  await run(process.execPath, args, { cwd: ROOT, env: { ...process.env, TEST_MYSQLD: mysqld } }).catch((error) => {
+    assert.fail(`${error.stdout}${error.stderr}`);
+  });
+}
+
 /** Packages of conda-forge. */
 const SERVERS = [
   ['redis-server', '6.2', onRedis],
@@ -33,10 +52,12 @@ const SERVERS = [
   ['valkey-server', '9.1', onRedis],
   ['postgresql', '13', onPostgres],
   ['postgresql', '18', onPostgres],
+  ['mysql-server', '8.0', onMysql],
+  ['mysql-server', '9.6', onMysql],
 ];
 
 const folder = temporaryFolder();
-// Postgres may run as another user.
+// Postgres and MySQL may run as another user.
 chmodSync(folder, 0o755);
 process.on('exit', () => rmSync(folder, { recursive: true }));
 
@@ -56,5 +77,8 @@ for (const [name, version, start] of SERVERS) {
 
     test('is the version that answers', () => assert.ok(backend.version.startsWith(`${version}.`), backend.version));
     testStore(() => backend.store, test);
+    if (name === 'mysql-server' && version === '8.0') {
+      test('passes the tests of transactions, races and faults', () => runMysqlTests(backend.mysqld));
+    }
   });
 }

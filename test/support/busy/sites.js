@@ -8,9 +8,11 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { Cluster, Redis } from 'ioredis';
 import Libsql from 'libsql';
+import mysql from 'mysql2/promise';
 import { postgresStore } from 'token-action/stores/postgres';
 import { redisStore } from 'token-action/stores/redis';
 import { startDelayingProxy } from '../delaying-proxy.js';
+import { startEither } from '../mariadb-server.js';
 import { queryOnce, quietPool, startPostgres } from '../postgres-server.js';
 import { startCluster, startWatchedRedis } from '../redis-topologies.js';
 import { sqliteFile } from '../sqlite-file.js';
@@ -94,6 +96,17 @@ export async function postgresSite() {
     open: throughProxies([server], connect),
     dump: (prefix) => dumpTables(rowsOf, POSTGRES_TABLES, prefix),
     stop: server.stop,
+  };
+}
+
+export async function mysqlSite() {
+  const server = await startEither();
+  const admin = mysql.createPool({ uri: server.url, typeCast: (field) => field.string('utf8') });
+  const rowsOf = async (text) => (await admin.query(text))[0];
+  return {
+    open: throughProxies([server]),
+    dump: (prefix) => dumpTables(rowsOf, "SELECT 'token_action' AS name", prefix),
+    stop: () => admin.end().finally(server.stop),
   };
 }
 
