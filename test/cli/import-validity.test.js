@@ -114,6 +114,12 @@ describe('columns that decide validity', () => {
     expect(await triesOf(content, { value: ['status:1=live', 'status:2=used'] })).toEqual({ A1: 1, C3: 1 });
   });
 
+  test('a balance is offered as the tries that are left', async () => {
+    const content = 'code,balance\nA1,25.00\nB2,0.00';
+    expect(await triesOf(content)).toContain('Add --column left=balance');
+    expect(await triesOf(content, { column: ['left=balance'] })).toEqual({ A1: 25 });
+  });
+
   test('--value with * covers unknown cells, and revives no known state', async () => {
     const balances = 'code,balance\nA1,25.50\nB2,0.00';
     expect(await triesOf(balances, { value: ['balance:0=used', 'balance:*=live'] })).toEqual({ A1: 1 });

@@ -134,8 +134,9 @@ export class Columns {
       return ask('dates that decide validity', `${flag('until')}, ${flag('from')} or ${flag('used')}`);
     }
     if (isSuspect && survey.has('number')) {
-      const others = 'or name it as left, used, per-actor, until or status in the same way';
-      return ask('a limit, a count or a balance', `${flag('tries')}, ${others}`);
+      const role = 'tries' in this.fields || /balance|remaining|left/i.test(name) ? 'left' : 'tries';
+      const others = 'or name another field, such as used, per-actor, until or status';
+      return ask('a limit, a count or a balance', `${flag(role)}, ${others}`);
     }
     const hasStates =
       (isSuspect && survey.has('yesOrNo', 'dead', 'unclear')) || (survey.has('dead') && !names.mentionsLabel(name));
