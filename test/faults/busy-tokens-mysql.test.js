@@ -1,4 +1,11 @@
-import { testBusyTokens } from '../support/busy/rules.js';
+import { afterAll, beforeAll } from 'vitest';
+import { testSale } from '../support/busy/sale.js';
 import { mysqlSite } from '../support/busy/sites.js';
 
-testBusyTokens(mysqlSite);
+let site;
+beforeAll(async () => {
+  site = await mysqlSite();
+});
+afterAll(() => site?.stop());
+
+testSale(() => site);
