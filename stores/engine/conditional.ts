@@ -117,8 +117,8 @@ export class ConditionalEngine {
   readonly #backend: Backend;
   readonly #options: EngineOptions;
   readonly #recent = new RecentTokens();
-  /** The durations of the last two commands, in milliseconds. The shorter is taken as the time that a write needs. */
-  #trips: readonly [number, number] = [0, 0];
+  /** How many milliseconds the last load took. A write is expected to take as long. */
+  #trip = 0;
   readonly #batcher = new Batcher<EngineStep<unknown>, Settled>(
     (steps, call, key) => this.#run(key, steps, call),
     ON_ONE_TOKEN,
@@ -197,20 +197,20 @@ export class ConditionalEngine {
   async #load(key: string, names: ReadonlySet<string>, call: Call): Promise<Snapshot | null> {
     const reading = call.aside();
     const snapshot = await this.#backend.load(key, [...names], reading);
-    this.#trips = [this.#trips[1], reading.sinceSent || 0];
+    this.#trip = reading.sinceSent || 0;
     if (!snapshot) this.#recent.delete(key);
     return snapshot;
   }
 
   #write(write: Write, names: ReadonlySet<string>, call: Call): Promise<WriteResult> {
     // A write whose reply comes after the deadline would use a try for a caller who has already received an error.
-    const trip = Math.min(...this.#trips, call.timeout / 2);
+    const trip = Math.min(this.#trip, call.timeout / 2);
     if (call.timeLeft < trip) throw new NeedsMoreTime(trip);
     return this.#backend.write(write, [...names], call);
   }
 
   async #backOff(conflicts: number, call: Call): Promise<undefined> {
-    const trips = Math.max(Math.min(...this.#trips), 1) * Math.min(conflicts, BACKOFF.trips);
+    const trips = Math.max(this.#trip, 1) * Math.min(conflicts, BACKOFF.trips);
     await sleep(Math.random() * Math.min(trips, BACKOFF.ms, Math.max(call.timeLeft / 4, 0)));
   }
 

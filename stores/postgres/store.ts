@@ -1,7 +1,7 @@
 import type { Store } from '../contract/store.js';
 import { defineStore } from '../engine/define-store.js';
 import { queryName } from '../indexes/queries.js';
-import { ALONE, type Batches, type RunShared, sharedStatements } from '../sql/batches.js';
+import { ALONE, type Batches, type RunShared, sharedEngineStatements, sharedStatements } from '../sql/batches.js';
 import type { CommonTables, Statement } from '../sql/dialect.js';
 import { Fragment, raw, sql, type Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
@@ -75,15 +75,20 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
   const run: Run = (statement, call) => (isRead(statement) ? query : change)(statement, call);
 
   /** A shared statement waits only briefly for a lock, so that no call waits for another call's row. */
-  const runShared: RunShared = (statement, call) =>
-    runner(changeBriefly)(statement, call).catch((error) => {
-      const mayBeAboutOneRow = isAboutData(error) || isLockTimeout(error) || isConflict(error);
-      return mayBeAboutOneRow && call.timeLeft > 0 ? ALONE : Promise.reject(error);
-    });
+  const runShared =
+    (send: Run): RunShared =>
+    (statement, call) =>
+      send(statement, call).catch((error) => {
+        const mayBeAboutOneRow = isAboutData(error) || isLockTimeout(error) || isConflict(error);
+        return mayBeAboutOneRow && call.timeLeft > 0 ? ALONE : Promise.reject(error);
+      });
 
   function poolBatches(): Batches {
     const known = batchesOn.get(session.owner) ?? new Map<string, Batches>();
-    const batches = known.get(tables.tokens) ?? sharedStatements(statements, runShared, SHARED_LIMITS);
+    const batches = known.get(tables.tokens) ?? {
+      ...sharedStatements(statements, runShared(runner(changeBriefly)), SHARED_LIMITS),
+      ...sharedEngineStatements(statements, runShared(query), runShared(runner(changeBriefly))),
+    };
     batchesOn.set(session.owner, known.set(tables.tokens, batches));
     return batches;
   }

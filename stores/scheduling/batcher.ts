@@ -10,7 +10,7 @@ import { Gathering } from './gathering.js';
 import { JointCall } from './joint-call.js';
 
 /** A batch is decided at one time. Calls whose times differ by more than this use different clocks, and are kept apart. */
-const MAX_TIME_SPREAD = 2000;
+export const MAX_TIME_SPREAD = 2000;
 
 /** Sends one batch, and returns a result for each item. */
 export type SendBatch<Item, Result> = (items: Item[], call: Call, group: string) => Promise<readonly Result[]>;

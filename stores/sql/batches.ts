@@ -1,72 +1,82 @@
 // Lets calls on different tokens share a statement, and therefore its planning and its commit. Calls on the same token are
 // combined by the engine instead. Nothing here is used inside the app's transaction.
 //
-// Guarantee: sharing never changes a call's result. If a shared statement skips a token, or fails in a way that one row
-// can cause, the result is `ALONE`, and the store sends a statement for that call alone.
+// Guarantee: sharing never changes a call's result, and never makes a call wait for another call's row. If a shared
+// statement skips a locked row, or fails in a way that one row can cause, the result is `ALONE`. The store then sends a
+// separate statement for that call.
 //
-// Invariant: the engine sends at most one spend for each token at a time, so a batch of spends has distinct keys, unless
-// several stores share one pool. `spendBatch` handles that case by granting each returned row to only one call.
+// Invariant: a shared statement changes each row at most once. If two calls in a batch name the same key, the second is
+// left out of the statement.
 
 import type { Call } from '../contract/call.js';
 import type { Spend, TokenRecord } from '../contract/store.js';
-import { Batcher } from '../scheduling/batcher.js';
+import type { Write } from '../engine/write.js';
+import { Batcher, MAX_TIME_SPREAD } from '../scheduling/batcher.js';
 import type { Statement } from './dialect.js';
 import type { Row } from './rows.js';
 import { spendStatement } from './spend-statement.js';
-import type { Statements } from './statements.js';
+import type { Load, Statements } from './statements.js';
+import { writeStatement } from './write-statement.js';
 
-/** The call was not applied, and needs a statement of its own. */
+/** The call was not applied, and needs a separate statement. */
 export const ALONE = 'alone';
 type Alone = typeof ALONE;
 
+/** Each function resolves to the rows that a separate statement for this call would have returned, or to `ALONE`. */
 export interface Batches {
-  /** Resolves to whether the record was stored. */
-  insert(record: TokenRecord, call: Call): Promise<boolean | Alone>;
-  /** For a spend with no actor. Resolves to the token's row if the spend was granted. */
-  spend?(key: string, spend: Spend, call: Call): Promise<Row | Alone>;
+  insert(record: TokenRecord, call: Call): Promise<Row[] | Alone>;
+  /** For a spend with no actor. A spend whose row was skipped gets no row, and is then decided by the engine. */
+  spend?(key: string, spend: Spend, call: Call): Promise<Row[] | Alone>;
+  load?(load: Load, call: Call): Promise<Row[] | Alone>;
+  write?(write: Write, call: Call): Promise<Row[] | Alone>;
 }
 
 /** Runs a shared statement. Resolves to `ALONE` if the statement failed for a reason that may concern only one row. */
 export type RunShared = (statement: Statement, call: Call) => Promise<Row[] | Alone>;
 
-/** Sharing a statement gains nothing for a larger payload. */
-const MAX_PAYLOAD = 16_384;
+/** Sharing a statement gains nothing for a larger payload, or for a write with more entries. */
+const [MAX_PAYLOAD, MAX_ENTRIES] = [16_384, 16];
 
-/** Inserts the records, and returns for each whether it was stored. Of two records with one key, the first is stored. */
-export async function insertBatch(
-  statements: Statements,
-  run: RunShared,
-  records: readonly TokenRecord[],
-  call: Call,
-): Promise<(boolean | Alone)[]> {
-  const rows = await run(statements.insert(records), call);
-  if (rows === ALONE) return records.map(() => ALONE);
-  const stored = new Set(rows.map(({ handle, key }) => `${handle} ${key}`));
-  return records.map(({ handle, key }) => stored.delete(`${handle} ${key}`));
+/** Runs one statement for the items, and returns each item's row. `ifMissing` is the result for an item with no row. */
+export async function runTogether<Item>(
+  items: readonly Item[],
+  keyOf: (item: Item) => string,
+  send: (distinct: Item[]) => Promise<Row[] | Alone>,
+  ifMissing: Row[] | Alone,
+): Promise<(Row[] | Alone)[]> {
+  const firstByKey = new Map<unknown, Item>();
+  for (const item of items) if (!firstByKey.has(keyOf(item))) firstByKey.set(keyOf(item), item);
+  const rows = await send([...firstByKey.values()]);
+  const rowByKey = new Map(rows === ALONE ? [] : rows.map((row) => [row.key, [row]]));
+  return items.map((item) => {
+    if (rows === ALONE || firstByKey.get(keyOf(item)) !== item) return ALONE;
+    return rowByKey.get(keyOf(item)) ?? ifMissing;
+  });
 }
 
+/** Shares inserts and ordinary spends. */
 export function sharedStatements(
   statements: Statements,
   run: RunShared,
   limits: { size: number; lanes: number },
 ): Batches {
-  const inserts = new Batcher<TokenRecord, boolean | Alone>(
-    (records, call) => insertBatch(statements, run, records, call),
+  const inserts = new Batcher<TokenRecord, Row[] | Alone>(
+    (records, call) =>
+      runTogether(
+        records,
+        ({ key }) => key,
+        (some) => run(statements.insert(some), call),
+        [],
+      ),
     limits,
   );
-
-  async function spendBatch(asked: [key: string, spend: Spend][], call: Call): Promise<(Row | Alone)[]> {
-    // A lone spend may wait for its row's lock, which a shared statement must not do.
-    if (asked.length === 1) return [ALONE];
-    const targets = asked.map(([key, { handle }]) => ({ key, handle }));
-    const rows = await run(spendStatement(statements, targets, asked[0]?.[1] as Spend, call.now), call);
-    const granted = new Map(rows === ALONE ? [] : rows.map((row) => [row.key, row]));
-    return targets.map(({ key, handle }) => {
-      const row = granted.get(key);
-      return row && (handle ?? row.handle) === row.handle && granted.delete(key) ? row : ALONE;
-    });
-  }
-  const spends = new Batcher(spendBatch, limits);
+  const spends = new Batcher<[key: string, spend: Spend], Row[] | Alone>((asked, call) => {
+    const send = (some: typeof asked) => {
+      const targets = some.map(([key, { handle }]) => ({ key, handle }));
+      return run(spendStatement(statements, targets, asked[0]?.[1] as Spend, call.now), call);
+    };
+    return runTogether(asked, ([key]) => key, send, []);
+  }, limits);
 
   return {
     insert: async (record, call) => (record.payload.length > MAX_PAYLOAD ? ALONE : inserts.add('', record, call)),
@@ -76,6 +86,46 @@ export function sharedStatements(
       const group =
         subject === null && resource === null ? String(amount) : JSON.stringify([amount, subject, resource]);
       return spends.add(group, [key, spend], call);
+    },
+  };
+}
+
+/**
+ * Shares the engine's loads and writes, which is worthwhile on Postgres, where planning them costs more than running them.
+ * There are few lanes, so that batches grow as soon as the database falls behind.
+ */
+export function sharedEngineStatements(
+  statements: Statements,
+  read: RunShared,
+  change: RunShared,
+): Pick<Batches, 'load' | 'write'> {
+  const limits = { size: 64, lanes: 2 };
+  const loads = new Batcher<Load, Row[] | Alone>(async (asked, call) => {
+    // Loads of one token, such as a busy limit, are merged into one load of all their entries.
+    const namesByKey = new Map<string, string[]>();
+    for (const { key, names } of asked) namesByKey.set(key, [...(namesByKey.get(key) ?? []), ...names]);
+    const rows = await read(
+      statements.load(
+        Array.from(namesByKey, ([key, names]) => ({ key, names })),
+        call.now,
+      ),
+      call,
+    );
+    return asked.map(({ key }) => (rows === ALONE ? ALONE : rows.filter((row) => row.key === key)));
+  }, limits);
+
+  // A single write waits briefly for its row, so for that write a missing row means that a condition failed.
+  const writes = new Batcher<Write, Row[] | Alone>((asked, call) => {
+    const send = (some: Write[]) => change(writeStatement(statements, some, call.now), call);
+    return runTogether(asked, ({ before }) => before.key, send, asked.length === 1 ? [] : ALONE);
+  }, limits);
+
+  return {
+    load: async (load, call) => (load.names.length > MAX_ENTRIES ? ALONE : loads.add('', load, call)),
+    // A write's holds all end after its own time, which a shared statement's later time could contradict.
+    write: async (write, call) => {
+      const endsSoon = (write.holds[0]?.[0] ?? Infinity) <= call.now + 2 * MAX_TIME_SPREAD;
+      return write.entries.length > MAX_ENTRIES || endsSoon ? ALONE : writes.add('', write, call);
     },
   };
 }

@@ -16,6 +16,8 @@ export type Statement = Fragment | readonly Fragment[] | CommonTables;
 export interface Preceding {
   /** True if the preceding step changed a row. */
   readonly succeeded: Fragment;
+  /** True if `main` changed the token with this key. On SQLite, `main` must then change at most one token. */
+  hasChanged(key: Fragment): Fragment;
   /** A table that has the token rows which `main` changed. On SQLite, `condition` must select those rows. */
   changedTokens(condition: Fragment): Fragment;
 }
@@ -29,11 +31,9 @@ export interface Chain {
   /** Changes the table of tokens, and returns the chain's rows. */
   main(preceding: Preceding): Fragment;
   after(preceding: Preceding): Fragment[];
-  /** If set, the first step of `after` must change this many rows. Otherwise Postgres fails with `RACED_ENTRY`. */
-  readonly expectedChanges?: number | undefined;
 }
 
-export const RACED_ENTRY = 'an entry was written meanwhile';
+type Columns = Readonly<Record<string, 'TEXT' | 'BIGINT'>>;
 
 export interface Dialect {
   /** Locks the rows that a subquery selects, and makes the subquery see their latest version. */
@@ -49,11 +49,15 @@ export interface Dialect {
   isIn(column: string, subquery: Fragment): Fragment;
   /** True for the entries that `SELECT … ${rest}` selects. */
   isEntryIn(rest: Fragment): Fragment;
+  /** The same for a subquery that selects `key` and `actor`. Slower, but correct for rows that others are changing. */
+  isEntryAmong(subquery: Fragment): Fragment;
   /** A subquery that selects these strings. They are bound as one parameter, because D1 allows only 100 parameters. */
   listed(texts: readonly string[]): Fragment;
   /** The same for rows. `columns` maps each column's name to its type. */
-  rowsOf(rows: readonly (readonly Value[])[], columns: Readonly<Record<string, 'TEXT' | 'BIGINT'>>): Fragment;
-  /** Aggregates the `actor` and `receipt` columns of the selected rows into a JSON list of pairs. */
+  rowsOf(rows: readonly (readonly Value[])[], columns: Columns): Fragment;
+  /** The same for an expression whose value is the rows as JSON text. */
+  rowsIn(json: Fragment, columns: Columns): Fragment;
+  /** Aggregates the columns `name` and `found` of the selected rows into a JSON list of pairs. */
   readonly gathered: Fragment;
   chain(tables: Tables, chain: Chain): Statement;
   /** Returns a row if the table of tokens has a usable index with this suffix. */

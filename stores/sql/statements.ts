@@ -30,6 +30,12 @@ export const isRead = (statement: Statement): boolean =>
 /** Where a page starts: after this key among the rows with this time, or without a key, after all rows with this time. */
 export type Bookmark = readonly [time: number, key?: string];
 
+/** A token to read, with the names of the entries that are needed. */
+export interface Load {
+  readonly key: string;
+  readonly names: readonly string[];
+}
+
 export class Statements extends Expressions {
   /** Returns the key and handle of each record that was stored. */
   insert(records: readonly TokenRecord[]): Statement {
@@ -53,15 +59,19 @@ export class Statements extends Expressions {
     return sql`SELECT 1 AS taken FROM ${this.tokens} WHERE key = ${key} AND ${isRemembered(now)}`;
   }
 
-  /** Reads a record, the named entries as a JSON list of pairs, and the name of the next hold to lapse. */
-  load(key: string, names: readonly string[], now: number): Statement {
-    const { gathered, isIn, listed } = this.dialect;
-    const ofToken = sql`FROM ${this.entries} WHERE key = ${key}`;
-    const entries = sql`, (SELECT ${gathered} ${ofToken} AND ${isIn('actor', listed(names.map(storedName)))}) AS entries`;
-    return sql`SELECT ${this.recordColumns(now)}${names.length > 0 ? entries : NOTHING},
+  /** Reads each record, its named entries as a JSON list of pairs, and the name of its next hold to lapse. */
+  load(loads: readonly Load[], now: number): Statement {
+    const { tokens, entries, dialect } = this;
+    const ofToken = sql`FROM ${entries} AS entry WHERE entry.key = ${tokens}.key`;
+    const wanted = loads.flatMap(({ key, names }) => names.map((name) => [key, storedName(name)]));
+    // One lookup for each name. Given a list of names, Postgres may read all of a token's entries instead.
+    const found = sql`, (SELECT ${dialect.gathered} FROM (SELECT name,
+        (SELECT COALESCE(receipt, '') ${ofToken} AND actor = name) AS found
+      FROM (${dialect.rowsOf(wanted, { owner: 'TEXT', name: 'TEXT' })}) AS wanted WHERE owner = ${tokens}.key) AS pairs) AS entries`;
+    return sql`SELECT ${this.recordColumns(now)}${wanted.length > 0 ? found : NOTHING},
       CASE WHEN format = ${raw(String(WITH_TERMS))} THEN
         (SELECT actor ${ofToken} AND ${this.isHoldBetween(now, NEVER)} ORDER BY actor ${hiddenLimit(1)}) END AS next_hold
-      FROM ${this.tokens} WHERE key = ${key}`;
+      FROM ${tokens} WHERE ${this.isAmong(loads.map(({ key }) => ({ key, handle: null })))}`;
   }
 
   lockToken(key: string): Statement {

@@ -11,12 +11,12 @@ import type { ListedState, StoreDefinition } from '../engine/define-store.js';
 import { newReceipt } from '../engine/entries.js';
 import { spendStep } from '../engine/spend-steps.js';
 import { ALONE, type Batches } from './batches.js';
-import { RACED_ENTRY, type Statement } from './dialect.js';
-import { isEntryRow, type Row, toEntry, toRecord, toRecords } from './rows.js';
+import type { Statement } from './dialect.js';
+import { isEntryRow, type Row, storedName, toEntry, toRecord, toRecords } from './rows.js';
 import { adviceOnIndex, NEVER, OPTIONAL_INDEXES } from './schema.js';
 import { spendStatement } from './spend-statement.js';
 import { type Bookmark, ENTRIES_STEP, PAGE, type Statements } from './statements.js';
-import { insertsEntries, writeStatement } from './write-statement.js';
+import { insertsEntries, isShareable, RACED_ENTRY, writeStatement } from './write-statement.js';
 
 export type Run = (statement: Statement, call: Call) => Promise<Row[]>;
 
@@ -43,21 +43,34 @@ function afterNoChange(call: Call): Call {
   return call.aside();
 }
 
-function sqlBackend(statements: Statements, run: Run, { locksFirst }: SqlOptions): Backend {
+/** Uses the result of a shared statement, or sends a separate statement if there is none. */
+async function sharedOrAlone(
+  shared: ReturnType<Batches['insert']> | undefined,
+  alone: () => Promise<Row[]>,
+): Promise<Row | undefined> {
+  const rows = shared ? await shared : ALONE;
+  return (rows === ALONE ? await alone() : rows)[0];
+}
+
+function sqlBackend(statements: Statements, run: Run, { locksFirst, batches }: SqlOptions): Backend {
   return {
     async load(key, names, call) {
-      const [row] = await run(statements.load(key, names, call.now), call);
+      const load = { key, names };
+      const row = await sharedOrAlone(batches?.load?.(load, call), () => run(statements.load([load], call.now), call));
       if (!row) return null;
-      const entries = new Map<string, string | null>(names.map((name) => [name, null]));
-      const found: [string, string | null][] = JSON.parse((row.entries as string | null | undefined) ?? '[]');
-      for (const pair of found) entries.set(...toEntry(...pair));
-      return { record: toRecord(row), entries };
+      const pairs: [string, string | null][] = JSON.parse((row.entries as string | null | undefined) ?? '[]');
+      const found = new Map(pairs);
+      return {
+        record: toRecord(row),
+        entries: new Map(names.map((name) => [name, found.get(storedName(name)) ?? null])),
+      };
     },
 
     async write(write, _, call) {
       if (locksFirst && insertsEntries(write)) await run(statements.lockToken(write.before.key), call.aside());
       try {
-        const [row] = await run(writeStatement(statements, write, call.now), call);
+        const shared = isShareable(write) ? batches?.write?.(write, call) : undefined;
+        const row = await sharedOrAlone(shared, () => run(writeStatement(statements, [write], call.now), call));
         return row ? { written: toRecord(row, write.addToTally) } : { conflict: undefined };
       } catch (error) {
         if (String(Object(error).message).includes(RACED_ENTRY)) return { conflict: undefined };
@@ -80,10 +93,11 @@ export function sqlStore(statements: Statements, run: Run, options: SqlOptions):
   /** Returns `undefined` if the statement declined the spend. The engine then decides. */
   async function spendFast(key: string, spend: Spend, call: Call): Promise<Spending | undefined> {
     const receipt = mayRollBack || spend.actor !== null ? newReceipt(spend.amount) : undefined;
-    const shared = receipt === undefined && batches?.spend ? await batches.spend(key, spend, call) : ALONE;
-    const target = { key, handle: spend.handle };
-    const [row] =
-      shared === ALONE ? await run(spendStatement(statements, [target], spend, call.now, receipt), call) : [shared];
+    const shared = receipt === undefined ? batches?.spend?.(key, spend, call) : undefined;
+    const targets = [{ key, handle: spend.handle }];
+    const row = await sharedOrAlone(shared, () =>
+      run(spendStatement(statements, targets, spend, call.now, receipt), call),
+    );
     if (!row) return undefined;
     const isUnlimited = row.tries === null;
     const record = toRecord(row, isUnlimited ? spend.amount : 0);
@@ -146,12 +160,11 @@ export function sqlStore(statements: Statements, run: Run, options: SqlOptions):
     },
 
     async create(record, call) {
-      const insert = async (): Promise<boolean> => (await count(statements.insert([record]), call)) > 0;
-      const shared = (await batches?.insert(record, call)) ?? ALONE;
-      if (shared === ALONE ? await insert() : shared) return true;
+      const insert = () => run(statements.insert([record]), call);
+      if (await sharedOrAlone(batches?.insert(record, call), insert)) return true;
       if (await count(statements.isTaken(record.key, call.now), afterNoChange(call))) return false;
       await clear([record.key], call);
-      return insert();
+      return (await insert()).length > 0;
     },
 
     async revoke(targets, call) {
@@ -164,7 +177,7 @@ export function sqlStore(statements: Statements, run: Run, options: SqlOptions):
     async destroy(target, call) {
       const removed = await run(statements.destroyIfSmall(target, call.now), call);
       if (removed.length > 0) return toRecords(removed)[0] ?? null;
-      const [row] = await run(statements.load(target.key, [], call.now), afterNoChange(call));
+      const [row] = await run(statements.load([{ key: target.key, names: [] }], call.now), afterNoChange(call));
       if (!row || (target.handle ?? row.handle) !== row.handle) return null;
       const wasRemembered = await count(statements.forget(target.key, row.handle as string), call);
       await clear([target.key], call);

@@ -7,7 +7,7 @@ import type { Call } from '../contract/call.js';
 import type { Store, TokenRecord } from '../contract/store.js';
 import { defineStore } from '../engine/define-store.js';
 import { JointCall } from '../scheduling/joint-call.js';
-import { ALONE, type Batches, insertBatch } from '../sql/batches.js';
+import { ALONE, type Batches, runTogether } from '../sql/batches.js';
 import { type Fragment, raw, type Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
 import { expectVersion, type TableOptions, tablesOf } from '../sql/schema.js';
@@ -53,7 +53,12 @@ function insertsOfOneTick(statements: Statements, run: Run): Batches['insert'] {
     const [records, calls] = [[] as TokenRecord[], [] as Call[]];
     const results = Promise.resolve().then(() => {
       if (open?.records === records) open = undefined;
-      return insertBatch(statements, run, records, new JointCall(calls));
+      return runTogether(
+        records,
+        ({ key }) => key,
+        (some) => run(statements.insert(some), new JointCall(calls)),
+        [],
+      );
     });
     return { records, calls, size: 0, results };
   }
@@ -65,7 +70,7 @@ function insertsOfOneTick(statements: Statements, run: Run): Batches['insert'] {
     open.size += size;
     open.calls.push(call);
     const index = open.records.push(record) - 1;
-    return (await open.results)[index] as boolean;
+    return (await open.results)[index] as Row[];
   };
 }
 

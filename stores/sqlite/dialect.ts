@@ -4,6 +4,11 @@ import { schemaStatements, type Tables } from '../sql/schema.js';
 
 const SUCCEEDED = raw('changes() > 0');
 
+const rowsIn: Dialect['rowsIn'] = (json, columns) => {
+  const fields = Object.keys(columns).map((name, at) => `json_extract(value, '$[${at}]') AS ${name}`);
+  return sql`SELECT ${raw(fields.join(', '))} FROM json_each(${json})`;
+};
+
 export const SQLITE: Dialect = {
   // A writer locks the whole database, so rows need no locks.
   lock: NOTHING,
@@ -13,16 +18,16 @@ export const SQLITE: Dialect = {
   seesEarlierSteps: true,
   isIn: (column, subquery) => sql`${raw(column)} IN (${subquery})`,
   isEntryIn: (rest) => sql`(key, actor) IN (SELECT key, actor ${rest})`,
+  isEntryAmong: (subquery) => sql`(key, actor) IN (SELECT * FROM (${subquery}))`,
   listed: (texts) => sql`SELECT value FROM json_each(${JSON.stringify(texts)})`,
-  rowsOf(rows, columns) {
-    const fields = Object.keys(columns).map((name, at) => `json_extract(value, '$[${at}]') AS ${name}`);
-    return sql`SELECT ${raw(fields.join(', '))} FROM json_each(${JSON.stringify(rows)})`;
-  },
-  gathered: raw('json_group_array(json_array(actor, receipt))'),
+  rowsOf: (rows, columns) => rowsIn(sql`${JSON.stringify(rows)}`, columns),
+  rowsIn,
+  gathered: raw('json_group_array(json_array(name, found))'),
 
   chain({ tokens }, chain) {
     const preceding: Preceding = {
       succeeded: SUCCEEDED,
+      hasChanged: () => SUCCEEDED,
       changedTokens: (condition) => sql`(SELECT * FROM ${raw(tokens)} WHERE ${SUCCEEDED} AND ${condition}) AS main`,
     };
     return [...(chain.before ? [chain.before] : []), chain.main(preceding), ...chain.after(preceding)];

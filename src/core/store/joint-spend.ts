@@ -259,10 +259,17 @@ class Round {
       }),
     );
     for (const [index, sighting] of sightings.entries()) {
+      const token = this.#tokens[index] as Token;
+      if (sighting && !sighting.reason) {
+        token.amount = sighting.amount;
+        continue;
+      }
       // If the earlier attempt cannot be finished, a new attempt may still succeed, for example with a smaller `upTo`.
-      if (!sighting || sighting.reason)
-        return this.#hasParts ? this.#undo().then(() => RESTART) : { refused: sighting, index };
-      (this.#tokens[index] as Token).amount = sighting.amount;
+      if (this.#hasParts) return this.#undo().then(() => RESTART);
+      // The limit was read after the token. It may have refused only because another call has just made this same spend.
+      const mayBeRepeat = token.spend.spendKey !== undefined && token.reading.record.terms?.limit !== undefined;
+      const again = mayBeRepeat ? await change(token, token.key, (now) => readStep(token.spend, now)) : null;
+      return spentIn(again) ? RESTART : { refused: sighting, index };
     }
     return undefined;
   }
