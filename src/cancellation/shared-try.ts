@@ -82,7 +82,8 @@ async function spendShared(store: Store, key: string, spend: Spend, call: Call):
       const spending = await store.spend(link.key, wanted, call.aside());
       if (isOwn) result = spending;
       if (spending?.granted) {
-        const { handle, amount, actor, spendKey } = wanted;
+        const { handle, actor, spendKey } = wanted;
+        const amount = spending.amount ?? wanted.amount;
         taken.push({ key: link.key, handle, amount, actor, spendKey, receipt: spending.receipt });
       } else if (isOwn) {
         break;

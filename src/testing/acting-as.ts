@@ -3,7 +3,7 @@ import { expectAtMost, expectOptions } from '../checks/arguments.js';
 import type { Party } from '../index.js';
 
 /**
- * Issues a real token, an access token by default, and gives the headers that carry it.
+ * Issues a real token, an access token by default, and returns the request headers that carry the token.
  *
  * @example
  * await fetch(url, { headers: await actingAs(auth, 'user:1', { abilities: ['posts:read'] }) });
@@ -19,7 +19,7 @@ export async function actingAs(
   if (type !== 'access' && type !== 'refresh') {
     return { authorization: `Bearer ${await auth.issue(subject, { type, abilities })}` };
   }
-  // A whole login, so that a logout route has a group to end.
+  // Issue a whole login, so that a test of a logout route has a login to end.
   const pair = await auth.issuePair(subject, { abilities });
   return { authorization: `Bearer ${pair[`${type}Token`]}` };
 }

@@ -1,5 +1,5 @@
-// The memory behind a fake. It stands in for every store that the app names, can be made to fail, and tells the
-// assertions what no event does.
+// The memory stores behind `fakeTokens()`. They replace every store that the app names, can simulate an outage, and let
+// the assertions read state that no event reports.
 
 import { heldAt } from '../../stores/contract/lifecycle.js';
 import type { Reading, Step, Store } from '../../stores/contract/store.js';
@@ -8,7 +8,7 @@ import { memoryStore } from '../../stores/memory/index.js';
 import { intercept, operationsOf, overriding } from '../../stores/wrapping/intercept.js';
 import type { TokensOptions } from '../index.js';
 
-/** The memory store answers at once, and has no use for a deadline. */
+/** The memory store is synchronous and needs no `Call`, which lets the assertions be synchronous too. */
 interface Memory {
   change(key: string, step: Step<Reading>): Reading | null;
 }
@@ -19,9 +19,9 @@ interface Registry {
 }
 
 export class FakeStores {
-  /** What takes the place of the app's own options. */
+  /** Replaces the app's own `store` and `stores` options. */
   readonly options: { readonly store: Store; readonly stores: Record<string, Store> };
-  /** By handle. */
+  /** The store and key of each token, by handle. */
   readonly #places = new Map<string, { memory: Memory; key: string }>();
   readonly #outages = new Set<object>();
 
@@ -31,7 +31,7 @@ export class FakeStores {
     this.options = { stores, store: isNamed ? (stores[store] as Store) : this.#open() };
   }
 
-  /** The core's registry, for which any object or URL names the default store. A misspelt name is still an error. */
+  /** Wraps the core's registry, so that any store object or URL resolves to the default store. An unknown name still throws. */
   before<Real extends Registry>(registry: Real): Real {
     const isForeign = (store: unknown): boolean =>
       typeof store === 'string'
@@ -51,14 +51,14 @@ export class FakeStores {
     return this.#places.get(handle)?.key ?? '';
   }
 
-  /** A hold lapses without an event. */
+  /** Reads the store, because a hold lapses without an event. */
   isHeld(handle: string, spendKey: string | undefined, now: number): boolean {
     const reading = this.#read(handle, spendKey, now);
     if (!reading) return false;
     return spendKey === undefined ? heldAt(reading.record, now) > 0 : reading.named?.heldUntil !== undefined;
   }
 
-  /** A token that was used up is revoked without an event. `undefined` once its record is gone. */
+  /** Reads the store, because revoking a used-up token emits no event. Returns `undefined` if the record is gone. */
   isRevoked(handle: string): boolean | undefined {
     const reading = this.#read(handle, undefined, 0);
     return reading ? reading.record.revokedAt !== null : undefined;

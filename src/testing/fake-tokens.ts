@@ -17,7 +17,7 @@ import { FakeStores } from './fake-stores.js';
 
 export interface CreatedMatch {
   purpose?: string | null;
-  /** A name, the names from the outermost inwards, or `null` for the root. Left out, any partition will do. */
+  /** A partition's name, a list of nested names from the outermost inwards, or `null` for the root. Default: any. */
   partition?: string | readonly string[] | null;
   subject?: Party;
   resource?: Party;
@@ -31,18 +31,18 @@ export interface SpendMatch {
 }
 
 export interface FakeTokens<M = NoModels> extends Tokens<unknown, M> {
-  /** Moves the clock forward by a duration, or to a date on either side of now. */
+  /** Moves the clock forward by a duration, or sets it to a date in the past or the future. */
   travel(to: Duration | Date): void;
   /** Every call fails with a `TokenStoreError` until the returned function is called. */
   outage(): () => void;
-  /** Any store or transaction, even a mock, stands for the fake's own memory. */
+  /** Accepts any store or transaction, even a mock, and uses the fake's memory instead. */
   store(store: object | string | null): Tokens<unknown, M>;
-  /** Returns the newest token that matches, so that a test can go on to use it. */
+  /** Returns the newest token that matches, so that the test can use the token. */
   assertCreated(match?: CreatedMatch | ((token: Token) => boolean)): Token;
   assertNothingCreated(): void;
   /** A spend that was refunded does not count. */
   assertConsumed(id: string | Token, match?: SpendMatch): void;
-  // The second form lets it be the callback of forEach().
+  // The second overload allows passing the method to forEach().
   assertConsumed(id: string | Token): void;
   assertNotConsumed(id: string | Token, match?: SpendMatch): void;
   assertNotConsumed(id: string | Token): void;
@@ -59,7 +59,7 @@ interface Happening {
   readonly handle: string;
   readonly id: string | undefined;
   readonly what: string;
-  /** Below 0 for a refund. */
+  /** The tries spent. Negative for a refund. */
   readonly spent: number;
   readonly spendKey: string | undefined;
 }
@@ -72,7 +72,7 @@ function fail(message: string): never {
   throw new AssertionError({ message, stackStartFn: fail });
 }
 
-/** A copy in Node's own realm, to compare with one made in a runner's. Jest's jsdom hides `structuredClone`. */
+/** Copies a value into Node's realm, so values from a test runner's realm compare equal. Jest's jsdom hides `structuredClone`. */
 function clone(value: unknown): unknown {
   const copy = globalThis.structuredClone ?? process.getBuiltinModule('node:vm').runInThisContext('structuredClone');
   return copy(value);
@@ -87,8 +87,8 @@ function contains(actual: unknown, expected: unknown): boolean {
 }
 
 /**
- * The real core on the memory store, with a clock to move and assertions for any test runner.
- * It takes the app's own options, and puts memory in place of every store.
+ * Returns real tokens in memory, with a clock that you can move and assertions that work in any test runner.
+ * Pass the app's own options. Every store in them is replaced by memory.
  *
  * @example
  * const tokens = fakeTokens();
@@ -97,7 +97,7 @@ function contains(actual: unknown, expected: unknown): boolean {
  */
 export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M> = {}): FakeTokens<M> {
   expectAtMost(arguments, 1, 'fakeTokens()', 'Give one object of options.');
-  // createTokens() checks the names. It would not see what spreading makes of a value that is no object.
+  // createTokens() checks the option names, but cannot detect a non-object, because the options are spread below.
   expectOptions(options, ['until', ...Object.keys(Object(options))], 'fakeTokens()');
   const { clock = () => Date.now() } = options;
   expectFunction(clock, 'clock');
@@ -108,7 +108,7 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
   const everywhere = real.withSettings(({ events }) => ({ events: events.everywhere }));
 
   const created: { token: Token; facts: Record<Exclude<keyof CreatedMatch, 'partition'>, unknown> }[] = [];
-  /** By handle, since a call that is made through a row of `list` knows no id. */
+  /** Identifies the token by handle, because a call made with a row of `list` has no id. */
   const history: Happening[] = [];
 
   everywhere.on('created', ({ token }) => {
@@ -130,18 +130,18 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
     return `${created.length} ${created.length === 1 ? 'was' : 'were'} created:${lines.join('')}`;
   }
 
-  /** `holds` is asked of each token that has had this id, in any purpose or partition. */
+  /** Calls `isInState` for each token that has had this id, in any purpose or partition. */
   function assertState(
     given: string | Token,
     state: string,
     expected: boolean,
-    holds: (handle: string) => boolean,
+    isInState: (handle: string) => boolean,
   ): void {
     const id = given instanceof Token ? null : expectText(given, 'The id');
     const handles =
       given instanceof Token ? [given.handle] : history.filter((event) => event.id === id).map(({ handle }) => handle);
     const events = history.filter(({ handle }) => handles.includes(handle)).map(({ what }) => what);
-    if (events.length > 0 && handles.some(holds) === expected) return;
+    if (events.length > 0 && handles.some(isInState) === expected) return;
     const instead = events.length > 0 ? `it was ${events.join(', then ')}` : 'no token has this id';
     fail(`Expected the token ${expected ? 'to' : 'not to'} be ${state}, but ${instead}.`);
   }
@@ -156,15 +156,15 @@ export function fakeTokens<M extends Models = NoModels>(options: TokensOptions<M
   const isHeld = (handle: string, spendKey: string | undefined): boolean =>
     stores.isHeld(handle, spendKey, tokens.now());
 
-  const onSpend = (name: string, state: string, expected: boolean, holds: typeof isSpent) =>
+  const onSpend = (name: string, state: string, expected: boolean, isInState: typeof isSpent) =>
     function (id: string | Token, match?: SpendMatch): void {
-      // As the callback of forEach(), it is also given an index and the array.
+      // When the assertion is the callback of forEach(), it also receives an index and the array.
       const isCallback = typeof match === 'number' && Array.isArray(arguments[2]);
       if (!isCallback) expectAtMost(arguments, 2, name);
       const given = (isCallback ? undefined : match) ?? {};
       expectOptions(given, ['spendKey'], name);
       const spendKey = 'spendKey' in given ? expectText(given.spendKey, 'spendKey') : undefined;
-      assertState(id, state + under(spendKey), expected, (handle) => holds(handle, spendKey));
+      assertState(id, state + under(spendKey), expected, (handle) => isInState(handle, spendKey));
     };
 
   const onRevoking = (name: string, expected: boolean) =>

@@ -14,11 +14,11 @@ type MakeStore = () => Store | PromiseLike<Store>;
 type Test = (name: string, body: () => Promise<void>) => unknown;
 
 export interface TestStoreOptions {
-  /** Makes the same store on a backend that fails or never answers. It adds the rule that an outage is an error. */
+  /** Makes the same store on a backend that fails or never answers. This adds the test that an outage is an error. */
   makeBrokenStore?: MakeStore | undefined;
   /**
-   * The optional operations that the store lacks, whose tests then go to `test.skip`. Only a runner that cannot skip
-   * a test once it has begun needs this, such as Jest.
+   * The optional operations that the store lacks. Their tests are passed to `test.skip`. This is only needed for a runner
+   * that cannot skip a test after it has started, such as Jest.
    */
   lacks?: readonly string[] | undefined;
 }
@@ -36,7 +36,7 @@ function expectOptional(lacks: unknown): void {
 }
 
 function contextOn(store: Store, timeout: string): TestContext {
-  // Far from the backend's own time, so that a store which goes by that fails.
+  // Far from the real time, so that a store which uses the backend's clock fails.
   let now = Date.UTC(2021, 0, 1);
   const lifetimes = { until: '1h', retention: '1 day' };
   const options = { store, timeout, prefix: `test-${randomUUID()}`, secret: null, clock: () => now, ...lifetimes };
@@ -50,7 +50,7 @@ function contextOn(store: Store, timeout: string): TestContext {
   };
 }
 
-/** Registers the rules of the optional operations, so that those which the store lacks show as skipped. */
+/** Registers the tests of the optional operations. The tests of a missing operation are reported as skipped. */
 function registerOptional(makeStore: MakeStore, test: Test, lacks: readonly string[]): void {
   const warned = new Set<string>();
   function warnOnce(operation: string): void {
@@ -64,8 +64,8 @@ function registerOptional(makeStore: MakeStore, test: Test, lacks: readonly stri
 
   for (const [operation, rules] of OPTIONAL) {
     for (const [name, rule] of Object.entries(rules)) {
-      // The runner's context is read from `arguments`. Jest would take a parameter for a `done` callback, and Vitest
-      // for a list of fixtures.
+      // The runner's context is read from `arguments`. Jest would treat a declared parameter as a `done` callback,
+      // and Vitest would treat it as a list of fixtures.
       async function body(): Promise<void> {
         const running: unknown = arguments[0];
         const store = await makeStore();
@@ -88,7 +88,7 @@ function registerOptional(makeStore: MakeStore, test: Test, lacks: readonly stri
 }
 
 /**
- * Registers the suite that every built-in store passes. Each test works under a prefix of its own, so `makeStore`
+ * Registers the suite that every built-in store passes. Each test uses a separate prefix, so `makeStore`
  * may return the same store every time, and nothing is flushed.
  *
  * @example

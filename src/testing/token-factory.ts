@@ -20,11 +20,11 @@ export interface TokenAttributes<Input = unknown> {
   subject?: Party;
   resource?: Party;
   id?: string;
-  /** Default: the lifetime that `tokens` has, else an hour. It does not apply to an expired token. */
+  /** Default: the default lifetime of `tokens`, or an hour if there is none. `expired()` ignores this. */
   until?: When;
   from?: When;
   perActor?: number;
-  /** These three describe the spend of `consumed()` or the hold of `held()`. */
+  /** `by`, `spendKey` and `note` describe the spend of `consumed()` or the hold of `held()`. */
   spendKey?: string;
   by?: Party;
   note?: unknown;
@@ -35,7 +35,7 @@ export type TokenFactory<Attributes extends unknown[], Made> = Record<
   (...attributes: Attributes) => Promise<Made>
 >;
 
-/** A party that is left out is made up, anew for each link. */
+/** If a party is left out, a new random party is generated for each link. */
 type LinkAttributes = Partial<Parties> & Pick<TokenAttributes, 'until' | 'from' | 'spendKey' | 'by' | 'note'>;
 
 type Steps = Tokens | Builder;
@@ -49,7 +49,7 @@ function withTimes(steps: Steps, { from, until }: TokenAttributes): Steps {
   return until === undefined ? started : started.until(until);
 }
 
-/** The attributes of the token, and those of its spend. */
+/** Splits the attributes into the token's and the spend's. */
 function split<Attributes extends object>(attributes: Attributes | undefined): [Attributes | undefined, SpendOptions] {
   if (!SPEND.some((name) => name in Object(attributes))) return [attributes, {}];
   const part = (isSpend: boolean) =>
@@ -92,7 +92,7 @@ function factory<Attributes extends TokenAttributes>(
     return Object.assign(token, await tokens.update(token.id, change), { payload: token.payload });
   }
 
-  /** A token whose tries can all be taken at once. */
+  /** Creates a token whose tries can all be taken in one spend. */
   async function finite(attributes: Attributes | undefined, state: string): Promise<Token> {
     const [steps, tries] = [describe(tokens, attributes), attributes?.tries ?? 1];
     if (tries === Infinity) throw new RangeError(`${state} cannot use up tries: Infinity. Give a number, or none.`);
@@ -138,7 +138,7 @@ function factory<Attributes extends TokenAttributes>(
     },
     async expired(attributes) {
       expectAtMost(arguments, 1, 'expired()');
-      // The core refuses an expiry in the past, so the token is made two seconds ago, to last for one.
+      // The core refuses an expiry in the past, so the token is created as of two seconds ago, with a lifetime of one second.
       let earlier = 2000;
       const backdated = tokens.withSettings(({ clock }) => ({ clock: () => clock() - earlier }));
       const token = await describe(backdated, attributes).until('1s').create();
@@ -152,7 +152,7 @@ function factory<Attributes extends TokenAttributes>(
  * Makes real tokens in each state, on whatever store `tokens` has.
  *
  * @example
- * const { id } = await tokenFactory(invites).expired({ payload: { party: 420 } });
+ * const { id } = await tokenFactory(invites).expired({ payload: { team: 42 } });
  */
 export function tokenFactory<Payload, M, Input>(
   tokens: Tokens<Payload, M, Input>,

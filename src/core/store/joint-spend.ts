@@ -259,17 +259,8 @@ class Round {
       }),
     );
     for (const [index, sighting] of sightings.entries()) {
-      const token = this.#tokens[index] as Token;
-      if (sighting && !sighting.reason) {
-        token.amount = sighting.amount;
-        continue;
-      }
-      // If the earlier attempt cannot be finished, a new attempt may still succeed, for example with a smaller `upTo`.
-      if (this.#hasParts) return this.#undo().then(() => RESTART);
-      // The limit was read after the token. It may have refused only because another call has just made this same spend.
-      const mayBeRepeat = token.spend.spendKey !== undefined && token.reading.record.terms?.limit !== undefined;
-      const again = mayBeRepeat ? await change(token, token.key, (now) => readStep(token.spend, now)) : null;
-      return spentIn(again) ? RESTART : { refused: sighting, index };
+      if (!sighting || sighting.reason) return this.#refuse(sighting, index);
+      (this.#tokens[index] as Token).amount = sighting.amount;
     }
     return undefined;
   }
@@ -353,7 +344,14 @@ class Round {
 
   /** Step 3. */
   async #refuse(refused: Sighting | null, index: number): Promise<RoundResult> {
-    return (await this.#undo()) ? { refused, index } : RESTART;
+    const isContinuing = this.#tokens.some(({ reading }) => spentIn(reading));
+    // If an earlier call's attempt cannot be finished, a new attempt may still succeed, for example with a smaller `upTo`.
+    if (!(await this.#undo()) || isContinuing) return RESTART;
+    const token = this.#tokens[index] as Token;
+    if (token.spend.spendKey === undefined || !token.reading.record.terms?.limit) return { refused, index };
+    // The limit may have refused only because another call has made this same spend since the token was read.
+    const latest = await change(token, token.key, (now) => readStep(token.spend, now));
+    return spentIn(latest) ? RESTART : { refused, index };
   }
 
   /** Undoes the parts that are taken. Returns `false` if another call has committed the attempt instead. */

@@ -1,6 +1,6 @@
 import type { SpendOptions, Store, Tokens, TokensOptions } from '../../index.js';
 
-/** The real core on the store under test, with a prefix of its own and a clock that stands still. */
+/** The real core on the store under test, with a separate prefix and a clock that only `travel` moves. */
 export interface TestContext {
   readonly store: Store;
   readonly options: TokensOptions & { readonly prefix: string };
@@ -8,7 +8,7 @@ export interface TestContext {
   travel(duration: string): void;
 }
 
-/** Tests, by the rule that each holds a store to. */
+/** Tests, each named after the rule that it checks. */
 export type Rules = Readonly<Record<string, (context: TestContext) => Promise<void>>>;
 
 /** The tries that are left, or the reason for refusal. */
@@ -25,7 +25,7 @@ export function spend(tokens: Tokens, id: string, options?: number | SpendOption
   );
 }
 
-/** Each starts just after the last, in a tick of its own. The calls of one tick are put in order, and so would not race. */
+/** Starts each racer in a separate tick, because the core orders the calls of one tick, and they would not race. */
 export async function race<T>(count: number, racer: (index: number) => PromiseLike<T>): Promise<T[]> {
   const racers: Promise<T>[] = [];
   for (let index = 0; index < count; index++) {

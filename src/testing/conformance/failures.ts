@@ -4,7 +4,7 @@ import { TokenStoreError } from '../../index.js';
 import type { Rules } from './context.js';
 
 export const FAILURES: Rules = {
-  // No change can be decided without the time, so a call that fails to give it makes an error inside any store.
+  // Every change needs `call.now`. So a call whose `now` throws causes an error inside any store.
   async 'an error inside the store is not swallowed'({ store, tokens, options }) {
     const { id, handle } = await tokens.tries(2);
     await tokens.consumeOrFail(id);

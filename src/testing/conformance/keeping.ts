@@ -153,7 +153,7 @@ export const KEEPING: Rules = {
     const [dead, live] = [await tokens.until('36h'), await tokens.until('1 week')];
     travel('2 days');
 
-    // A store whose keys expire by themselves has nothing to count.
+    // A store whose backend expires keys by itself may report 0.
     assert.ok([0, 3].includes(await tokens.prune()), 'prune() counts the forgotten records, or none');
     assert.equal(await tokens.prune(), 0);
     assert.deepEqual([await stateOf(tokens, dead.id), await stateOf(tokens, live.id)], ['expired', 1]);

@@ -85,7 +85,7 @@ const ACTORS: Rules = {
     await Promise.all(voters.map((by) => tokens.consumeOrFail(id, { by })));
     const listed = await all(tokens.actors(id));
     assert.deepEqual(listed.toSorted(), voters.toSorted());
-    // The core sorts each page. A store with entries must also keep the order of its pages from following time.
+    // The core sorts each page. A store with entries must also not order the pages by the time of spending.
     if (store.entries)
       assert.notDeepEqual(
         listed.slice(-50).filter((voter) => voters.indexOf(voter) < 550),

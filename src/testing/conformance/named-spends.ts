@@ -45,7 +45,7 @@ export const NAMED_SPENDS: Rules = {
 
   async 'racers under different keys, and with none, get no more than the tries'({ tokens, options }) {
     const { id } = await tokens.tries(25);
-    // Another object for the same store shares no queue with the first, as another process would not.
+    // The core orders calls for each store object. A second object is not ordered with the first, like a second process.
     const apps = [tokens, createTokens({ ...options, store: Object.create(options.store as object) })];
     const results = await race(80, (index) =>
       spend(apps[index % 2] as Tokens, id, [{}, { by: `guest:${index}` }, { spendKey: `order:${index}` }][index % 3]),

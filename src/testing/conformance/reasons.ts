@@ -1,10 +1,11 @@
-// "May this token be spent, and if not, why?" is written in TypeScript, in Lua and in SQL. This table holds them together.
+// Whether a token may be spent is decided by `refusal()`, and again by the fast paths in Lua and SQL. This table of cases
+// checks that they agree.
 
 import assert from 'node:assert/strict';
 import { createTokens, type Reason, type SpendOptions } from '../../index.js';
 import { all, type Rules, spend, stateOf, type TestContext } from './context.js';
 
-/** What can have happened to a token of three tries, for ann's team, that lasts an hour. */
+/** The possible histories of a token that has three tries, a subject and a resource, and a lifetime of an hour. */
 const HISTORY = {
   'ann spent': ({ tokens }, id) => tokens.consumeOrFail(id, { by: 'ann' }),
   'two went': ({ tokens }, id) => tokens.consumeOrFail(id, 2),
