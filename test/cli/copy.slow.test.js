@@ -55,10 +55,10 @@ test.each([
   },
 );
 
-test('20,000 tokens are copied in a heap that could not hold them', async () => {
+test('10,000 tokens are copied in a heap that could not hold them', async () => {
   const { url } = await forThisTest(startRedis());
   const cli = commandLine(SMALL_HEAP);
-  await cli.tokens().with('x'.repeat(1500)).createMany(20_000);
+  await cli.tokens().with('x'.repeat(3000)).createMany(10_000);
 
-  expect(await countsOf(cli('copy', url, '--json'))).toMatchObject({ copied: 20_000 });
+  expect(await countsOf(cli('copy', url, '--json'))).toMatchObject({ copied: 10_000 });
 });

@@ -4,7 +4,9 @@ import { BIN, commandLine, linesOf, MANIFEST, shellCommand } from '../support/co
 import { freePort } from '../support/processes.js';
 
 const ON_ONE_TOKEN = 'show consume hold refund revoke destroy update actors spends'.split(' ');
-const OTHERS = 'create list count update-all revoke-all import export prune purge erase api-token doctor'.split(' ');
+const OTHERS = 'create list count update-all revoke-all import export copy prune purge erase api-token doctor'.split(
+  ' ',
+);
 const COMMANDS = [...ON_ONE_TOKEN, ...OTHERS];
 const ID = '01JF8Z3V6QH2M9XK4T7R5B0WNC';
 

@@ -5,7 +5,7 @@ import { loadFrom } from '../release/build.js';
 import { ROOT } from '../support/processes.js';
 import { BACKENDS, dumpsOf } from './backends.js';
 import { testDump } from './rules.js';
-import { ENTRY_POINTS, layersOn } from './sample-tokens.js';
+import { ENTRY_POINTS, layersOn, WRITTEN_AT } from './sample-tokens.js';
 
 const library = await loadFrom(ROOT, ...ENTRY_POINTS);
 
@@ -26,7 +26,8 @@ describe.each(dumpsOf(TARGET_OF))('a copy of %s/%s', (_, file, { text, held }) =
   afterAll(() => Promise.all([source?.close(), target?.close()]));
 
   test('is complete, and leaves the source unchanged', async () => {
-    const { tokens } = layersOn(library, source.store);
+    // Redis and Keyv expire keys in real time, and some records have ten seconds left. An earlier clock adds an hour.
+    const { tokens } = layersOn(library, source.store, WRITTEN_AT - 3_600_000);
     const before = await source.save();
 
     const { copied, ...others } = await tokens.copyTo(target.store);
