@@ -17,7 +17,7 @@ const GLOBALS = `
   import type { CancellationTokens } from 'token-action/cancellation';
   declare global {
     const tokens: Tokens;
-    const invites: Tokens<{ party: number }>;
+    const invites: Tokens<{ team: number }>;
     const auth: Auth;
     const cancellations: CancellationTokens;
     const id: string;
@@ -41,7 +41,7 @@ test('every TypeScript sample compiles', async () => {
 });
 
 test('a sample that is wrong would not compile', async () => {
-  const errors = await typeErrors({ 'globals.ts': GLOBALS, 'wrong.ts': "await invites.with({ party: 'a' });" });
+  const errors = await typeErrors({ 'globals.ts': GLOBALS, 'wrong.ts': "await invites.with({ team: 'a' });" });
 
   expect(errors).toMatch(/wrong\.ts.*'string' is not assignable to type 'number'/);
 });
