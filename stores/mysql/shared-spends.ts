@@ -26,11 +26,12 @@ function updateAll(table: Fragment, changes: readonly Change[]): Fragment {
     return Object.fromEntries([['next_key', after.key], ...CHANGED.map((column) => [`next_${column}`, row[column]])]);
   });
   const conditions = changes.map(([before]) => isUnchanged(before));
+  // The join depends on the count. Otherwise MySQL would look up a single token while planning, and wait for its lock.
   return sql`UPDATE (SELECT COUNT(*) AS matching FROM ${table} FORCE INDEX (PRIMARY)
       WHERE name = '' AND revoked_at IS NULL AND rules IS NULL AND (${join(conditions, ' OR ')})
-      HAVING matching = ${changes.length} FOR UPDATE SKIP LOCKED) AS checked
+      FOR UPDATE SKIP LOCKED) AS checked
     STRAIGHT_JOIN ${tableOf(rows)} AS changed_rows
-    STRAIGHT_JOIN ${table} FORCE INDEX (PRIMARY) ON token_key = next_key AND name = ''
+    STRAIGHT_JOIN ${table} FORCE INDEX (PRIMARY) ON token_key = IF(matching = ${changes.length}, next_key, NULL) AND name = ''
     SET ${raw(CHANGED.map((column) => `${column} = next_${column}`).join(', '))}`;
 }
 

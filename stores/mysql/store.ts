@@ -52,13 +52,16 @@ export function storeOn(session: Session): Store {
   /** Deletes those of the tokens that are forgotten, and returns how many. Each full step renews the deadline. */
   async function clear(keys: readonly string[], call: Call): Promise<number> {
     if (keys.length === 0) return 0;
-    const rows = sql`FROM ${table} AS token FORCE INDEX (PRIMARY) STRAIGHT_JOIN ${table} AS part FORCE INDEX (PRIMARY)
-      ON part.token_key = token.token_key WHERE ${isIn('token.token_key', keys)} AND token.name = '' AND token.forget_at <= ${call.now}`;
-    const deleteEntries = sql`DELETE ${table} FROM (SELECT part.token_key, part.name ${rows} AND part.name > ''
-      LIMIT ${ENTRIES_STEP} FOR UPDATE) AS step STRAIGHT_JOIN ${table} FORCE INDEX (PRIMARY) USING (token_key, name)`;
-    while ((await session.count(deleteEntries, call.aside())) === ENTRIES_STEP)
+    const rows = sql`${table} FORCE INDEX (PRIMARY)`;
+    // The limit stops MySQL from merging this subquery, and with it the lock, into the outer statement.
+    const forgotten = sql`(SELECT token_key FROM ${rows} WHERE ${isIn('token_key', keys)} AND name = ''
+      AND forget_at <= ${call.now} LIMIT ${keys.length} FOR UPDATE) AS due STRAIGHT_JOIN ${rows} USING (token_key)`;
+    const deleteEntries = sql`DELETE ${table} FROM (SELECT token_key, name FROM ${forgotten} WHERE name > ''
+      LIMIT ${ENTRIES_STEP} FOR UPDATE) AS step STRAIGHT_JOIN ${rows} USING (token_key, name)`;
+    while ((await session.count(deleteEntries, call.aside())) === ENTRIES_STEP) {
       call.postpone(call.timeout - call.timeLeft);
-    return session.count(sql`DELETE part ${rows}`, call.aside());
+    }
+    return session.count(sql`DELETE ${table} FROM ${forgotten}`, call.aside());
   }
 
   async function insert(record: TokenRecord, call: Call): Promise<boolean> {
@@ -88,7 +91,11 @@ export function storeOn(session: Session): Store {
     },
 
     async create(record, call) {
-      return (await insert(record, call)) || ((await clear([record.key], call)) > 0 && insert(record, call));
+      if (await insert(record, call)) return true;
+      const taken = sql`SELECT 1 ${rowsOfToken(table, record.key)} AND name = '' AND forget_at > ${call.now} LOCK IN SHARE MODE`;
+      if ((await session.rows(taken, call.aside())).length > 0) return false;
+      await clear([record.key], call);
+      return insert(record, call);
     },
 
     async entries({ key, handle }, after = holdName(NEVER), call) {
@@ -105,6 +112,7 @@ export function storeOn(session: Session): Store {
     },
 
     async revoke(targets, call) {
+      if (targets.length === 0) return [];
       // MySQL has no RETURNING, so the statement marks the rows that it changes.
       const mark = randomId();
       const each = targets.map(({ key, handle }) => sql`(token_key = ${key}${equals('handle', handle)})`);
