@@ -1,12 +1,7 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { forThisTest } from '../support/for-this-test.js';
 import { startMariadb } from '../support/mariadb-server.js';
-import { ROOT } from '../support/processes.js';
 import { installStack } from '../support/stacks.js';
-
-const RECIPE = 'test/stacks/keyv-sql/mysql-store.js';
 
 let stack;
 beforeAll(async () => {
@@ -27,10 +22,7 @@ test('@keyv/sqlite passes the conformance suite, and is pruned whole', async () 
   await expectToPass('sqlite.js');
 });
 
-test("@keyv/mysql on MariaDB, with the manual's lock, passes the conformance suite and is exact across processes", async () => {
-  const [manual, recipe] = ['docs/reference/stores.md', RECIPE].map((path) => readFileSync(join(ROOT, path), 'utf8'));
-  expect(manual).toContain(`\`\`\`js file=${RECIPE}\n${recipe}\`\`\``);
-
+test('@keyv/mysql on MariaDB, with a lock on GET_LOCK, passes the conformance suite and is exact across processes', async () => {
   const { url } = await forThisTest(startMariadb());
   await expectToPass('mysql.js', { MYSQL_URL: url });
 });

@@ -3,11 +3,13 @@
 import { inspect } from 'node:util';
 import callbacks from 'mysql2';
 import mysql from 'mysql2/promise';
+import { memoryStore } from 'token-action/stores/memory';
 import { mysqlSchema, mysqlStore } from 'token-action/stores/mysql';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { makeCertificates } from '../support/certificates.js';
 import { startFaultyProxy } from '../support/faulty-proxy.js';
 import { forThisTest } from '../support/for-this-test.js';
+import { runSamples, samplesOf } from '../support/guides.js';
 import { lossyProxy } from '../support/lossy-proxy.js';
 import { startEither } from '../support/mariadb-server.js';
 import { all, countsOf, errorOf, times } from '../support/observe.js';
@@ -121,6 +123,28 @@ describe('under REPEATABLE READ, after the transaction has read the token', () =
 
     expect(countsOf(reasons)).toEqual({ granted: 25, repeated: 25, consumed: 10 });
   });
+});
+
+test('of racing creations under the id of a forgotten token, exactly one succeeds', async () => {
+  await withTable();
+  const pool = poolOn().on('connection', (each) =>
+    each.query('SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED'),
+  );
+
+  for (let round = 1; round <= 5; round++) {
+    const later = tokensOn(mysqlStore(pool), { clock: () => Date.now() + round * 7 * 86_400_000 });
+    const codes = await times(10, () =>
+      later
+        .as('coupon')
+        .create()
+        .then(
+          () => 'created',
+          ({ code }) => code,
+        ),
+    );
+
+    expect(countsOf(codes)).toEqual({ created: 1, ERR_TOKEN_EXISTS: 9 });
+  }
 });
 
 describe('locks', () => {
@@ -275,6 +299,37 @@ describe('the table', () => {
     expect(await tokens.destroy(id)).toBe(true);
     expect(await admin.rows('SELECT * FROM token_action')).toEqual([]);
   });
+});
+
+test('a copy to MySQL and back keeps holds, spend keys, actors and ids', async () => {
+  const [{ tokens }, source] = [await setUp(), tokensOn('memory')];
+  const { id } = await source.about('sale').tries(10).perActor(3);
+  await source.consumeOrFail(id, { spendKey: 'order-1', by: 'ann' });
+  await source.hold(id, { spendKey: 'order-2', by: 'bob', amount: 2, until: '5m' });
+  await source.revoke(await source.for('ann'));
+
+  expect(await source.copyTo(mysqlStore(poolOn()))).toMatchObject({ copied: 2 });
+
+  expect(await source.copyTo(mysqlStore(poolOn()), { dryRun: true })).toMatchObject({ same: 2, different: 0 });
+  expect(await tokens.list({ resource: 'sale', ids: true })).toMatchObject([{ id, tries: 7, held: 2 }]);
+  const back = memoryStore();
+  await tokens.copyTo(back);
+  expect(await source.copyTo(back, { dryRun: true })).toMatchObject({ same: 2, different: 0 });
+});
+
+test("the manual's transaction commits a spend only together with the member's row", async () => {
+  const { tokens, admin } = await setUp();
+  await admin.run('CREATE TABLE members (name VARCHAR(20) PRIMARY KEY)');
+  const sample = samplesOf('docs/reference/stores.md').find(({ code }) => code.includes('mysqlStore('));
+  const { accept } = await runSamples([sample], { invites: tokens });
+  const [pool, { id }] = [poolOn(), await tokens.tries(2)];
+
+  await accept(pool, id, 'ann');
+  await expect(accept(pool, id, 'ann')).rejects.toThrow(/duplicate/i);
+  const results = await Promise.allSettled(['bob', 'cy'].map((name) => accept(pool, id, name)));
+
+  expect(results.flatMap(({ reason }) => reason?.code ?? [])).toEqual(['ERR_TOKEN_CONSUMED']);
+  expect(await admin.rows('SELECT * FROM members')).toHaveLength(2);
 });
 
 describe('connections', () => {

@@ -23,10 +23,13 @@ export function asModule(samples) {
  * Runs the samples of `docs/guides/<name>.md` as one module, anew for this test, and returns its exports.
  * `globals` supplies what the guide only declares, such as the app's own `sendMail`.
  */
-export async function runGuide(name, globals = {}) {
+export const runGuide = (name, globals) => runSamples(samplesOf(`docs/guides/${name}.md`), globals);
+
+/** The same for any samples. */
+export async function runSamples(samples, globals = {}) {
   mkdirSync(join(ROOT, '.cache'), { recursive: true });
   const folder = mkdtempSync(join(ROOT, '.cache', 'guide-'));
-  writeFileSync(join(folder, 'guide.ts'), asModule(samplesOf(`docs/guides/${name}.md`)));
+  writeFileSync(join(folder, 'guide.ts'), asModule(samples));
   for (const [key, value] of Object.entries(globals)) vi.stubGlobal(key, value);
   onTestFinished(() => {
     vi.unstubAllGlobals();
