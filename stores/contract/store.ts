@@ -23,7 +23,7 @@ export interface TokenRecord {
   readonly payload: string;
   /**
    * The token's total if its tries are limited, and the number of used tries if they are unlimited. Absent if unknown.
-   * Only a store made with `defineStore()` receives this field.
+   * Stores made with `defineStore()`, which includes all built-in stores, must keep this field. Others never receive it.
    */
   readonly tally?: number | undefined;
   /** Absent from a plain token. Only a store that has `change()` receives a record with terms. */
@@ -46,7 +46,10 @@ export interface Rules {
 export interface Terms extends Rules {
   /** The holds, ordered by end time. Holds with the same end time share one item. */
   readonly holds?: readonly Hold[] | undefined;
-  /** Holds that end at this time or earlier have lapsed, even for a process whose clock is behind. */
+  /**
+   * Holds that end at this time or earlier have lapsed, even for a process whose clock is behind. Any value above 0 also
+   * tells `prune()` that the token may have entries to remove.
+   */
   readonly lapsedAt?: number | undefined;
   /** By how much the used tries exceed the total, after the total was lowered. */
   readonly debt?: number | undefined;
@@ -254,11 +257,11 @@ export interface Pruned {
 export interface Step<Result> {
   /** The entries that `decide` will most likely read. `decide` may read others too. */
   readonly names: readonly string[];
-  /** A `'read'` never writes. A `'count'` only moves tries, so several can share one write. Other steps run alone. */
+  /** A `'read'` never writes. A `'count'` only changes counts and entries, so several can share a write. Others run alone. */
   readonly kind?: 'read' | 'count' | undefined;
   /** The record as the caller has just read it. A store may decide on this instead of reading the record again. */
   readonly known?: TokenRecord | undefined;
-  /** Set if the step may move the expiry: the record as its indexes must then cover it. */
+  /** Set if the step may move the expiry. It is the record with the new expiry, to add to any indexes before the write. */
   readonly reindex?: TokenRecord | undefined;
   decide(record: TokenRecord, entry: (name: string) => string | undefined): Decision<Result>;
 }

@@ -186,7 +186,7 @@ export class ConditionalEngine {
 
   /** A state to decide on without loading the token. It may be stale, in which case the write's conditions fail. */
   #guessFor(key: string, { kind, known, names }: Step<unknown>): Snapshot | undefined {
-    // The write that converts a record from format 2 needs the record and its pages of holds as they are stored.
+    // `known` has no entries, so a step that needs entries must load. So must the write that converts a record from format 2.
     if (known)
       return known.terms?.revision === undefined && names.length === 0
         ? { record: known, entries: new Map() }

@@ -75,7 +75,7 @@ export function takePartStep(spend: Spend, options: PartOptions, now: number): S
       draft.set(attemptEntry(decided.id), COMMITTED);
     }
     const wanted = spend.link === undefined ? spend : spendOnLimit(draft, spend, linkEntry(spend.link));
-    // A receipt is always stored, because this step does not know whether it runs inside the app's transaction.
+    // `mayRollBack` is true, because this step does not know whether it runs inside the app's transaction.
     return decideSpend(draft, wanted, true, options);
   });
 }
@@ -99,7 +99,7 @@ function ownPartStep(
 /** Undoes one part of an aborted attempt. If the part confirmed a hold, the hold comes back. */
 export function undoPartStep(spend: Spend, attempt: Attempt, now: number): Step<boolean> {
   return ownPartStep(spend, attempt, now, ({ confirmed, attempt: _, group: __, ...named }) => {
-    // A hold that the part only partly confirmed comes back with the confirmed amount, as the rest may have been taken.
+    // If the part confirmed less than was held, only that amount is held again. Other callers may have taken the rest.
     return confirmed && confirmed[0] > now && named.refunded === 0 ? { ...named, heldUntil: confirmed[0] } : null;
   });
 }

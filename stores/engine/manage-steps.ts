@@ -31,7 +31,8 @@ export function extendStep(known: TokenRecord, expiresAt: number, now: number): 
     const record = afterExtend(draft.record, known.handle, expiresAt, now);
     if (!record) return draft.answer(null);
     draft.needsOpenToken();
-    // The token must still have a try. Held tries count, so this only applies while nothing is held.
+    // The token should still have a try when the write lands. A write can only require free tries, so there is no such
+    // condition while tries are held. At worst, a token that has just been used up gets a later expiry.
     if (freeAt(record, now) === record.tries) draft.needsFree(1);
     draft.dependencies.expiry = { atLeast: expiresAt };
     draft.record = record;

@@ -22,7 +22,8 @@ export class RecentTokens {
   }
 
   set({ record, entries }: Seen): void {
-    // The last spend of an ephemeral token returns the payload that it loaded, and format 2 is rewritten with its payload.
+    // Payloads are not kept here. So two kinds of token, whose writes need the payload, are not kept at all: a token with a
+    // retention of 0, whose last spend erases the payload and must still return it, and a record in format 2.
     if (record.retention === 0 || record.terms?.revision !== undefined || entries.size > MAX_ENTRIES_PER_TOKEN) {
       this.delete(record.key);
       return;

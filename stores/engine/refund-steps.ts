@@ -38,7 +38,8 @@ function refundInline(draft: Draft, actor: string, most: number | undefined): Re
   const { receipt, amount: spent } = share.inline;
   // Releases before 0.3 did not record the amount, so the caller's amount has to be trusted.
   const amount = amountOn(receipt) === undefined ? (most ?? 1) : Math.min(most ?? Infinity, spent);
-  // An actor who may spend only once is refunded only once, so a webhook that arrives twice pays once.
+  // Without `perActor`, even a partial refund removes the spend from the share. The rest cannot be refunded later, and the
+  // actor may spend again. So a webhook that arrives twice pays only once.
   const left = draft.record.terms?.perActor === undefined ? 0 : Math.max(spent - amount, 0);
   draft.setShare(actor, { ...share, inline: left > 0 ? { receipt, amount: left } : undefined });
   draft.use(-amount);

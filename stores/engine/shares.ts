@@ -11,7 +11,7 @@ import type { Hold, TokenRecord } from '../contract/store.js';
 import { amountOn, hasPassed, isCounter, textIn, writeCounter } from './entries.js';
 
 export interface Share {
-  /** The spend that has no entry besides the share itself: the actor's only spend, or all that release 0.3 recorded. */
+  /** The spend with no key that is stored in the share itself. In a share from release 0.3, the sum of all such spends. */
   readonly inline: { readonly receipt: string; readonly amount: number } | undefined;
   /** Tries used by spends with no key, each of which has an entry. */
   readonly unnamed: number;

@@ -11,7 +11,10 @@ export type JointFields = Pick<NamedSpend, 'link' | 'group' | 'attempt'>;
 
 const isSpent = ({ named }: Reading): boolean => named !== undefined && named.heldUntil === undefined;
 
-/** Reads a token for an actor and a key. With `beforeWrite`, a SQLite transaction takes its write lock first. */
+/**
+ * Reads a token for an actor and a key. With `beforeWrite` the step is not marked as a read, so inside the app's transaction
+ * a store that locks before a write already takes the lock for this step.
+ */
 export function readStep(asker: Asker, now: number, beforeWrite = false): Step<Reading> {
   return draftStep(entriesFor(asker), beforeWrite ? undefined : 'read', now, (draft) => {
     const reading = draft.reading(asker);

@@ -2,8 +2,8 @@
 // combined by the engine instead. Nothing here is used inside the app's transaction.
 //
 // Guarantee: sharing never changes a call's result, and never makes a call wait for another call's row. If a shared
-// statement skips a locked row, or fails in a way that one row can cause, the result is `ALONE`. The store then sends a
-// separate statement for that call.
+// statement fails in a way that one row can cause, or a shared write skips a locked row, the result is `ALONE`. The store
+// then sends a separate statement for that call.
 //
 // Invariant: a shared statement changes each row at most once. If two calls in a batch name the same key, the second is
 // left out of the statement.
@@ -122,7 +122,8 @@ export function sharedEngineStatements(
 
   return {
     load: async (load, call) => (load.names.length > MAX_ENTRIES ? ALONE : loads.add('', load, call)),
-    // A write's holds all end after its own time, which a shared statement's later time could contradict.
+    // A shared statement uses the latest time of its calls, and removes the holds that have ended by then. So a write that
+    // adds a hold which ends that soon is sent alone.
     write: async (write, call) => {
       const endsSoon = (write.holds[0]?.[0] ?? Infinity) <= call.now + 2 * MAX_TIME_SPREAD;
       return write.entries.length > MAX_ENTRIES || endsSoon ? ALONE : writes.add('', write, call);

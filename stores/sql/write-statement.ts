@@ -36,11 +36,12 @@ export const insertsEntries = ({ entries }: Write): boolean =>
   entries.some(({ expected, value }) => expected === null && typeof value === 'string');
 
 /**
- * If the token had no holds when it was read, the statement does not look for lapsed holds, which makes it much cheaper.
- * Any hold that was made since then counts as live, which can only refuse the write.
+ * If the token had no holds when it was read, the statement does not look for lapsed holds, which makes it much cheaper. A
+ * hold that was made since then counts as live even if it has lapsed. That is safe for `minFree`, which then only fails
+ * more often, but not for a write that depends on the exact number of free tries.
  */
-const mayHaveHolds = ({ before: { terms }, holds }: Write): boolean =>
-  Boolean(terms?.held || terms?.lapsedAt) || holds.length > 0;
+const mayHaveHolds = ({ before: { terms }, holds, maxFree, balance }: Write): boolean =>
+  Boolean(terms?.held || terms?.lapsedAt) || holds.length > 0 || maxFree !== undefined || 'free' in balance;
 
 /** Each check is `[name, expected value or null if absent, null]`, or `[name, null, the largest count allowed]`. */
 const checksOf = ({ entries, additions }: Write): Value[][] => [

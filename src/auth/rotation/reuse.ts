@@ -73,7 +73,8 @@ export class ReuseDetector {
     const retry = await retries.next(token.payload.login);
     await logins.expectAlive(token.payload.login);
     if (retry) return { state: 'retryable', token, retry };
-    // A concurrent retry may have stored a plan since the lookup above. Its new pair would explain the refused retry.
+    // Another call with this token may have stored a plan since the lookup above. Then `retries.next()` returned nothing
+    // because of that call's new pair, and not because the token was reused.
     const concurrentPlan = await handovers.find(id);
     if (concurrentPlan) return { state: 'in_grace', token, plan: concurrentPlan };
     throw await this.endAsReused(token);
@@ -145,7 +146,7 @@ export class Retries {
   async takeOver(login: Login, plan: Plan): Promise<Claim> {
     await this.#progress.countRetry(login, plan.id);
     const unused = await this.#tokensAfter(login);
-    // Check after listing. If the checks pass, `unused` contains no token of this plan or of a later plan.
+    // Read the state after listing. If neither return below is taken, `unused` has no token of this plan or a later plan.
     const [isStored, { retries }] = await together(this.#isStored(plan), this.#progress.read(login));
     if (isStored) return 'granted';
     if (retries !== plan.retry) return 'overtaken';

@@ -11,7 +11,8 @@
 // and the last token (the decider) stores the attempt's outcome:
 //
 //   - The write that takes the last part also commits the attempt. Only the caller that makes this write is granted.
-//   - Parts are only undone after the attempt is marked as aborted, and an aborted attempt can never commit.
+//   - Parts are only undone once the attempt can no longer commit, because it is marked as aborted or the decider is gone.
+//   - When a granted spend within a limit is undone, as after a failed action, its attempt changes to aborted.
 //   - A retry that finds a part looks up the outcome. If committed, the retry is 'repeated'. If undecided, the retry takes
 //     the remaining parts. If aborted, the retry undoes the parts and starts again.
 //
@@ -363,7 +364,8 @@ class Round {
       if (state === 'committed') return false;
       await this.#undoParts(attempt);
     } else if (token.taken && !token.taken.reading.named) {
-      // With no attempt there is only one item. A hold that this call only moved stays in place.
+      // `spendAll()` always has a key and never holds, so with no attempt there is only one item. If this call only moved an
+      // existing hold, the hold stays in place.
       const { handle, amount, spend } = token;
       const undo = { handle, amount, actor: spend.actor, spendKey: spend.spendKey };
       const { receipt } = token.taken.reading as Spending;

@@ -1,7 +1,8 @@
 -- Makes a change apply only once, although ioredis resends a command whose reply was lost.
 --
 -- The record keeps a list of the calls that were applied to it: "lane,turn,keepUntil,<letter>=<tries left>,…;" for each
--- lane. A resent call finds itself in the list, and gets its first answer again.
+-- lane. A letter identifies a call within its batch, and `keepUntil` is the time after which no resend can arrive. A resent
+-- call finds itself in the list, and gets its first answer again.
 --
 -- This depends on two rules that dispatcher.ts follows: a lane has at most one batch in flight, and a lane's turn numbers
 -- increase. So a new turn proves that the lane's previous batch was answered, and replaces that batch in the list. A batch

@@ -9,7 +9,7 @@
 --
 -- Arguments  now, amount, handle, subject, resource, receipt and actor, separated by tabs. '' means none.
 -- Replies    the record as the spend left it
---            or "-" and the record, if the spend was declined; "=" and the record, if the actor has already spent
+--            or, if the spend was declined, "=" and the record if the actor has an entry, and otherwise "-" and the record
 
 -- The arguments of the current call. Neighbouring calls often have the same arguments, which are then parsed once.
 local spend = { text = nil, now = 0, nowText = '', amount = 0, handle = '', subject = '', resource = '', receipt = '', actor = '' }

@@ -85,7 +85,7 @@ return each(function(key, arguments)
   local write = cjson.decode(arguments)
 
   if hasHandle(write.handle) then
-    -- If the write needed an unrevoked token, then any revocation came after the first copy of this call.
+    -- The reply to a resent write hides any revocation. The write needed an unrevoked token, so the revocation came later.
     local revoked = token.revoked
     if write.openAt then token.revoked = '' end
     local reply = firstReply(appliedCalls())
