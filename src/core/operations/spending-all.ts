@@ -41,7 +41,7 @@ export function spendAllTokens(
     throw new TypeError("spendAll() needs a spendKey, so that a retry can finish it. Write { spendKey: 'order-1' }.");
   }
 
-  const items = given.map((item: GivenItem, index) => {
+  const items = Array.from(given, (item: GivenItem, index) => {
     const where = `Item ${index} of spendAll()`;
     expectOptions(item, ['tokens', 'id', 'amount', 'upTo', 'subject', 'resource'], where);
     const { tokens, id, ...ownOptions } = item;
