@@ -265,6 +265,81 @@ export function testTransactions(
     expect((await tokens.find(poll.id)).tries).toBe(2);
   });
 
+  test.each(SPENDS)('a spend within a limit is rolled back and committed on both tokens, with %j', async (options) => {
+    const { tokens, app, within } = await setUp();
+    const limit = await tokens.tries(5);
+    const { id } = await tokens.tries(3).within(limit);
+    const usedIn = async (view) => [(await view.find(id)).used, (await view.find(limit.id)).used];
+
+    for (const end of ['ROLLBACK', 'COMMIT']) {
+      await app.run('BEGIN');
+      await within(app).consumeOrFail(id, { ...options, amount: 2 });
+      expect({ inside: await usedIn(within(app)), outside: await usedIn(tokens) }).toEqual({
+        inside: [2, 2],
+        outside: [0, 0],
+      });
+      await app.run(end);
+      expect(await usedIn(tokens)).toEqual(end === 'COMMIT' ? [2, 2] : [0, 0]);
+    }
+  });
+
+  test('spendAll() is rolled back and committed on every token, and a rollback frees its key', async () => {
+    const { tokens, app, within } = await setUp();
+    const limit = await tokens.tries(5);
+    const [card, coupon] = [await tokens.tries(30), await tokens.within(limit)];
+    const pay = (view) => view.spendAll([{ id: card.id, upTo: 40 }, { id: coupon.id }], { spendKey: 'order-1' });
+    const used = () => Promise.all([card, coupon, limit].map(async ({ id }) => (await tokens.check(id)).token.used));
+
+    for (const end of ['ROLLBACK', 'COMMIT']) {
+      await app.run('BEGIN');
+      expect(await pay(within(app))).toMatchObject({ ok: true, spends: [{ amount: 30 }, { amount: 1 }] });
+      expect(await used()).toEqual([0, 0, 0]);
+      await app.run(end);
+      expect(await used()).toEqual(end === 'COMMIT' ? [30, 1, 1] : [0, 0, 0]);
+    }
+    expect((await pay(tokens)).reason).toBe('repeated');
+  });
+
+  test.each([
+    ['an update', (view, id) => view.update(id, { addTries: 2, changeKey: 'webhook-1' })],
+    ['a refund', (view, id) => view.refund(id, { spendKey: 'order-1', amount: 2, changeKey: 'webhook-1' })],
+  ])('a rollback frees the changeKey of %s, and a commit keeps it', async (_, change) => {
+    const { tokens, app, within } = await setUp();
+    const { id } = await tokens.tries(10);
+    await tokens.consumeOrFail(id, { spendKey: 'order-1', amount: 6 });
+
+    for (const [end, tries] of [
+      ['ROLLBACK', 4],
+      ['COMMIT', 6],
+      ['COMMIT', 6],
+    ]) {
+      await app.run('BEGIN');
+      await change(within(app), id);
+      await app.run(end);
+      expect((await tokens.find(id)).tries).toBe(tries);
+    }
+  });
+
+  test('a refusal by a limit or by spendAll() costs nothing, and does not abort the transaction', async () => {
+    const { tokens, app, within } = await setUp();
+    const limit = await tokens.create();
+    const [first, second] = await tokens.within(limit).createMany(2);
+    const card = await tokens.tries(30);
+
+    await app.run('BEGIN');
+    const view = within(app);
+    const pay = (...others) => view.spendAll([{ id: card.id, amount: 10 }, ...others], { spendKey: 'order-1' });
+    await view.consumeOrFail(first.id);
+    expect((await view.spend(second.id)).reason).toBe('limit_reached');
+    expect(await pay({ id: second.id })).toMatchObject({ reason: 'limit_reached', index: 1 });
+    expect(await pay({ id: 'unknown' })).toMatchObject({ reason: 'not_found', index: 1 });
+    expect((await pay()).ok).toBe(true);
+    await app.run('COMMIT');
+
+    const verdicts = await Promise.all([limit, first, second, card].map(({ id }) => tokens.check(id)));
+    expect(verdicts.map(({ token }) => token.used)).toEqual([1, 1, 0, 10]);
+  });
+
   if (!rollsBackTables) return;
 
   test.each(['ROLLBACK', 'ROLLBACK TO SAVEPOINT start'])('tables that %s takes away are made again', async (undo) => {
