@@ -164,7 +164,7 @@ export function testDump({ test, expect, library, store, held }) {
     });
   });
 
-  // The rest is in format 2.
+  // What follows needs format 2.
   if (!held.accounts) return;
 
   test('an account keeps its named spends, notes, refunds, holds and shares', async () => {
@@ -208,5 +208,93 @@ export function testDump({ test, expect, library, store, held }) {
     expect(await tokens.refund('CAFÉ_5', { by: 'ann' })).toBe(true);
     const [{ id, tries }] = await tokens.list({ resource: 'menu', ids: true });
     expect([id, tries]).toEqual(['CAFÉ_5', 5000]);
+  });
+
+  // What follows needs format 3.
+  if (!held.totals) return;
+
+  async function countsOf(tokens, id) {
+    const { token } = await tokens.check(id);
+    return `${token.used} used, ${token.held} held, ${token.tries} free of ${token.total}`;
+  }
+
+  test('bound, unbound and unlimited tokens keep their totals, and go on counting', async () => {
+    const { tokens } = open();
+    const { unbound, bound, unlimited, boundUnlimited } = held.totals;
+
+    expect(await tokens.list({ subject: 'user:20' })).toMatchObject([{ used: 2, total: 5 }]);
+    for (const [id, total] of [
+      [unbound, 5],
+      [bound, 5],
+      [unlimited, Infinity],
+      [boundUnlimited, Infinity],
+    ]) {
+      expect(await tokens.find(id)).toMatchObject({ used: 2, total });
+      expect(await tokens.consumeOrFail(id)).toMatchObject({ used: 3, tries: total - 3, total });
+    }
+  });
+
+  test('a total that was lowered below the used tries still limits what refunds free', async () => {
+    const { tokens } = open();
+    const { lowered } = held.totals;
+
+    expect(await countsOf(tokens, lowered)).toBe('2 used, 0 held, 0 free of 1');
+    for (const by of ['ann', 'bob']) await tokens.refund(lowered, { by });
+    expect(await countsOf(tokens, lowered)).toBe('0 used, 0 held, 1 free of 1');
+  });
+
+  test('change keys are remembered', async () => {
+    const { tokens } = open();
+    const { toppedUp } = held.totals;
+
+    await tokens.update(toppedUp, { addTries: 10, changeKey: 'top-up\t"Zoë"' });
+    expect(await tokens.refund(toppedUp, { by: 'bob', changeKey: 'refund' })).toBe(false);
+    expect(await countsOf(tokens, toppedUp)).toBe('1 used, 0 held, 14 free of 15');
+  });
+
+  test('held tries count towards the total until they lapse or are confirmed', async () => {
+    const { holding } = held.totals;
+    const { tokens } = after(60_000);
+
+    expect(await countsOf(open().tokens, holding)).toBe('2 used, 5 held, 3 free of 10');
+    expect(await countsOf(tokens, holding)).toBe('2 used, 4 held, 4 free of 10');
+    await tokens.consumeOrFail(holding, { spendKey: 'long', amount: 4 });
+    expect(await countsOf(tokens, holding)).toBe('6 used, 0 held, 4 free of 10');
+  });
+
+  test('a revoked token is listed only when revoked tokens are asked for', async () => {
+    const { tokens } = open();
+    const payloads = async (filter) => (await tokens.list(filter)).map(({ payload }) => payload).sort();
+
+    for (const match of [{ subject: 'user:21' }, { resource: 'team:21' }]) {
+      expect(await payloads({ ...match, status: 'all' })).toEqual(['resent']);
+      expect(await payloads({ ...match, revoked: true })).toEqual(['accepted', 'resent']);
+    }
+  });
+
+  test('tokens within a limit still take from the limit, and give back to it', async () => {
+    const { tokens, hashed } = open();
+    const { limit, reissued, named, holding, open: unused, late } = held.shared;
+
+    expect(await countsOf(hashed, limit)).toBe('2 used, 1 held, 1 free of 4');
+    expect((await tokens.spend(reissued)).reason).toBe('already_used');
+    expect((await tokens.spend(named, { spendKey: 'order-1', by: 'ann' })).reason).toBe('repeated');
+    await tokens.consumeOrFail(holding, { spendKey: 'order-2' });
+    expect((await tokens.consumeOrFail(unused)).within).toBe((await hashed.check(limit)).token.handle);
+    expect((await tokens.spend(late)).reason).toBe('limit_reached');
+
+    expect(await tokens.refund(named, { spendKey: 'order-1' })).toBe(true);
+    expect(await countsOf(hashed, limit)).toBe('3 used, 0 held, 1 free of 4');
+  });
+
+  test('an order paid with spendAll() is repeated with its amounts, and can be refunded', async () => {
+    const { tokens } = open();
+    const { card, coupon } = held.shared;
+    const pay = (...others) => tokens.spendAll([{ id: card, upTo: 40 }, ...others], { spendKey: 'order-3', by: 'bob' });
+
+    expect(await pay({ id: coupon })).toMatchObject({ reason: 'repeated', spends: [{ amount: 30 }, { amount: 1 }] });
+    expect((await pay({ id: (await tokens.create()).id })).reason).toBe('conflict');
+    await tokens.refund(card, { spendKey: 'order-3' });
+    expect(await countsOf(tokens, card)).toBe('0 used, 0 held, 30 free of 30');
   });
 }

@@ -190,6 +190,49 @@ async function fillAccounts({ tokens }, payload) {
   return { coupon: coupon.id, seats: seats.id, paused: paused.id, early: early.id };
 }
 
+/** Tokens with totals, a change key, holds and a revocation that can be listed. */
+async function fillTotals({ tokens }) {
+  const builders = {
+    unbound: tokens.tries(5),
+    bound: tokens.tries(5).for('user:20'),
+    unlimited: tokens.tries(Infinity),
+    boundUnlimited: tokens.tries(Infinity).about('poll:20'),
+    lowered: tokens.tries(3),
+    toppedUp: tokens.tries(5),
+    holding: tokens.tries(10),
+  };
+  const ids = {};
+  for (const [name, builder] of Object.entries(builders)) {
+    ids[name] = (await builder.create()).id;
+    for (const by of ['ann', 'bob']) await tokens.consumeOrFail(ids[name], { by });
+  }
+  await tokens.update(ids.lowered, { total: 1 });
+  await tokens.update(ids.toppedUp, { addTries: 10, changeKey: 'top-up\t"Zoë"' });
+  await tokens.refund(ids.toppedUp, { by: 'ann', changeKey: 'refund' });
+  await tokens.hold(ids.holding, { spendKey: 'short', by: 'cy', until: '1m' });
+  await tokens.hold(ids.holding, { spendKey: 'long', amount: 4, until: '30m' });
+
+  const invite = tokens.for('user:21').about('team:21').replacing();
+  await tokens.consumeOrFail((await invite.with('accepted')).id);
+  await invite.with('resent');
+  return ids;
+}
+
+/** Spends that cover several tokens: tokens within a limit, and an order paid with spendAll(). */
+async function fillShared({ tokens, hashed }) {
+  const limit = await hashed.tries(4);
+  const within = async (options) => (await tokens.within(limit, options)).id;
+  const [voted, reissued] = [await within({ by: 'voter:1' }), await within({ by: 'voter:1' })];
+  const [named, holding, open, late] = [await within(), await within(), await within(), await within()];
+  await tokens.consumeOrFail(voted);
+  await tokens.consumeOrFail(named, { spendKey: 'order-1', by: 'ann' });
+  await tokens.hold(holding, { spendKey: 'order-2', until: '10m' });
+
+  const [card, coupon] = [(await tokens.tries(30)).id, (await tokens.create()).id];
+  await tokens.spendAll([{ id: card, upTo: 40 }, { id: coupon }], { spendKey: 'order-3', by: 'bob' });
+  return { limit: limit.id, reissued, named, holding, open, late, card, coupon };
+}
+
 /** Stores one of everything that the build can, and returns what its holders would have. */
 export async function fill(library, store) {
   const [layers, payload] = [layersOn(library, store), payloadOf(library)];
@@ -201,5 +244,7 @@ export async function fill(library, store) {
     codes: await fillCodes(layers, payload),
     logins: await fillLogins(library, store),
     accounts: layers.tokens.hold && (await fillAccounts(layers, payload)),
+    totals: layers.tokens.spendAll && (await fillTotals(layers)),
+    shared: layers.tokens.spendAll && (await fillShared(layers)),
   };
 }
