@@ -41,14 +41,16 @@ class Model {
   }
 
   #standing = (token) => token.spends.filter(({ until }) => !until || (this.now < until && !this.#end(token)));
-  #unspent = (token) => token.issued - sum(token.spends.filter(({ until }) => !until));
-  #free = (token) => token.issued - sum(this.#standing(token));
+  #used = (token) => sum(token.spends.filter(({ until }) => !until));
+  #unspent = (token) => Math.max(token.issued - this.#used(token), 0);
+  #free = (token) => Math.max(token.issued - sum(this.#standing(token)), 0);
   #status = (token) => (this.#unspent(token) === 0 ? 'consumed' : (this.#end(token) ?? 'active'));
   #under = (token, key) => this.#standing(token).find(({ spendKey }) => spendKey && spendKey === key);
 
   #settle(token) {
     token.consumedAt = this.#unspent(token) === 0 ? (token.consumedAt ?? this.now) : undefined;
-    return `${this.#free(token)} free, ${sum(this.#standing(token).filter(({ until }) => until))} held`;
+    const held = sum(this.#standing(token).filter(({ until }) => until));
+    return `${this.#free(token)} free, ${held} held, ${this.#used(token)} used of ${token.issued}`;
   }
 
   travel({ pick }) {
@@ -59,15 +61,36 @@ class Model {
     if (this.#remembered(id)) return 'ERR_TOKEN_EXISTS';
     if (replacing) this.revokeAll({ subject });
     const startsAt = from && this.now + 0.5;
-    this.tokens.set(id, { id, issued: tries, subject, perActor, startsAt, expiresAt: this.now + hours, spends: [] });
+    this.tokens.set(id, {
+      id,
+      issued: tries,
+      subject,
+      perActor,
+      startsAt,
+      expiresAt: this.now + hours,
+      spends: [],
+      changeKeys: new Set(),
+    });
     return this.#settle(this.tokens.get(id));
   }
 
-  #refusal({ id, options: { amount = 1, by, subject, spendKey } }, isHold) {
-    const token = this.#remembered(id);
+  /** With `upTo`, the largest amount that can be granted. If none can, the call is refused like a spend of 1. */
+  #amountOf(call, isHold) {
+    const { upTo, amount = 1, ...options } = call.options;
+    if (!upTo) return amount;
+    const earlier = this.#under(this.tokens.get(call.id), options.spendKey);
+    if (earlier) return Math.min(upTo, earlier.amount);
+    let most = upTo;
+    while (most > 1 && this.#refusal({ ...call, options: { ...options, amount: most } }, isHold)) most--;
+    return most;
+  }
+
+  #refusal(call, isHold) {
+    const { by, subject, spendKey, upTo } = call.options;
+    const token = this.#remembered(call.id);
     if (!token || (subject && subject !== token.subject)) return 'not_found';
-    const earlier = this.#under(token, spendKey);
-    if (earlier && (earlier.by !== by || earlier.amount !== amount)) return 'conflict';
+    const [earlier, amount] = [this.#under(token, spendKey), this.#amountOf(call, isHold)];
+    if (earlier && (earlier.by !== by || (earlier.amount !== amount && !upTo))) return 'conflict';
     if (earlier && !earlier.until) return 'repeated';
 
     // A live hold of a token that has ended still shows that its actor was there.
@@ -76,7 +99,7 @@ class Model {
     const isUsedUp = this.#unspent(token) === 0;
     if (this.#end(token)) return isUsedUp && taken === 0 ? 'consumed' : this.#end(token);
     if (!earlier && taken > 0 && taken + amount > (token.perActor ?? 0)) return 'already_used';
-    if (isUsedUp) return 'consumed';
+    if (isUsedUp && !earlier) return 'consumed';
     if (token.paused && (isHold || !earlier)) return 'paused';
     if (this.now < token.startsAt) return 'not_started';
     if (earlier) return null;
@@ -87,7 +110,8 @@ class Model {
   #take(call, until) {
     const refusal = this.#refusal(call, Boolean(until));
     if (refusal) return refusal;
-    const [token, { amount = 1, by, spendKey }] = [this.tokens.get(call.id), call.options];
+    const [token, { by, spendKey }] = [this.tokens.get(call.id), call.options];
+    const amount = this.#amountOf(call, Boolean(until));
     const spend = { token, by, spendKey, amount, left: amount, until };
     token.spends = [...token.spends.filter((other) => !spendKey || other.spendKey !== spendKey), spend];
     if (!until) this.inHand.push(spend);
@@ -116,21 +140,29 @@ class Model {
     return this.#giveBack(spend);
   }
 
-  refundActor({ id, subject }) {
+  /** A refund that changes nothing leaves its change key unused. */
+  #refundWhere(id, matches, most, { changeKey, reusable }) {
     const token = this.#open(id);
-    const theirs = token ? this.#standing(token).filter(({ by }) => by === subject) : [];
-    return theirs.map((spend) => this.#giveBack(spend)).includes(true);
+    if (!token || token.changeKeys.has(changeKey)) return false;
+    const spends = this.#standing(token).filter(matches);
+    const gaveBack = spends.map((spend) => this.#giveBack(spend, most)).includes(true);
+    if (reusable) token.spends = token.spends.filter((spend) => !spends.includes(spend));
+    const changed = gaveBack || Boolean(reusable && spends.length > 0);
+    if (changed && changeKey) token.changeKeys.add(changeKey);
+    return changed;
   }
 
-  refundKey({ id, spendKey, part }) {
-    const spend = this.#open(id) && this.#under(this.#open(id), spendKey);
-    return spend ? this.#giveBack(spend, part) : false;
-  }
+  refundActor = ({ id, subject, repeat }) => this.#refundWhere(id, ({ by }) => by === subject, Infinity, repeat);
+  refundKey = ({ id, spendKey, part, repeat }) =>
+    this.#refundWhere(id, (spend) => spend.spendKey === spendKey, repeat.reusable ? Infinity : part, repeat);
 
-  update({ id, change: { addTries = 0, tries, until, forever, paused } }) {
+  update({ id, change: { addTries = 0, tries, total, until, forever, paused }, repeat: { changeKey } }) {
     const token = this.#open(id);
     if (!token) return null;
-    token.issued = sum(this.#standing(token)) + Math.max(tries ?? this.#free(token) + addTries, 0);
+    if (token.changeKeys.has(changeKey)) return this.#settle(token);
+    if (changeKey) token.changeKeys.add(changeKey);
+    if (tries !== undefined) token.issued = sum(this.#standing(token)) + tries;
+    else token.issued = total ?? token.issued + Math.max(addTries, -this.#free(token));
     if (until || forever) token.expiresAt = forever ? Infinity : this.now + until / 60;
     token.paused = paused ?? token.paused;
     return this.#settle(token);
@@ -157,6 +189,14 @@ class Model {
       .map((token) => `${token.id} ${this.#status(token)}`)
       .sort();
 
+  listRevoked({ subject }) {
+    const isListed = (token) => token.revokedAt !== undefined || this.#status(token) === 'active';
+    return [...this.tokens.values()]
+      .filter((token) => token.subject === subject && this.#remembered(token.id) && isListed(token))
+      .map((token) => `${token.id} ${this.#status(token)}`)
+      .sort();
+  }
+
   list({ subject }) {
     const live = this.#listed(subject).filter((token) => this.#status(token) === 'active');
     return live.map((token) => `${token.id} ${this.#settle(token)}`).sort();
@@ -181,7 +221,7 @@ async function listOf(items) {
   return list;
 }
 
-const triesIn = ({ tries, held }) => `${tries} free, ${held} held`;
+const triesIn = ({ tries, held, used, total }) => `${tries} free, ${held} held, ${used} used of ${total}`;
 
 function library(store, retention) {
   const { tokens, travel } = stoppedTokens({
@@ -212,15 +252,18 @@ function library(store, retention) {
       return reason ?? triesIn(token);
     },
     refund: ({ pick }) => inHand.splice(pick % inHand.length, 1)[0]?.refund() ?? false,
-    refundActor: ({ id, subject }) => tokens.refund(id, { by: subject }),
-    refundKey: ({ id, spendKey, part }) => tokens.refund(id, { spendKey, amount: part }),
-    update: ({ id, change }) => tokens.update(id, change).then((row) => row && triesIn(row)),
+    refundActor: ({ id, subject, repeat }) => tokens.refund(id, { by: subject, ...repeat }),
+    refundKey: ({ id, spendKey, part, repeat }) =>
+      tokens.refund(id, { spendKey, amount: repeat.reusable ? undefined : part, ...repeat }),
+    update: ({ id, change, repeat: { reusable: _, ...named } }) =>
+      tokens.update(id, { ...change, ...named }).then((row) => row && triesIn(row)),
     actors: async ({ id }) => (await listOf(tokens.actors(id))).sort(),
     async spends({ id }) {
       const named = (await listOf(tokens.spends(id))).filter(({ spendKey }) => spendKey);
       return named.map(({ spendKey, amount, status }) => `${spendKey} ${amount} ${status}`).sort();
     },
     listAll: ({ subject }) => rows({ subject, status: 'all' }, ({ status }) => status),
+    listRevoked: ({ subject }) => rows({ subject, revoked: true }, ({ status }) => status),
     list: ({ subject }) => rows({ subject }, triesIn),
     revoke: ({ id }) => tokens.revoke(id),
     destroy: ({ id }) => tokens.destroy(id),
@@ -249,6 +292,7 @@ function steps(weights, { withTerms, ...fixed }) {
     part: fc.constantFrom(undefined, 1, 9),
     change: fc.constantFrom(...PLAIN_CHANGES, ...(withTerms ? CHANGES : [])),
     options: fc.record(options, { requiredKeys: [] }),
+    repeat: fc.constant({}),
     ...fixed,
   });
   return fc.array(step, { minLength: 40, maxLength: 90, size: 'max' });
@@ -259,6 +303,24 @@ const PLAIN = {
   ...{ actors: 1, list: 1, listAll: 1, revoke: 1, revokeAll: 1, destroy: 1, prune: 1 },
 };
 const WITH_TERMS = { ...PLAIN, consume: 14, hold: 8, refundKey: 3, spends: 2 };
+const WITH_TOTALS = { ...WITH_TERMS, update: 12, refundKey: 6, refundActor: 4, travel: 3, listRevoked: 2 };
+const TOTALS = {
+  withTerms: true,
+  id: fc.constant('a'),
+  hours: fc.constantFrom(8, 30, Infinity),
+  change: fc.oneof(
+    fc.record({ total: fc.constantFrom(0, 1, 1, 4, Infinity) }),
+    fc.constantFrom(...PLAIN_CHANGES, ...CHANGES),
+  ),
+  options: fc
+    .tuple(
+      fc.record({ by: person, spendKey }, { requiredKeys: [] }),
+      fc.constantFrom({}, { amount: 2 }, { upTo: 1 }, { upTo: 2 }, { upTo: 4 }),
+    )
+    .map(([names, size]) => ({ ...names, ...size })),
+  // 'x' is also a spend key, and the two kinds of key must not meet.
+  repeat: fc.record({ changeKey: fc.constantFrom('x', 'z'), reusable: fc.boolean() }, { requiredKeys: [] }),
+};
 const REASONS = ['not_found', 'expired', 'consumed', 'revoked', 'insufficient_tries', 'already_used'];
 
 describeEach(MAIN_BACKENDS, (backend) => {
@@ -268,7 +330,13 @@ describeEach(MAIN_BACKENDS, (backend) => {
       'named spends, holds and terms',
       steps(WITH_TERMS, { withTerms: true }),
       [...REASONS, 'repeated', 'conflict', 'held', 'paused', 'not_started'],
-      ['refund true', 'refundActor true', 'refundKey true', 'hold 0 free, 2 held'],
+      ['refund true', 'refundActor true', 'refundKey true', 'hold 0 free, 2 held, 0 used of 2'],
+    ],
+    [
+      'totals, change keys, upTo and reusable keys',
+      steps(WITH_TOTALS, TOTALS),
+      ['consumed', 'repeated', 'conflict', 'held', 'already_used'],
+      ['refundKey true', 'refundActor true', 'listRevoked a revoked', 'update 0 free, 0 held, 2 used of 1'],
     ],
   ])(
     'random sequences of calls on %s are answered as the model answers them',
