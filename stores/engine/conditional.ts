@@ -68,25 +68,31 @@ interface Plan {
   readonly reportsEarlierWrite: boolean;
 }
 
-/** Runs each step on the state that the earlier steps left. When guessing, an unknown entry is assumed to be absent. */
+/**
+ * Runs each step on the state that the earlier steps left. When guessing, an unknown entry is assumed to be absent, unless
+ * the step has already found an entry. For example, if a hold exists, then its actor's share almost certainly exists too.
+ */
 function decideAll(steps: readonly Step<unknown>[], snapshot: Snapshot, isGuess: boolean): Plan {
   const changed = new Map<string, string | null>();
   const [writing, missing] = [[] as WritingStep[], [] as string[]];
   let { record } = snapshot;
   let reportsEarlierWrite = false;
   let read: string[];
+  let mayAssumeAbsent: boolean;
 
   function entry(name: string): string | undefined {
     if (changed.has(name)) return changed.get(name) ?? undefined;
     const value = snapshot.entries.get(name);
     if (value === undefined) missing.push(name);
-    if (value === undefined && !isGuess) throw NOT_LOADED;
+    if (value === undefined && !mayAssumeAbsent) throw NOT_LOADED;
+    if (typeof value === 'string') mayAssumeAbsent = false;
     read.push(name);
     return value ?? undefined;
   }
 
   const outcomes = steps.map((step): WritingStep | Settled => {
     read = [];
+    mayAssumeAbsent = isGuess;
     try {
       const decision: DraftDecision<unknown> = step.decide(record, entry);
       reportsEarlierWrite ||= decision.reportsEarlierWrite === true;
