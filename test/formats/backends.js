@@ -38,7 +38,14 @@ async function sqlDump(schema, rowsOf) {
 
 const REDIS_WRITERS = {
   string: async (client, key) => ['SET', key, await client.get(key)],
-  hash: async (client, key) => ['HSET', key, ...Object.entries(await client.hgetall(key)).flat()],
+  // Sorted, because Redis may return the fields of an unchanged hash in another order.
+  hash: async (client, key) => [
+    'HSET',
+    key,
+    ...Object.entries(await client.hgetall(key))
+      .sort()
+      .flat(),
+  ],
   zset: async (client, key) => ['ZADD', key, ...(await client.zrange(key, 0, -1, 'WITHSCORES')).flat().reverse()],
 };
 
