@@ -85,6 +85,7 @@ export function readRecord(key: string, text: string): TokenRecord {
     binding: readBinding(fields[9], fields[10], fields[11]),
     payload: hasTerms ? fields.slice(FIELDS - 1).join('\t') : (fields[12] as string),
     tally: counters === '' || counters[0] === '/' ? undefined : Number.parseInt(counters, 10),
+    terms: undefined,
   };
   if (!hasTerms) return expectSound(record);
   if (format === PAGED_TERMS) return expectSound(withUnpackedFormat2(record));

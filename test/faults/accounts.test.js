@@ -79,15 +79,15 @@ describe.each([
       await clients.at(-1).find('nothing');
     }
     const { id } = await clients[0].tries(100);
-    const hold = vi.spyOn(Call.prototype, 'markNotApplied');
-    onTestFinished(() => hold.mockRestore());
+    const marks = vi.spyOn(Call.prototype, 'markNotApplied');
+    onTestFinished(() => marks.mockRestore());
 
     const spent = await Promise.all(clients.map((tokens, order) => tokens.consumeOrFail(id, { spendKey: `${order}` })));
 
     expect(new Set(spent.map(({ tries }) => tries))).toEqual(new Set(clients.map((_, order) => 50 + order)));
-    // Were they all to try again at once, each round would have one winner, and 1,225 attempts would be lost.
-    const lost = new Set(hold.mock.calls.map(([cause]) => cause).filter((cause) => /kept changing/.test(cause)));
-    expect(lost.size).toBeLessThan(350);
+    // Only the write that gives the token its terms conflicts with the others, so each client retries at most once.
+    const conflicts = new Set(marks.mock.calls.map(([cause]) => cause).filter((cause) => /kept changing/.test(cause)));
+    expect(conflicts.size).toBeLessThan(clients.length);
   });
 });
 
@@ -104,7 +104,7 @@ describe.each(['ioredis', 'ioredis5'])('when %s sends a write again whose reply 
     await tokens.consumeOrFail((await tokens.create()).id, { spendKey: 'first' });
 
     /** Loses the reply to the work's write, and starts `meanwhile` while the client reconnects. */
-    async function losingWrite(work, meanwhile, request = /\0#order-1\0[+-]/) {
+    async function losingWrite(work, meanwhile, request = /"(put|removed)":\["#order-1"/) {
       const before = proxy.lost();
       proxy.loseNextReply(request);
       const [result] = await Promise.all([work(), eventually(() => proxy.lost() > before, 'a loss').then(meanwhile)]);

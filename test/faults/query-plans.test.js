@@ -246,7 +246,8 @@ describe.each([
       const pruning = async (tokens) => expect(await tokens.prune()).toBe(20_100);
 
       expect(await indexesFor(pruning, NOW - 2 * DAY + 20_100)).toEqual(['KEY', 'forget']);
-      expect(plans).toHaveLength(2 * Math.ceil(20_100 / BATCH));
+      // The last statement looks for tokens with lapsed holds.
+      expect(plans).toHaveLength(2 * Math.ceil(20_100 / BATCH) + 1);
     });
 
     test('a prune with nothing to do goes through no rows', async () => {
