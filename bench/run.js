@@ -1,4 +1,4 @@
-// npm run bench [-- suite…] prints the figures. npm run bench -- --write also puts them in the docs.
+// `npm run bench [-- suite…]` prints the figures. `npm run bench -- --write` measures the manual's rows, and writes them.
 
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
@@ -10,30 +10,12 @@ import { chart } from './chart.js';
 import { ROUNDS } from './measure.js';
 import { forManual, HEADER, line, summarize } from './report.js';
 
-const SUITES = [
-  'fastify',
-  'express',
-  'hono',
-  'redis',
-  'cluster',
-  'postgres',
-  'mysql',
-  'sqlite',
-  'memory',
-  'accounts',
-  'busy',
-  'latency',
-  'limits',
-  'scale',
-  'lists',
-  'release',
-  'auth',
-  'import',
-];
+const IN_MANUAL = 'fastify redis cluster postgres mysql sqlite memory accounts busy latency limits'.split(' ');
+const SUITES = [...IN_MANUAL, 'express', 'hono', 'scale', 'lists', 'release', 'auth', 'import'];
 
 const { values, positionals } = parseArgs({ options: { write: { type: 'boolean' } }, allowPositionals: true });
 if (positionals.some((name) => !SUITES.includes(name)) || (values.write && positionals.length > 0)) {
-  console.error(`Name suites from: ${SUITES.join(', ')}. Or give --write alone, which runs them all.`);
+  console.error(`Name suites from: ${SUITES.join(', ')}. Or give --write alone.`);
   process.exit(2);
 }
 
@@ -42,8 +24,9 @@ const machine = `${availableParallelism()} cores of ${cpus()[0].model}, ${proces
 const setting = `Node ${process.versions.node}, Redis ${redis}, ${machine}. Medians of ${ROUNDS} rounds.`;
 console.log(`${setting}\n\n${HEADER}`);
 
+const defaults = values.write ? IN_MANUAL : SUITES;
 const rows = [];
-for (const name of positionals.length > 0 ? positionals : SUITES) {
+for (const name of positionals.length > 0 ? positionals : defaults) {
   const suite = fork(new URL('suite.js', import.meta.url), [name]).on('message', (row) => {
     rows.push(summarize(row));
     console.log(line(rows.at(-1)));
