@@ -76,10 +76,8 @@ export type TermCounters = Pick<Terms, 'held' | 'debt' | 'lapsedAt' | 'nextLapse
 
 /** Completes a record of format 3 from Redis or SQL, whose `payload` is still `<rules> tab <payload>`. */
 export function withUnpackedTerms(record: TokenRecord, counters: TermCounters): TokenRecord {
-  const { held, debt, lapsedAt, nextLapse } = counters;
   const [json = '', payload, ...rest] = record.payload.split('\t');
   if (json[0] !== '{' || payload === undefined || rest.length > 0) throw new UnreadableRecord();
-  const { startsAt, paused, perActor, limit, uncounted } = parseStored<Rules>(json);
-  const terms: Terms = { startsAt, paused, perActor, limit, uncounted, held, debt, lapsedAt, nextLapse };
-  return { ...record, payload, terms, tally: uncounted ? undefined : record.tally };
+  const terms: Terms = Object.assign(parseStored<Rules>(json), counters);
+  return { ...record, payload, terms, tally: terms.uncounted ? undefined : record.tally };
 }
