@@ -2,6 +2,7 @@ import { cpSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { asModule, samplesOf } from '../support/guides.js';
+import { startMariadb } from '../support/mariadb-server.js';
 import { anyPostgres } from '../support/postgres-server.js';
 import { ROOT, temporaryFolder } from '../support/processes.js';
 import { anyRedis } from '../support/redis-server.js';
@@ -14,10 +15,16 @@ const GUIDE = readFileSync(join(ROOT, 'docs/guides/deploying.md'), 'utf8');
 let app;
 let postgres;
 let redis;
+let mariadb;
 beforeAll(async () => {
-  [app, postgres, redis] = await Promise.all([installStack('test/stacks/bundlers'), anyPostgres(), anyRedis()]);
+  [app, postgres, redis, mariadb] = await Promise.all([
+    installStack('test/stacks/bundlers'),
+    anyPostgres(),
+    anyRedis(),
+    startMariadb(),
+  ]);
 });
-afterAll(() => Promise.all([app?.remove(), postgres?.stop(), redis?.stop()]));
+afterAll(() => Promise.all([app?.remove(), postgres?.stop(), redis?.stop(), mariadb?.stop()]));
 
 /** Builds, by default into a folder with no node_modules above it, and fails on any warning. */
 async function bundle(bundler, entry, folder = temporaryFolder()) {
@@ -50,10 +57,10 @@ const PG_LINES = [
 ];
 
 describe('a bundle that is moved away from node_modules', () => {
-  test.each(FOLLOWING)('works on Postgres and Redis: %s of %s', async (bundler, entry) => {
+  test.each(FOLLOWING)('works on Postgres, Redis and MariaDB: %s of %s', async (bundler, entry) => {
     const { run } = await bundle(bundler, entry);
 
-    expect([await run(postgres.url), await run(redis.url)]).toEqual([EXACT, EXACT]);
+    expect([await run(postgres.url), await run(redis.url), await run(mariadb.url)]).toEqual([EXACT, EXACT, EXACT]);
   });
 
   test("names the banner that esbuild's ES module output needs", async () => {
@@ -120,11 +127,16 @@ test("the guide's handler admits three guests from a bundle", async () => {
   expect(stdout).toBe('200\n200\n200\n404\n');
 });
 
-describe('an app with no pg', () => {
+describe('an app with neither pg nor mysql2', () => {
   beforeAll(() => {
-    const [here, away] = [join(app.folder, 'node_modules/pg'), join(app.folder, 'pg-away')];
-    renameSync(here, away);
-    return () => renameSync(away, here);
+    const moves = ['pg', 'mysql2'].map((name) => [
+      join(app.folder, 'node_modules', name),
+      join(app.folder, `${name}-away`),
+    ]);
+    for (const [here, away] of moves) renameSync(here, away);
+    return () => {
+      for (const [here, away] of moves) renameSync(away, here);
+    };
   });
 
   test.each([...FOLLOWING, ['webpack', 'by-url.js']])('builds with no warning: %s of %s', async (bundler, entry) => {
@@ -133,5 +145,6 @@ describe('an app with no pg', () => {
     expect(await run(redis.url)).toBe(EXACT);
     expectMend(await run(postgres.url), PG_LINES);
     expect(await run(postgres.url)).toMatch(/npm install pg$/m);
+    expect(await run(mariadb.url)).toMatch(/npm install mysql2$/m);
   });
 });
