@@ -1,5 +1,5 @@
-// The entry point of every call of the public API. perform() guarantees that the call takes effect in the order in which
-// it was made (call-order.ts), that close() waits for it (pending-work.ts), and that the root's observer sees it.
+// Every call of the public API goes through perform(), which has three guarantees. Calls take effect in the order in which
+// they were made (call-order.ts), close() waits for every call (pending-work.ts), and the root's observer sees every call.
 //
 // This depends on each public method calling perform() before its first `await`, and on `work` not calling perform()
 // again, which would report one call twice.

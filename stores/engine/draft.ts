@@ -82,7 +82,7 @@ export class Draft {
     return this.#changes?.has(name) ? (this.#changes.get(name) ?? undefined) : this.#stored(name);
   }
 
-  /** Requests all of these entries before it fails on any, so that a remote store can fetch them in one round trip. */
+  /** Requests every entry before throwing, so a remote store can fetch all the missing entries in a single round trip. */
   preload(names: readonly string[]): void {
     let failure: unknown;
     for (const name of names) {
@@ -100,7 +100,7 @@ export class Draft {
     this.#changes = (this.#changes ?? new Map()).set(name, value);
   }
 
-  /** Also gives terms to a plain token. */
+  /** On a plain token, this also creates the terms. */
   setTerms(change: Terms = {}): void {
     this.record = { ...this.record, terms: Object.assign({}, this.record.terms, change) };
   }

@@ -1,4 +1,4 @@
-// The kinds of entry that a token can have, and how each is written. The first character of a name gives the kind.
+// The kinds of entry that a token can have, and how each is written. The first character of a name identifies the kind.
 //
 //   @<actor>          The actor's share: what the actor has taken. See `shares.ts`.
 //   &<page> <actor>   Older names from the actor's share.

@@ -115,7 +115,7 @@ async function* walkAll(keyv: StrictKeyv, start: string): AsyncGenerator<string[
   for (let first = 0; first < keys.length; first += PAGE) yield keys.slice(first, first + PAGE);
 }
 
-/** The walk outlives the call that starts it, so it uses that call's time but makes a new deadline for each removal. */
+/** The walk outlives the original call, so each removal gets a new deadline. The time stays the original call's time. */
 async function* walkPrunable(
   keyv: StrictKeyv,
   tokens: Collection<TokenDocument>,

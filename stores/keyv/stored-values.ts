@@ -16,7 +16,7 @@ interface Internals {
 }
 
 export function canList(keyv: KeyvLike): boolean {
-  // Check the backend, because Keyv 6 gives an adapter without an iterator a wrapper that yields nothing.
+  // Check the backend, because Keyv 6 supplies an empty iterator for an adapter that has none.
   const backend = backendOf(keyv) as Internals['store'];
   return Boolean((keyv as Internals).iterator) && (types.isMap(backend) || typeof backend.iterator === 'function');
 }

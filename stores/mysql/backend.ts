@@ -67,7 +67,7 @@ const COMPUTED = ['held', 'balance', 'tally', 'lapsed_at', 'consumed_at', 'expir
 /** Locks the record and the entries, and selects one row with the record's columns if all conditions hold. */
 function currentState(table: Fragment, write: Write): Fragment {
   const checked = write.entries.filter(({ expected }) => expected !== undefined);
-  // Each row that must exist scores 1 if it matches. An entry that must be absent scores -1 if it has a value.
+  // A required row with the expected value scores 1. An entry that must be absent but has a value scores -1.
   const scores = [
     ...checked.map(({ name, expected = null }) =>
       expected === null ? sql`WHEN ${name} THEN -(value IS NOT NULL)` : sql`WHEN ${name} THEN value = ${expected}`,

@@ -20,7 +20,7 @@ function takeTls(parameters: Parameters): object | undefined {
   return { ...readCertificates({ ca, cert, key }), rejectUnauthorized: verifies, verifyIdentity };
 }
 
-/** mysql2 gives all TLS errors the same code. */
+/** mysql2 uses the same code for all TLS errors. */
 function explain(error: unknown): never {
   if (codeOf(error) !== 'HANDSHAKE_SSL_ERROR') throw error;
   throw withAdvice(

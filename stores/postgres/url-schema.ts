@@ -10,7 +10,7 @@ import { NAMED_SCHEMA_MARK } from './tables.js';
 
 const VERSION_TABLE = 'token_action_schema';
 
-/** `earlier` is the default schema, if it has token tables that were not created for a URL that named that schema. */
+/** `earlier` is the default schema, if its token tables were not created by a URL that named the schema explicitly. */
 const SURROUNDINGS = `SELECT quote_ident($1) AS named, quote_ident(current_user) AS role,
   (SELECT 1 FROM pg_namespace WHERE nspname = $1) AS found,
   (SELECT relnamespace::regnamespace::text FROM pg_class

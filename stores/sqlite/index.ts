@@ -66,7 +66,7 @@ export function sqliteStore(handle: SqliteDatabase, options: SqliteStoreOptions 
     return partsOf(statement).flatMap((part) => database.execute(part));
   }
 
-  /** Creates the tables if they are missing. That can happen at any time, as the transaction that made them may roll back. */
+  /** Creates any missing tables. Tables can go missing at any time, because the creating transaction may roll back. */
   function withTables(work: () => Row[]): Row[] {
     try {
       return work();

@@ -14,7 +14,7 @@ import { newHandle } from '../ids/generators.js';
 import { callStore } from '../store/call-store.js';
 import { destroyRecord } from '../store/record-calls.js';
 
-/** How long a placeholder outlasts the store calls that rely on it, to allow for clock skew. A crash leaves it that long. */
+/** The extra lifetime of a placeholder, to allow for clock skew. After a crash, the placeholder blocks the id this long. */
 const MARGIN = 5000;
 
 /** Returns the key that was taken, or `undefined` if the record was stored. */
