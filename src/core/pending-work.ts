@@ -10,7 +10,7 @@
 //
 // Invariants that this depends on:
 // - Whoever starts an action ends it, after any refund, and runs the app's code through `Action.run()`.
-// - The app's code keeps its async context. If it loses the context, close() waits for the action until the timeout.
+// - The app's code keeps the async context. If the context is lost, close() waits for the action until the timeout.
 
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { waitAtMost } from './call-order.js';

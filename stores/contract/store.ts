@@ -22,7 +22,7 @@ export interface TokenRecord {
   /** Opaque text without control characters. */
   readonly payload: string;
   /**
-   * The token's total if its tries are limited, and the number of used tries if they are unlimited. Absent if unknown.
+   * For a limited token, the total. For an unlimited token, the number of used tries. Absent if unknown.
    * Stores made with `defineStore()`, which includes all built-in stores, must keep this field. Others never receive it.
    */
   readonly tally?: number | undefined;
@@ -83,7 +83,7 @@ export interface Binding {
   readonly resource: string | null;
   /** Above 0 for a token that replaces other tokens. The token with the highest rank stays alive. */
   readonly rank: number;
-  /** The id as it was created, if the id is not hashed and the key does not contain it. Only needed for `Query.ids`. */
+  /** The original id, if the id is neither hashed nor part of the key. Only needed for `Query.ids`. */
   readonly id?: string | undefined;
 }
 
@@ -233,7 +233,7 @@ export interface ActorPage {
   readonly cursor?: Cursor;
 }
 
-/** Besides its record, a token has entries: named strings that describe its actors and its named spends. */
+/** A token's entries are named strings that describe the token's actors and named spends. */
 export type Entry = readonly [name: string, value: string];
 
 export interface EntryPage {

@@ -85,7 +85,7 @@ export class Batch {
     });
   }
 
-  /** Records why the calls have not been sent, for the error that they get if they time out. */
+  /** Records why the calls have not been sent. A timeout error reports this as its cause. */
   markWaiting(obstacle: Error): void {
     for (const { call } of this.#requests) if (!call.abandoned) call.markNotApplied(obstacle);
   }
@@ -102,7 +102,7 @@ export class Batch {
     const sentAt = monotonicTime();
     let deadline = 0;
     for (const { call } of requests) {
-      // If this fails, the call is abandoned, and its listener in `add` overwrites its letter.
+      // If this fails, the call is abandoned, and the listener in `add` overwrites the call's letter.
       if (!call.abandoned) call.trySend(sentAt);
       deadline = Math.max(deadline, call.now + call.timeout);
     }

@@ -19,8 +19,8 @@ const LIMIT = raw(`LIMIT ${PAGE}`);
 const COLUMN_NAMES = raw(Object.keys(COLUMNS).join(', '));
 
 /**
- * A limit that the planner cannot see. If Postgres's statistics say that a token has fewer entries than a visible limit, it
- * sorts all of the token's entries for every page. With a hidden limit, it reads them in index order and stops early.
+ * A limit that is hidden from the planner. If the statistics show fewer entries than a visible limit, Postgres sorts all of
+ * the token's entries for every page. With a hidden limit, Postgres reads the entries in index order and stops early.
  */
 const hiddenLimit = (count: number): Fragment => raw(`LIMIT (SELECT ${count})`);
 
@@ -59,7 +59,7 @@ export class Statements extends Expressions {
     return sql`SELECT 1 AS taken FROM ${this.tokens} WHERE key = ${key} AND ${isRemembered(now)}`;
   }
 
-  /** Reads each record, its named entries as a JSON list of pairs, and the name of its next hold to lapse. */
+  /** Reads each record, with the requested entries as a JSON list of pairs, and the name of the next hold to lapse. */
   load(loads: readonly Load[], now: number): Statement {
     const { tokens, entries, dialect } = this;
     const ofToken = sql`FROM ${entries} AS entry WHERE entry.key = ${tokens}.key`;

@@ -114,6 +114,8 @@ export function testTables(empty) {
     };
     const tokens = tokensOn({ ...store, prune: noted });
     const { id } = await tokens.create();
+    // A pool opens its second connection now, so the spend does not have to wait for that.
+    await Promise.all([tokens.find(id), tokens.find(voted.id)]);
     const pruning = tokens.prune();
     await tokens.consumeOrFail(id);
 
