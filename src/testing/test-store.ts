@@ -29,10 +29,14 @@ interface Skipping {
 
 const canSkip = (value: unknown): value is Skipping => typeof Object(value).skip === 'function';
 
+const OPERATIONS = [...new Set(OPTIONAL.map(([operation]) => operation))];
+
+/** The tests of `listRevoked` cover totals and shared limits, which use every optional operation. */
+const neededFor = (operation: keyof Store): (keyof Store)[] => (operation === 'listRevoked' ? OPERATIONS : [operation]);
+
 function expectOptional(lacks: unknown): void {
-  const known: unknown[] = [...new Set(OPTIONAL.map(([operation]) => operation))];
-  if (Array.isArray(lacks) && lacks.every((name) => known.includes(name))) return;
-  throw new TypeError(`lacks must be an array of optional operations, from: ${known.join(', ')}.`);
+  if (Array.isArray(lacks) && lacks.every((name) => OPERATIONS.includes(name))) return;
+  throw new TypeError(`lacks must be an array of optional operations, from: ${OPERATIONS.join(', ')}.`);
 }
 
 function contextOn(store: Store, timeout: string): TestContext {
@@ -69,12 +73,13 @@ function registerOptional(makeStore: MakeStore, test: Test, lacks: readonly stri
       async function body(): Promise<void> {
         const running: unknown = arguments[0];
         const store = await makeStore();
-        if (store[operation]) await rule(contextOn(store, '30s'));
-        else if (canSkip(running)) running.skip(`The store has no ${operation}().`);
-        else warnOnce(operation);
+        const missing = neededFor(operation).find((needed) => !store[needed]);
+        if (!missing) await rule(contextOn(store, '30s'));
+        else if (canSkip(running)) running.skip(`The store has no ${missing}().`);
+        else warnOnce(missing);
       }
       const title = `if it has ${operation}(), ${name}`;
-      if (lacks.includes(operation) && canSkip(test)) test.skip(title, body);
+      if (neededFor(operation).some((needed) => lacks.includes(needed)) && canSkip(test)) test.skip(title, body);
       else test(title, body);
     }
   }
