@@ -39,7 +39,7 @@ async function onMysql(bin) {
 
 /** Runs the tests that the long suite runs on MariaDB. */
 async function runMysqlTests(mysqld) {
-  const args = ['node_modules/vitest/vitest.mjs', 'run', 'test/stores/mysql.slow'];
+  const args = ['node_modules/vitest/vitest.mjs', 'run', 'test/stores/mysql.slow', 'test/faults/busy-tokens-mysql'];
   await run(process.execPath, args, { cwd: ROOT, env: { ...process.env, TEST_MYSQLD: mysqld } }).catch((error) => {
     assert.fail(`${error.stdout}${error.stderr}`);
   });
