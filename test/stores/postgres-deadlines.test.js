@@ -37,9 +37,10 @@ test.each([
   ["Keyv's full pool", () => keyvOn(), 12, { table: 'keyv_token_action' }],
   ["Keyv's small pool", () => keyvOn(2), 2, { table: 'keyv_token_action' }],
 ])('a call that reaches its deadline behind %s never runs', async (_, makeStore, blockers, options) => {
-  const { holder, tokens, hasty, held, free } = await setUp(await makeStore(), options);
+  const { holder, tokens, hasty, free } = await setUp(await makeStore(), options);
   await holder.run(`LOCK ${options?.table ?? 'token_action'}`);
-  const blocked = Promise.all(Array.from({ length: blockers }, () => tokens.findOrFail(held)));
+  // Lists do not share a statement, so each list occupies a connection.
+  const blocked = Promise.all(Array.from({ length: blockers }, () => tokens.list({ subject: 'ann' })));
   expect(await isWaiting(blocked)).toBe(true);
 
   await expect(hasty.consume(free)).rejects.toMatchObject(late('not_applied'));
