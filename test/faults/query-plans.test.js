@@ -51,7 +51,7 @@ async function onSqlite(Database, note) {
     const details = steps.map(({ detail }) => detail);
     // A search by the key alone may be repeated, but any other has to use each column that narrows it.
     const narrow =
-      /\((key=\?( AND actor[=>]\?)?|key>\? AND key<\?|handle=\?|prefix=\? AND forget_at<\?|.* AND scope=\? AND .*>.*)\)$/;
+      /\((key=\?( AND actor[=><]\?)*|key>\? AND key<\?|handle=\?|prefix=\? AND forget_at[<>]\?|.* AND scope=\? AND .*>.*)\)$/;
     // A sort under a LIMIT reads all that matches, for every page.
     const isWasteful = (detail) =>
       /^SCAN token_action/.test(detail) ||
@@ -224,7 +224,8 @@ describe.each([
       const filter = { resource: 'batch', handle: 'h904000' };
       const finding = async (tokens) => expect(await tokens.list(filter)).toHaveLength(1);
 
-      expect(await indexesFor(finding)).toEqual(['handle']);
+      // The holds and the tally of each token that is found are read by key.
+      expect(await indexesFor(finding)).toEqual(['KEY', 'handle']);
     });
 
     test.each([
@@ -238,7 +239,7 @@ describe.each([
       const listing = async (tokens) => expect(await tokens.list(query)).toHaveLength(count);
       const revoking = async (tokens) => expect(await tokens.revokeAll(query)).toBe(count);
 
-      expect(await indexesFor(listing)).toEqual([expected]);
+      expect(await indexesFor(listing)).toEqual(['KEY', expected]);
       expect(await indexesFor(revoking)).toEqual(['KEY', expected]);
     });
 
