@@ -15,10 +15,12 @@ const shared = { env, server: { deps: { external: [/\/dist\//] } }, hookTimeout:
 
 const LONG = ['test/faults/**/*.test.js', 'test/**/*.slow.test.js'];
 
+/** These tests expect no call to reach the default timeout under a crowd, so no other test may compete for the cores. */
+const CROWDS = ['test/*/busy-tokens-*.test.js'];
+
 /**
  * Tests that take seconds where the quick suite's take milliseconds: they start a browser, a pooler, a server with
- * special settings or many processes, or they repeat a scenario many times. CI runs them on each Node that runs the
- * quick suite.
+ * special settings or many processes, or they repeat a scenario many times.
  */
 const EXTENDED = [
   'test/auth/{beside-a-tenant,rotation-steps,simulation}.test.js',
@@ -85,6 +87,7 @@ export default defineConfig({
           ...shared,
           name: 'faults',
           include: LONG,
+          exclude: CROWDS,
           testTimeout: 300_000,
           maxWorkers: ONE_PER_CORE,
           sequence: { groupOrder: 2 },
@@ -95,11 +98,24 @@ export default defineConfig({
           ...shared,
           name: 'stacks',
           include: ['test/stacks/*.test.js'],
+          exclude: CROWDS,
           globalSetup: 'test/support/pack-once.js',
           testTimeout: 300_000,
           hookTimeout: 900_000,
           maxWorkers: ONE_PER_CORE,
           sequence: { groupOrder: 3 },
+        },
+      },
+      {
+        test: {
+          ...shared,
+          name: 'crowds',
+          include: CROWDS,
+          globalSetup: 'test/support/pack-once.js',
+          testTimeout: 300_000,
+          hookTimeout: 900_000,
+          maxWorkers: 1,
+          sequence: { groupOrder: 4 },
         },
       },
     ],

@@ -44,7 +44,7 @@ test('a sentinel is a store, and a plain client waits for replicas', async () =>
   const sentinel = kept(createSentinel({ name: options.name, sentinelRootNodes: options.sentinels }));
   await sentinel.connect();
   await exercise(sentinel);
-  expect(() => redisStore(sentinel, { replicas: 1 })).toThrow(/one connection/);
+  expect(() => redisStore(sentinel, { replicas: 1 })).toThrow(/a single connection/);
 
   const client = await kept(createClient({ url: master.url })).connect();
   await tokensOn(redisStore(client, { replicas: 1, replicaTimeout: 20_000 })).create();
