@@ -19,7 +19,7 @@ describe.each(dumpsOf(BACKENDS))('%s/%s', (_, file, { text, held }) => {
   test('erase() leaves no trace of a person', async () => {
     const { backend, tokens, auth } = await open();
     const people = ['user:1', 'user:2', 'user:3', 'user:5', 'user:6', 'user:9', 'ann', 'cy'];
-    const anyOfThem = /user:[123569]|["'@](ann|cy)["'\\]/;
+    const anyOfThem = /user:[123569]\b|["'@](ann|cy)["'\\]/;
     expect(await linesWith(backend, anyOfThem)).not.toEqual([]);
 
     for (const person of people) await tokens.erase(person);
