@@ -25,6 +25,8 @@ export class JointCall extends Call {
   override markNotApplied(obstacle?: unknown): void {
     super.markNotApplied(obstacle);
     for (const call of this.#members) call.markNotApplied(obstacle);
+    // A member timed out while a write was in flight. That write has now failed, so the others can go in a new batch.
+    if (this.#members.some((call) => call.abandoned)) this.abandon();
   }
 
   /** @internal */

@@ -6,7 +6,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { countsOf, times } from '../observe.js';
 import { orderOf } from './app.js';
 import { duringCrowd } from './crowd.js';
-import { createFor, expectRecorded, FEATURES, openApps, tally, testSale } from './sale.js';
+import { createFor, expectRecorded, FEATURES, openApps, tally, testSale, warmUp } from './sale.js';
 import { testSharedLimit } from './shared-limit.js';
 
 const MINUTE = 60_000;
@@ -116,11 +116,7 @@ function testRoundTrips(siteOf, { holds, actors }) {
   /** The measured app has latency, so that requests which it sends together are counted as one trip. */
   async function openPair() {
     const [near, app] = await openApps(siteOf(), [0, 10]);
-    // The connection loads its scripts or prepares its statements on another token.
-    const id = await app.create({ tries: 100 });
-    for (const [buyer, way] of ['anonymous', 'actor', 'named', 'hold, then spend'].entries())
-      await app.buy(way, id, buyer);
-    for (const options of [{ by: 'buyer-1' }, { spendKey: 'order-2' }]) await app.refund(id, options);
+    await warmUp(app);
 
     async function expectTrips(limit, expected, ...call) {
       const { result, trips } = await app.measure(...call);

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { forThisTest } from '../for-this-test.js';
-import { countsOf } from '../observe.js';
+import { countsOf, times } from '../observe.js';
 import { orderOf } from './app.js';
 import { sendCrowd, UNEQUAL_LATENCIES } from './crowd.js';
 
@@ -11,6 +11,17 @@ export async function openApps(site, latencies, prefix = `test-${randomUUID()}`)
   for (const latency of latencies) apps.push((await forThisTest(site.open({ prefix, latency }))).app);
   await Promise.all(apps.map((app) => app.connect()));
   return apps;
+}
+
+/** Lets the app connect and load its scripts. It uses enough tokens to reach every node of a Cluster. */
+export async function warmUp(app) {
+  await times(36, async () => {
+    const id = await app.create({ tries: 100 });
+    for (const [buyer, way] of ['anonymous', 'actor', 'named', 'hold, then spend'].entries()) {
+      await app.buy(way, id, buyer);
+    }
+    for (const options of [{ by: 'buyer-1' }, { spendKey: 'order-2' }]) await app.refund(id, options);
+  });
 }
 
 /** Counts the outcomes. The reasons for a token with no free tries are all counted as `soldOut`. */

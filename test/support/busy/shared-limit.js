@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { countsOf, times } from '../observe.js';
 import { orderOf } from './app.js';
 import { duringCrowd } from './crowd.js';
-import { expectFairSale, expectRecorded, openApps, tally } from './sale.js';
+import { expectFairSale, expectRecorded, openApps, tally, warmUp } from './sale.js';
 
 const WAYS = ['actor', 'named', 'hold, then spend'];
 
@@ -75,7 +75,8 @@ export function testSharedLimit(siteOf, { perSecond, distant: { callers, latency
       [4, true, 'refund', codes[first + 2], { spendKey: `order-${first + 2}` }],
       [5, true, 'refund', codes[first + 1], { by: `buyer-${first + 1}` }],
     ];
-    // The connection loads its scripts or prepares its statements on the first four codes.
+    await warmUp(app);
+    // The first four codes let the app see the limit once.
     for (const [, , name, ...args] of callsFrom(0)) await app[name](...args);
 
     for (const [limit, expected, ...call] of callsFrom(4)) {
