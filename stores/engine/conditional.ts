@@ -16,13 +16,7 @@ import { hasHoldPages, PAGE_MARK } from '../earlier-releases/format-2.js';
 import { Batcher, NeedsMoreTime } from '../scheduling/batcher.js';
 import type { DraftDecision } from './draft.js';
 import { RecentTokens } from './recent-tokens.js';
-import { recordAfter, type StoredEntries, type Write, type WritingStep, writeOf } from './write.js';
-
-/** A token at one instant, with its holds summed up as of `call.now`. `entries` has each name that was asked for. */
-export interface Snapshot {
-  readonly record: TokenRecord;
-  readonly entries: StoredEntries;
-}
+import { recordAfter, type Snapshot, type StoredEntries, type Write, type WritingStep, writeOf } from './write.js';
 
 /** On a conflict, a backend may return the current state at once. Otherwise the engine loads it. */
 export type WriteResult = { readonly written: TokenRecord } | { readonly conflict: Snapshot | undefined };

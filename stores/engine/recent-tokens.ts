@@ -2,26 +2,20 @@
 // once, which saves a round trip. The state may be stale: the write's conditions then fail, and the engine loads the token.
 
 import type { TokenRecord } from '../contract/store.js';
+import type { Snapshot } from './write.js';
 
 const MAX_TOKENS = 256;
 const MAX_ENTRIES_PER_TOKEN = 256;
 
-interface Seen {
-  readonly record: TokenRecord;
-  /** `null` for an entry that was absent. */
-  readonly entries: ReadonlyMap<string, string | null>;
-}
-
 export class RecentTokens {
   readonly #tokens = new Map<string, { record: TokenRecord; entries: Map<string, string | null> }>();
 
-  /** Returns a new object each time. The record has no payload. */
-  get(key: string): Seen | undefined {
-    const seen = this.#tokens.get(key);
-    return seen && { ...seen };
+  /** The record has no payload. */
+  get(key: string): Snapshot | undefined {
+    return this.#tokens.get(key);
   }
 
-  set({ record, entries }: Seen): void {
+  set({ record, entries }: Snapshot): void {
     // Payloads are not kept here. So two kinds of token, whose writes need the payload, are not kept at all: a token with a
     // retention of 0, whose last spend erases the payload and must still return it, and a record in format 2.
     if (record.retention === 0 || record.terms?.revision !== undefined || entries.size > MAX_ENTRIES_PER_TOKEN) {

@@ -112,6 +112,12 @@ function additionsOf(steps: readonly WritingStep[], stored: StoredEntries): Map<
 /** The entries that are known, by name. `null` means that the entry is known to be absent. */
 export type StoredEntries = ReadonlyMap<string, string | null>;
 
+/** A token at one instant, with its holds summed up as of `call.now`. `entries` has each name that was asked for. */
+export interface Snapshot {
+  readonly record: TokenRecord;
+  readonly entries: StoredEntries;
+}
+
 function entryWritesOf(steps: readonly WritingStep[], stored: StoredEntries, added: ReadonlyMap<string, Addition>) {
   const writes = new Map<string, { -readonly [Field in keyof EntryWrite]: EntryWrite[Field] }>();
   for (const { read, decision } of steps) {

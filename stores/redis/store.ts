@@ -5,10 +5,11 @@ import { isDamage } from '../contract/format.js';
 import { isOrdinary, mayUseFastPath, prefixOf } from '../contract/lifecycle.js';
 import { DAY, forgetAt } from '../contract/retention.js';
 import type { Entry, Spend, Store, TokenRecord } from '../contract/store.js';
-import { type Backend, ConditionalEngine, type Snapshot } from '../engine/conditional.js';
+import { type Backend, ConditionalEngine } from '../engine/conditional.js';
 import { defineStore } from '../engine/define-store.js';
 import { newReceipt } from '../engine/entries.js';
 import { spendStep } from '../engine/spend-steps.js';
+import type { Snapshot } from '../engine/write.js';
 import {
   INDEX_PATTERN,
   type Indexes,
