@@ -43,7 +43,7 @@ function testDistantCallers(siteOf, { callers, latency }, hasNetwork) {
     const apps = await openCallers();
     const id = await apps[0].create({ tries: 1000 });
     const allBuy = (way, first) => times(callers, (index) => apps[index].measure('buy', way, id, first + index));
-    // Each connection loads its scripts or prepares its statements here.
+    // Each connection loads its scripts here.
     await allBuy('hold, then spend', 0);
 
     const rounds = {
