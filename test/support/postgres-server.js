@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { chownSync, existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { findProgram, freePort, run, startDaemon, temporaryFolder } from './processes.js';
 
@@ -87,7 +88,24 @@ export async function anyPostgres() {
   const name = `token_action_test_${randomBytes(6).toString('hex')}`;
   await queryOnce(given, `CREATE DATABASE ${name}`);
   const url = Object.assign(new URL(given), { pathname: name }).href;
-  return { url, stop: () => queryOnce(given, `DROP DATABASE ${name} WITH (FORCE)`) };
+  return { url, stop: () => dropDatabase(given, name) };
+}
+
+/**
+ * `pool.end()` resolves before the pool's connections have closed. If the drop terminated one of those connections, a pool
+ * with no error listener would throw an uncaught error. So connections get a second to close before they are terminated.
+ */
+async function dropDatabase(url, name) {
+  const client = new pg.Client(url);
+  await client.connect();
+  try {
+    const isInUse = async () =>
+      (await client.query('SELECT FROM pg_stat_activity WHERE datname = $1', [name])).rowCount;
+    for (let waited = 0; waited < 1000 && (await isInUse()); waited += 10) await sleep(10);
+    await client.query(`DROP DATABASE ${name} WITH (FORCE)`);
+  } finally {
+    await client.end();
+  }
 }
 
 /** A pool that outlives its server without ending the process. */
