@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import type { Store } from '../contract/store.js';
 import { chosenOnFirstUse, hasTable } from '../earlier-releases/postgres-placement.js';
-import type { Ask } from '../postgres/session.js';
-import { type Session, send } from '../postgres/session.js';
+import { send } from '../postgres/query.js';
+import type { Ask, Session } from '../postgres/session.js';
 import { postgresStoreOn } from '../postgres/store.js';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';

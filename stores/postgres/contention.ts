@@ -4,6 +4,7 @@
 import { type Call, tooLate } from '../contract/call.js';
 import { sleep } from '../contract/timers.js';
 import type { Row } from '../sql/rows.js';
+import { type Sql, textOf } from './query.js';
 import { SERVER_TIME, serverClockOf } from './server-clock.js';
 import type { Session } from './session.js';
 import { isAboutData, isConflict, isInFailedTransaction, isLockTimeout } from './sqlstate.js';
@@ -12,14 +13,10 @@ import { isAboutData, isConflict, isInFailedTransaction, isLockTimeout } from '.
 const BRIEF_WAIT = 50;
 const LONGER_WAIT = 250;
 
-export interface Sql {
-  /** The leading items of a `WITH`, if any. */
-  readonly first: string;
-  readonly last: string;
-  readonly values: unknown[];
+function query(session: Session, sql: Sql, call: Call): Promise<Row[]> {
+  if (sql.prepareFor && session.queryPrepared) return session.queryPrepared(sql, sql.prepareFor, call);
+  return session.query(textOf(sql), sql.values, call);
 }
-
-export const textOf = ({ first, last }: Sql): string => (first ? `WITH ${first} ${last}` : last);
 
 /** A plain SQL statement cannot raise an error, so casting this text to a boolean does that. */
 const LATE = 'past the deadline';
@@ -29,8 +26,9 @@ const LATE = 'past the deadline';
  * it can behind a lock on the whole table. `lock_timeout` is reset when the statement ends, so this works through a pooler.
  */
 export async function changeBriefly(session: Session, sql: Sql, call: Call, wait = BRIEF_WAIT): Promise<Row[]> {
-  const { first, last, values } = sql;
-  const text = `WITH ${first && `${first}, `}changed AS (${last}) SELECT * FROM changed
+  const { values, prepareFor } = sql;
+  const first = `${sql.first && `${sql.first}, `}changed AS (${sql.last})`;
+  const last = `SELECT * FROM changed
     WHERE (SELECT set_config('lock_timeout', $${values.length + 1}, true)) IS NOT NULL
     AND CAST(CASE WHEN ${SERVER_TIME} < $${values.length + 2} THEN 'true' ELSE '${LATE}' END AS BOOLEAN)`;
   const clock = serverClockOf(session);
@@ -38,7 +36,8 @@ export async function changeBriefly(session: Session, sql: Sql, call: Call, wait
     if (!clock.isKnown) await clock.read(session, call);
     const limit = Math.max(Math.floor(Math.min(wait, call.timeLeft / 3)), 1);
     try {
-      return await session.query(text, [...values, String(limit), clock.deadlineOf(call)], call);
+      const timed = [...values, String(limit), clock.deadlineOf(call)];
+      return await query(session, { first, last, values: timed, prepareFor }, call);
     } catch (error) {
       if (!isAboutData(error) || !(error as Error).message.includes(LATE)) throw error;
       if (call.timeLeft <= 0) throw tooLate();
@@ -69,7 +68,7 @@ export async function queryPastConflicts(session: Session, sql: Sql, call: Call)
   let conflict: unknown;
   for (;;) {
     try {
-      return await session.query(textOf(sql), sql.values, call);
+      return await query(session, sql, call);
     } catch (error) {
       if (conflict && isInFailedTransaction(error)) throw conflict;
       if (!isConflict(error)) throw error;

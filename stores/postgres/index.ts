@@ -3,7 +3,8 @@ import { tablesOf } from '../sql/schema.js';
 import { withDiagnosis } from '../wrapping/intercept.js';
 import { ormSession } from './orm-session.js';
 import { ormOf, type PostgresOrm } from './orms.js';
-import { type PostgresClient, type PostgresPool, type Session, sessionOn } from './session.js';
+import type { PostgresClient } from './query.js';
+import { type PostgresPool, type Session, sessionOn } from './session.js';
 import { type PostgresStoreOptions, postgresStoreOn } from './store.js';
 import { schemaScript } from './tables.js';
 

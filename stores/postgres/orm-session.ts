@@ -3,7 +3,8 @@
 import type { EventEmitter } from 'node:events';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
-import { type PostgresClient, type Session, send } from './session.js';
+import { type PostgresClient, send } from './query.js';
+import type { Session } from './session.js';
 
 /** How to send a statement through one library's database object or transaction. */
 export interface Orm {

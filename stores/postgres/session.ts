@@ -2,12 +2,10 @@ import { type Call, isTooLate, tooLate } from '../contract/call.js';
 import { clearTimeout, monotonicTime, setTimeout } from '../contract/timers.js';
 import { queuesOf } from '../scheduling/queues.js';
 import type { Row } from '../sql/rows.js';
+import type { Tables } from '../sql/schema.js';
+import { sendPrepared } from './prepared.js';
+import { type PostgresClient, type Sql, send } from './query.js';
 import { isConflict, isInFailedTransaction, isReadOnly, wasRolledBack } from './sqlstate.js';
-
-/** A `pg` Client, or one taken from a Pool. */
-export interface PostgresClient {
-  query(text: string, values?: unknown[]): Promise<{ rows: unknown[] }>;
-}
 
 /** A `pg` Pool. */
 export interface PostgresPool extends PostgresClient {
@@ -33,6 +31,8 @@ export interface Session {
   /** True if the driver reports that a transaction is open. */
   isInTransaction?(): boolean;
   query(text: string, values: unknown[], call: Call): Promise<Row[]>;
+  /** Like `query`, but prepares the statement if the connection allows that. */
+  queryPrepared?(sql: Sql, tables: Tables, call: Call): Promise<Row[]>;
   /** Runs a statement in a separate transaction, and commits only if the deadline has not passed. */
   queryAndCommit?(text: string, values: unknown[], call: Call): Promise<Row[]>;
 }
@@ -46,16 +46,6 @@ const CONNECTING = 64;
  * Postgres does not notice a closed socket while it waits for a lock, so each closed connection may leave a backend running.
  */
 const GRACE = 5000;
-
-export async function send(client: PostgresClient, text: string, values: unknown[], call: Call): Promise<Row[]> {
-  call.send();
-  try {
-    return (await client.query(text, values)).rows as Row[];
-  } catch (error) {
-    if (wasRolledBack(error)) call.markNotApplied();
-    throw error;
-  }
-}
 
 /** When a store first used each connection. */
 const used = new WeakMap<PostgresClient, number>();
@@ -164,6 +154,7 @@ function poolSession(pool: PostgresPool): Session {
     owner: pool,
     joinsTransactions: false,
     query: (text, values, call) => onConnection(pool, call, (client) => send(client, text, values, call)),
+    queryPrepared: (sql, tables, call) => onConnection(pool, call, (client) => sendPrepared(client, sql, tables, call)),
     queryAndCommit: (text, values, call) => commitPastDeadlocks(pool, text, values, call),
   };
 }

@@ -5,12 +5,13 @@ import { ALONE, type Batches, type RunShared, sharedEngineStatements, sharedStat
 import type { CommonTables, Statement } from '../sql/dialect.js';
 import { Fragment, raw, sql, type Value } from '../sql/fragment.js';
 import type { Row } from '../sql/rows.js';
-import { type TableOptions, tablesOf } from '../sql/schema.js';
+import { type TableOptions, type Tables, tablesOf } from '../sql/schema.js';
 import { isRead, Statements } from '../sql/statements.js';
-import { type Run, sqlStore } from '../sql/store.js';
+import { FREQUENT, type Run, sqlStore } from '../sql/store.js';
 import { named } from '../wrapping/intercept.js';
-import { changeBriefly, changeInTime, queryPastConflicts, type Sql, textOf } from './contention.js';
+import { changeBriefly, changeInTime, queryPastConflicts } from './contention.js';
 import { POSTGRES } from './dialect.js';
+import { type Sql, textOf } from './query.js';
 import type { Session } from './session.js';
 import { isAboutData, isConflict, isLockTimeout, isUndefinedTable } from './sqlstate.js';
 import { TableGuard } from './tables.js';
@@ -31,12 +32,12 @@ function warningsOf({ fsync, commit, standby }: Row = {}): string[] {
   return warnings;
 }
 
-function render(statement: Statement): Sql {
+function render(statement: Statement, prepareFor: Tables | undefined): Sql {
   const values: Value[] = [];
   const text = (fragment: Fragment): string => fragment.render(values, (position) => `$${position}`);
-  if (statement instanceof Fragment) return { first: '', last: text(statement), values };
+  if (statement instanceof Fragment) return { first: '', last: text(statement), values, prepareFor };
   const chain = statement as CommonTables;
-  return { first: text(chain.with), last: text(chain.main), values };
+  return { first: text(chain.with), last: text(chain.main), values, prepareFor };
 }
 
 /** Never retries inside the app's transaction, because the retry could run after the ROLLBACK and then be committed. */
@@ -48,7 +49,7 @@ const SHARED_LIMITS = { size: 64, lanes: 4 };
 /** By pool and table, so that all stores on one pool share their statements. */
 const batchesOn = new WeakMap<object, Map<string, Batches>>();
 
-/** The store works through a pooler in transaction mode: it names no statements, and no setting outlasts a transaction. */
+/** The store works through a pooler in transaction mode: no setting outlasts a transaction, and nothing is prepared there. */
 export function postgresStoreOn(session: Session, options: PostgresStoreOptions): Store {
   const tables = tablesOf(options);
   const guard = new TableGuard(session, tables);
@@ -57,10 +58,10 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
 
   const runner =
     (send: typeof changeInTime): Run =>
-    async (statement, call) => {
+    async (statement, call, isFrequent) => {
       if (!guard.isReady) await guard.prepare(call);
       try {
-        const rendered = render(statement);
+        const rendered = render(statement, isFrequent ? tables : undefined);
         const rows = await send(session, rendered, call);
         if (rows.length === 0) await guard.expectVisible(textOf(rendered), call);
         return rows;
@@ -72,13 +73,13 @@ export function postgresStoreOn(session: Session, options: PostgresStoreOptions)
   const query = runner(queryAsAllowed);
   // Inside the app's transaction, the app decides how long to wait for a lock.
   const change = joinsTransactions ? query : runner(changeInTime);
-  const run: Run = (statement, call) => (isRead(statement) ? query : change)(statement, call);
+  const run: Run = (statement, call, isFrequent) => (isRead(statement) ? query : change)(statement, call, isFrequent);
 
   /** A shared statement waits only briefly for a lock, so that no call waits for another call's row. */
   const runShared =
     (send: Run): RunShared =>
     (statement, call) =>
-      send(statement, call).catch((error) => {
+      send(statement, call, FREQUENT).catch((error) => {
         const mayBeAboutOneRow = isAboutData(error) || isLockTimeout(error) || isConflict(error);
         return mayBeAboutOneRow && call.timeLeft > 0 ? ALONE : Promise.reject(error);
       });

@@ -14,7 +14,8 @@ export class Queues {
 
   /** Runs `work` once fewer than `width` earlier calls under this name are running. */
   async run<T>(name: string, call: Call, work: () => Promise<T>, width = 1): Promise<T> {
-    call.markNotApplied();
+    // A copy of release 0.3 in the same process shares these queues, and its calls only have this older method name.
+    call.hold();
     const queue = this.#queues.get(name) ?? new Queue();
     this.#queues.set(name, queue);
     if (queue.running < width) {

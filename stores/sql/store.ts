@@ -18,7 +18,9 @@ import { spendStatement } from './spend-statement.js';
 import { type Bookmark, ENTRIES_STEP, PAGE, type Statements } from './statements.js';
 import { insertsEntries, isShareable, RACED_ENTRY, writeStatement } from './write-statement.js';
 
-export type Run = (statement: Statement, call: Call) => Promise<Row[]>;
+/** `isFrequent` marks a statement that is sent often, and finds its rows by key, so that one plan suits all its values. */
+export type Run = (statement: Statement, call: Call, isFrequent?: boolean) => Promise<Row[]>;
+export const FREQUENT = true;
 
 type SqlDefinition = StoreDefinition & Pick<Store, 'spend'>;
 
@@ -56,7 +58,9 @@ function sqlBackend(statements: Statements, run: Run, { locksFirst, batches }: S
   return {
     async load(key, names, call) {
       const load = { key, names };
-      const row = await sharedOrAlone(batches?.load?.(load, call), () => run(statements.load([load], call.now), call));
+      const row = await sharedOrAlone(batches?.load?.(load, call), () =>
+        run(statements.load([load], call.now), call, FREQUENT),
+      );
       if (!row) return null;
       const pairs: [string, string | null][] = JSON.parse((row.entries as string | null | undefined) ?? '[]');
       const found = new Map(pairs);
@@ -70,7 +74,9 @@ function sqlBackend(statements: Statements, run: Run, { locksFirst, batches }: S
       if (locksFirst && insertsEntries(write)) await run(statements.lockToken(write.before.key), call.aside());
       try {
         const shared = isShareable(write) ? batches?.write?.(write, call) : undefined;
-        const row = await sharedOrAlone(shared, () => run(writeStatement(statements, [write], call.now), call));
+        const row = await sharedOrAlone(shared, () =>
+          run(writeStatement(statements, [write], call.now), call, FREQUENT),
+        );
         return row ? { written: toRecord(row, write.addToTally) } : { conflict: undefined };
       } catch (error) {
         if (String(Object(error).message).includes(RACED_ENTRY)) return { conflict: undefined };
@@ -96,7 +102,7 @@ export function sqlStore(statements: Statements, run: Run, options: SqlOptions):
     const shared = receipt === undefined ? batches?.spend?.(key, spend, call) : undefined;
     const targets = [{ key, handle: spend.handle }];
     const row = await sharedOrAlone(shared, () =>
-      run(spendStatement(statements, targets, spend, call.now, receipt), call),
+      run(spendStatement(statements, targets, spend, call.now, receipt), call, FREQUENT),
     );
     if (!row) return undefined;
     const isUnlimited = row.tries === null;
