@@ -10,7 +10,7 @@
 
 import { type Call, tooLate } from '../contract/call.js';
 import { isForgotten } from '../contract/retention.js';
-import type { Step, Store, TokenRecord } from '../contract/store.js';
+import type { Spending, Step, Store, TokenRecord } from '../contract/store.js';
 import { sleep } from '../contract/timers.js';
 import { hasHoldPages, PAGE_MARK } from '../earlier-releases/format-2.js';
 import { Batcher, NeedsMoreTime } from '../scheduling/batcher.js';
@@ -168,14 +168,14 @@ export class ConditionalEngine {
       }
       if (plan.writing.length === 0) {
         if (plan.reportsEarlierWrite) await this.#backend.confirm?.(snapshot.record, call);
-        if (snapshot.record.terms) this.remember(snapshot);
+        if (snapshot.record.terms) this.#remember(snapshot);
         return resultsOf(plan, snapshot.record, call.now);
       }
 
       const write = writeOf(plan.writing, snapshot.entries, conflicts > 0, call.now);
       const result = await this.#write(write, names, call);
       if ('written' in result) {
-        this.remember({ record: result.written, entries: entriesAfter(write) });
+        this.#remember({ record: result.written, entries: entriesAfter(write) });
         return resultsOf(plan, result.written, call.now);
       }
       call.markNotApplied(new Error('Other processes kept changing the token.'));
@@ -219,8 +219,19 @@ export class ConditionalEngine {
     for (const name of (await this.#backend.holdPages?.(record.key, call.aside())) ?? []) names.add(name);
   }
 
+  /**
+   * Takes the record of a token whose terms made a store's fast path decline a spend. If the token is within a limit and
+   * the record is all that the core needs, this returns the refusal from which the core starts a joint spend. Otherwise it
+   * returns `undefined`, and the caller must run the spend as a step, which can then start from this record.
+   */
+  afterDecline(record: TokenRecord, actorHasEntry: boolean): Spending | undefined {
+    if (record.terms?.held) return undefined;
+    this.#remember({ record, entries: new Map() });
+    return record.terms?.limit && !actorHasEntry ? { granted: false, used: false, record } : undefined;
+  }
+
   /** Notes a state that a later step on this token may be decided on. */
-  remember(snapshot: Snapshot): void {
+  #remember(snapshot: Snapshot): void {
     if (this.#options.guesses) this.#recent.set(snapshot);
   }
 }

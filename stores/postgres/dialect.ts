@@ -1,5 +1,5 @@
 import type { Dialect, Preceding } from '../sql/dialect.js';
-import { type Fragment, join, raw, sql } from '../sql/fragment.js';
+import { type Fragment, join, NOTHING, raw, sql } from '../sql/fragment.js';
 
 /** Bound as text, because postgres.js would encode a parameter of the type json a second time. */
 const asJson = (value: unknown): Fragment => sql`CAST(${JSON.stringify(value)} AS TEXT)::json`;
@@ -36,7 +36,8 @@ export const POSTGRES: Dialect = {
       sql`main AS (${chain.main(after('before'))})`,
       ...chain.after(after('main')).map((step, index) => sql`${raw(`after${index}`)} AS (${step})`),
     ];
-    return { with: join(steps, ', '), main: raw('SELECT * FROM main') };
+    const more = chain.alsoReturn ? sql` UNION ALL ${chain.alsoReturn(after('main'))}` : NOTHING;
+    return { with: join(steps, ', '), main: sql`SELECT * FROM main${more}` };
   },
 
   findIndex: ({ tokens, named }, suffix) => sql`SELECT 1 AS found FROM pg_index JOIN pg_class ON oid = indexrelid

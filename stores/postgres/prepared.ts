@@ -18,7 +18,7 @@ import { codeOf } from './sqlstate.js';
 /** How many milliseconds the result of a check is trusted. */
 const CHECK_LIFETIME = 2000;
 /** Limits the server's memory for each connection. Further statements are sent unprepared. */
-const MAX_STATEMENTS = 24;
+const MAX_STATEMENTS = 48;
 /** Reading a whole table of up to this many bytes is about as fast as using an index. */
 const TINY_TABLE = 64 * 1024;
 
@@ -32,10 +32,10 @@ const sizeClassOf = (bytes: string): number => Math.ceil(Math.log2(Math.max(Numb
 class PreparedStatements {
   readonly #client: PostgresClient & { processID?: number };
   readonly #tables: Tables;
-  /** Each statement's name, by its text. */
+  /** The name of each statement for the current table sizes, by the statement's text. */
   readonly #names = new Map<string, string>();
-  /** The statements that were prepared for other table sizes, and are not deallocated yet. */
-  #outdated: string[] = [];
+  /** Includes the statements for earlier table sizes. They stay on the server, because removing them takes a round trip. */
+  #count = 0;
   #sizeClasses = '';
   #checkedAt = -Infinity;
   #isEnabled: boolean;
@@ -72,32 +72,18 @@ class PreparedStatements {
     this.#isEnabled = Number(backendId) === this.#client.processID;
     this.#checkedAt = monotonicTime();
     const sizeClasses = sizes.map(sizeClassOf).join();
-    if (sizeClasses !== this.#sizeClasses) {
-      this.#outdated.push(...this.#names.values());
-      this.#names.clear();
-      this.#sizeClasses = sizeClasses;
-    }
+    if (sizeClasses !== this.#sizeClasses) this.#names.clear();
+    this.#sizeClasses = sizeClasses;
     return rows;
   }
 
-  async #sendPrepared(sql: Sql, call: Call): Promise<Row[]> {
-    if (this.#outdated.length > 0) await this.#deallocateOutdated(call);
+  #sendPrepared(sql: Sql, call: Call): Promise<Row[]> {
     const text = textOf(sql);
-    const known = this.#names.get(text);
-    if (known === undefined && this.#names.size === MAX_STATEMENTS) return send(this.#client, text, sql.values, call);
-    const name = known ?? `token_action_${randomBytes(8).toString('hex')}`;
-    this.#names.set(text, name);
-    return send(this.#client, text, sql.values, call, name);
-  }
-
-  async #deallocateOutdated(call: Call): Promise<void> {
-    // A statement has a name here even if sending it failed, so the server may not know every name.
-    const names = this.#outdated.splice(0).map((name) => `'${name}'`);
-    const text = `DO $$ DECLARE found TEXT; BEGIN
-      FOR found IN SELECT name FROM pg_prepared_statements WHERE name IN (${names.join()}) LOOP
-        EXECUTE 'DEALLOCATE ' || found;
-      END LOOP; END $$`;
-    await send(this.#client, text, [], call.aside());
+    if (!this.#names.has(text) && this.#count < MAX_STATEMENTS) {
+      this.#names.set(text, `token_action_${randomBytes(8).toString('hex')}`);
+      this.#count++;
+    }
+    return send(this.#client, text, sql.values, call, this.#names.get(text));
   }
 }
 

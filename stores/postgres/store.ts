@@ -53,8 +53,8 @@ const batchesOn = new WeakMap<object, Map<string, Batches>>();
 export function postgresStoreOn(session: Session, options: PostgresStoreOptions): Store {
   const tables = tablesOf(options);
   const guard = new TableGuard(session, tables);
-  const statements = new Statements(tables, POSTGRES);
   const { joinsTransactions } = session;
+  const statements = new Statements(tables, POSTGRES, { savesTrips: !joinsTransactions });
 
   const runner =
     (send: typeof changeInTime): Run =>

@@ -92,11 +92,7 @@ function redisRecords(dispatcher: Dispatcher, backend: Backend): Records {
         const granted = !used && reply[0] !== '-';
         const record = readRecord(key, granted ? reply : reply.slice(1));
         if (granted || !record.terms || call.abandoned) return { granted, used, record, receipt };
-        // On a token with terms the engine decides, and starts from this record. A token within a limit goes back to the
-        // core instead, if this reply has all that the core needs to know about the token.
-        if (!record.terms.held) engine.remember({ record, entries: new Map() });
-        const isComplete = record.terms.limit && !record.terms.held && !used;
-        return isComplete ? { granted, used, record } : spendByStep(key, spend, call);
+        return engine.afterDecline(record, used) ?? spendByStep(key, spend, call);
       });
     },
 

@@ -31,6 +31,8 @@ export interface Chain {
   /** Changes the table of tokens, and returns the chain's rows. */
   main(preceding: Preceding): Fragment;
   after(preceding: Preceding): Fragment[];
+  /** Selects more rows for the chain to return, with the same columns as the rows of `main`. */
+  readonly alsoReturn?: ((preceding: Preceding) => Fragment) | undefined;
 }
 
 type Columns = Readonly<Record<string, 'TEXT' | 'BIGINT'>>;

@@ -51,8 +51,11 @@ export class Expressions {
   readonly entries: Fragment;
   readonly tables: Tables;
   readonly dialect: Dialect;
+  /** Set if a round trip to the database costs more than a longer statement does. */
+  readonly savesTrips: boolean;
 
-  constructor(tables: Tables, dialect: Dialect) {
+  constructor(tables: Tables, dialect: Dialect, { savesTrips = false } = {}) {
+    this.savesTrips = savesTrips;
     this.tables = tables;
     this.dialect = dialect;
     this.tokens = raw(tables.tokens);

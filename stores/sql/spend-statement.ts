@@ -8,10 +8,10 @@ import { MAX_COUNT } from '../contract/counts.js';
 import { PLAIN, WITH_TERMS } from '../contract/format.js';
 import { PAST_EXPIRY, PAST_EXPIRY_OR_REVOCATION } from '../contract/retention.js';
 import type { Spend, Target } from '../contract/store.js';
-import type { Statement } from './dialect.js';
+import type { Preceding, Statement } from './dialect.js';
 import { counter, counterWith, countOf, type Expressions, hasNotEnded } from './expressions.js';
-import { alsoEquals, type Fragment, int, raw, sql } from './fragment.js';
-import { storedActor, TALLY_NAME } from './rows.js';
+import { alsoEquals, type Fragment, int, NOTHING, raw, sql } from './fragment.js';
+import { type Row, storedActor, TALLY_NAME } from './rows.js';
 
 /** The same rule as `retentionWith()`. */
 const RETENTION = raw(`CASE WHEN retention = ${PAST_EXPIRY} AND expires_at IS NULL AND tries > 1
@@ -27,9 +27,27 @@ const allows = ({ amount, subject, resource }: Spend, now: number): Fragment =>
   sql`${isOrdinary(now)}${alsoEquals('subject', subject)}${alsoEquals('resource', resource)} AND ${hasNotEnded(now)}
     AND (tries IS NULL OR tries - CASE retention WHEN 0 THEN 1 ELSE 0 END >= ${amount})`;
 
+/** Whether a row of the statement's result is a token that granted the spend, rather than a token that declined it. */
+export const isGrantedRow = (row: Row): boolean => Number(row.is_granted) === 1;
+
+/**
+ * Selects the targets whose rules keep the fast path closed, so that the caller does not have to load them. A token is left
+ * out if its row alone is not enough to decide the spend, because the token has holds or the actor has an entry.
+ */
+function declinedByRules(expressions: Expressions, isTarget: Fragment, actor: string | null, now: number): Fragment {
+  const { tokens, entries } = expressions;
+  const hasNoEntry =
+    actor === null
+      ? NOTHING
+      : sql`AND NOT EXISTS (SELECT 1 FROM ${entries} AS entry WHERE entry.key = ${tokens}.key AND actor = ${storedActor(actor)})`;
+  return sql`SELECT *, ${expressions.tallyEntry(tokens)} AS tally_entry, 0 AS is_granted FROM ${tokens}
+    WHERE ${isTarget} AND ${counter('ordinaryFrom')} > ${now} AND ${counter('held')} = 0 ${hasNoEntry}`;
+}
+
 /**
  * Makes the same spend on each target, and returns the rows of those that granted it. Several targets are only allowed
- * without a receipt, and those that another transaction has locked are skipped.
+ * without a receipt, and those that another transaction has locked are skipped. With `expressions.savesTrips`, the
+ * statement also returns the rows of `declinedByRules`.
  *
  * A receipt is stored under the actor's name, or under its own name if the spend has no actor.
  */
@@ -56,6 +74,10 @@ export function spendStatement(
       : sql`INSERT INTO ${entries} (key, actor, receipt) SELECT key, ${actor === null ? receipt : storedActor(actor)}, ${receipt}
           FROM ${tokens} WHERE ${among} AND ${needsReceipt} AND ${allowed} ${lock} ON CONFLICT DO NOTHING`;
 
+  // If the only target granted the spend, the database can skip this lookup.
+  const declined = ({ succeeded }: Preceding): Fragment =>
+    declinedByRules(expressions, targets.length === 1 ? sql`${among} AND NOT (${succeeded})` : among, actor, now);
+
   return dialect.chain(tables, {
     before: storeReceipt,
     main({ succeeded }) {
@@ -65,8 +87,10 @@ export function spendStatement(
           consumed_at = CASE WHEN tries = ${amount} THEN ${int(now)} END,
           forget_at = CASE WHEN tries = ${amount} THEN COALESCE(${forgetAt}, forget_at) ELSE forget_at END,
           rank = CASE WHEN tries IS NULL AND scope IS NULL AND rank IS NOT NULL THEN ${least}(rank + ${amount}, ${MAX}) ELSE rank END
-        WHERE ${isTarget} AND ${isGranted} RETURNING *, ${expressions.tallyEntry(tokens, lock)} AS tally_entry`;
+        WHERE ${isTarget} AND ${isGranted} RETURNING *, ${expressions.tallyEntry(tokens, lock)} AS tally_entry,
+          1 AS is_granted`;
     },
+    alsoReturn: expressions.savesTrips ? declined : undefined,
     // An unlimited token counts its used tries. For a bound token, that count is an entry.
     after: ({ changedTokens }) => [
       sql`UPDATE ${entries} SET receipt = ${counterWith(sql`${least}(${countOf('receipt')} + ${amount}, ${MAX})`)}

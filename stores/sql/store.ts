@@ -14,7 +14,7 @@ import { ALONE, type Batches } from './batches.js';
 import type { Statement } from './dialect.js';
 import { isEntryRow, type Row, storedName, toEntry, toRecord, toRecords } from './rows.js';
 import { adviceOnIndex, NEVER, OPTIONAL_INDEXES } from './schema.js';
-import { spendStatement } from './spend-statement.js';
+import { isGrantedRow, spendStatement } from './spend-statement.js';
 import { type Bookmark, ENTRIES_STEP, PAGE, type Statements } from './statements.js';
 import { insertsEntries, isShareable, RACED_ENTRY, writeStatement } from './write-statement.js';
 
@@ -96,7 +96,7 @@ export function sqlStore(statements: Statements, run: Run, options: SqlOptions):
   const count = async (statement: Statement, call: Call): Promise<number> => (await run(statement, call)).length;
   let hasHandleIndex = false;
 
-  /** Returns `undefined` if the statement declined the spend. The engine then decides. */
+  /** Returns `undefined` if the engine has to decide the spend. */
   async function spendFast(key: string, spend: Spend, call: Call): Promise<Spending | undefined> {
     const receipt = mayRollBack || spend.actor !== null ? newReceipt(spend.amount) : undefined;
     const shared = receipt === undefined ? batches?.spend?.(key, spend, call) : undefined;
@@ -105,6 +105,7 @@ export function sqlStore(statements: Statements, run: Run, options: SqlOptions):
       run(spendStatement(statements, targets, spend, call.now, receipt), call, FREQUENT),
     );
     if (!row) return undefined;
+    if (!isGrantedRow(row)) return engine.afterDecline(toRecord(row), false);
     const isUnlimited = row.tries === null;
     const record = toRecord(row, isUnlimited ? spend.amount : 0);
     return { granted: true, record, used: false, receipt: isUnlimited && spend.actor === null ? undefined : receipt };

@@ -110,8 +110,8 @@ export function batchStore(database: BatchDatabase, options: TableOptions): Stor
     }
     return withTables(partsOf(statement), call);
   };
-  const statements = new Statements(tables, SQLITE);
   const mayRollBack = database.joinsTransactions;
+  const statements = new Statements(tables, SQLITE, { savesTrips: !mayRollBack });
   const batches = { insert: insertsOfOneTick(statements, run) };
   return defineStore(sqlStore(statements, run, { mayRollBack, sharesWrites: false, batches }), { mayRollBack });
 }

@@ -30,7 +30,8 @@ export const SQLITE: Dialect = {
       hasChanged: () => SUCCEEDED,
       changedTokens: (condition) => sql`(SELECT * FROM ${raw(tokens)} WHERE ${SUCCEEDED} AND ${condition}) AS main`,
     };
-    return [...(chain.before ? [chain.before] : []), chain.main(preceding), ...chain.after(preceding)];
+    const steps = [chain.before, chain.main(preceding), chain.alsoReturn?.(preceding), ...chain.after(preceding)];
+    return steps.filter((step) => step !== undefined);
   },
 
   findIndex: ({ named }, suffix) => sql`SELECT 1 AS found FROM sqlite_master

@@ -3,7 +3,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { forThisTest } from '../support/for-this-test.js';
 import { all } from '../support/observe.js';
-import { queryOnce, startPostgres } from '../support/postgres-server.js';
+import { queryOnce, quietPool, startPostgres } from '../support/postgres-server.js';
 import { ROOT } from '../support/processes.js';
 import { buildRelease, loadFrom, RELEASES } from './build.js';
 import { FEATURES } from './features.js';
@@ -123,4 +123,17 @@ describe.each(['0.2.0', '0.3.0'])('a store that was written for %s', (version) =
       message: expect.stringMatching(/has no (change|entries|scan)\(\)/),
     });
   });
+});
+
+test('a copy of 0.3.0 and the current code can use one Postgres pool in one process', async () => {
+  const server = await forThisTest(startPostgres());
+  const pool = await forThisTest(
+    Object.assign(quietPool({ connectionString: server.url }), { stop: () => pool.end() }),
+  );
+  const [now, earlier] = [current, released['0.3.0']].map(({ createTokens, postgresStore }) =>
+    createTokens({ store: postgresStore(pool), until: '1h' }),
+  );
+  const { id } = await now.tries(2);
+
+  expect([(await earlier.consume(id)).tries, (await now.consume(id)).tries]).toEqual([1, 0]);
 });

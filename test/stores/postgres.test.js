@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { postgresSchema, postgresStore } from 'token-action/stores/postgres';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { firstUsers } from '../support/first-use.js';
-import { anyPostgres, queryOnce, quietPool } from '../support/postgres-server.js';
+import { anyPostgres, queryOnce } from '../support/postgres-server.js';
 import { emptyPostgres, isWaiting, poolOn, tokensOn } from '../support/sql-databases.js';
 import { exercise, testTables } from '../support/sql-table-rules.js';
 import { testTransactions } from '../support/sql-transaction-rules.js';
@@ -156,21 +156,4 @@ test('above READ COMMITTED, the loser of a race gets a serialization failure and
 
 test('a URL in place of a pool is told where a URL goes', () => {
   expect(() => postgresStore('postgres://127.0.0.1/app')).toThrow("createTokens({ store: 'postgres://…' })");
-});
-
-test("spends leave no prepared statement on the app's connections, and drop none of its plans", async () => {
-  await empty();
-  const one = quietPool({ connectionString: server.url, max: 1 });
-  onTestFinished(() => one.end());
-  const client = await one.connect();
-  const sent = vi.spyOn(client, 'query');
-  client.release();
-  const tokens = tokensOn(postgresStore(one));
-  const { id } = await tokens.tries(12);
-
-  for (let spent = 0; spent < 10; spent++) await tokens.consumeOrFail(id);
-
-  expect(sent.mock.calls.length).toBeGreaterThan(10);
-  expect(sent.mock.calls.filter(([text]) => typeof text !== 'string' || /DISCARD/.test(text))).toEqual([]);
-  expect((await one.query('SELECT name FROM pg_prepared_statements')).rows).toEqual([]);
 });

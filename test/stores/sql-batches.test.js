@@ -19,7 +19,11 @@ async function onPostgres() {
   await tokens.create();
   const query = vi.spyOn(pg.Client.prototype, 'query');
   onTestFinished(() => query.mockRestore());
-  return { tokens, other, commits: () => query.mock.calls.splice(0).filter(([text]) => /^WITH/.test(text)).length };
+  return {
+    tokens,
+    other,
+    commits: () => query.mock.calls.splice(0).filter(([sent]) => /^WITH/.test(sent.text ?? sent)).length,
+  };
 }
 
 const onSqlite = (Database) => async () => {

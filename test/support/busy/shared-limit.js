@@ -59,16 +59,15 @@ export function testSharedLimit(siteOf, { perSecond, distant: { callers, latency
 
   if (!hasNetwork) return;
 
-  test('a call on a code takes at most 4 round trips, or 5 for a refund by actor and a spend with no key', async () => {
+  test('a call on a code takes at most 4 round trips, or 5 for a refund by actor', async () => {
     const [near, app] = await openApps(siteOf(), [0, 10]);
     const { id, codes } = await createCampaign(near, 1000, 8);
     const [open] = await near.createWithin(id, 1, 500);
     expect(countsOf(await near.fill('hold', open, 100, 400))).toEqual({ granted: 300 });
-    // On SQL, a spend with no key first tries the statement for plain tokens, which declines it and returns nothing.
     const callsFrom = (first) => [
       [4, 'granted', 'check', codes[first], orderOf(first)],
-      [5, 'granted', 'buy', 'anonymous', codes[first], first],
-      [5, 'granted', 'buy', 'actor', codes[first + 1], first + 1],
+      [4, 'granted', 'buy', 'anonymous', codes[first], first],
+      [4, 'granted', 'buy', 'actor', codes[first + 1], first + 1],
       [4, 'granted', 'buy', 'named', codes[first + 2], first + 2],
       [4, 'granted', 'buy', 'hold', codes[first + 3], first + 3],
       [4, 'granted', 'buy', 'named', codes[first + 3], first + 3],
