@@ -47,9 +47,20 @@ export function totalOf(record: TokenRecord): number | null {
   return record.tries === Infinity ? Infinity : (record.tally as number);
 }
 
+/**
+ * Returns a copy that the caller may change. The fields are listed because `{ ...record }` is several times slower on
+ * Node 20. A record with no tally may come from a store written for an earlier release, so all its fields are kept.
+ */
+export function copyOf(record: TokenRecord): { -readonly [Field in keyof TokenRecord]: TokenRecord[Field] } {
+  if (record.tally === undefined) return { ...record };
+  const { key, handle, createdAt, expiresAt, retention, tries, consumedAt, revokedAt, binding, payload, tally, terms } =
+    record;
+  return { key, handle, createdAt, expiresAt, retention, tries, consumedAt, revokedAt, binding, payload, tally, terms };
+}
+
 /** Returns the record with another balance and tally. Also sets the fields that follow from the balance. */
 export function withCounts(record: TokenRecord, balance: number, tally: number | undefined, now: number): TokenRecord {
-  const next: { -readonly [Field in keyof TokenRecord]: TokenRecord[Field] } = { ...record };
+  const next = copyOf(record);
   next.tries = Math.max(balance, 0);
   next.consumedAt = balance > 0 ? null : (record.consumedAt ?? now);
   next.retention = retentionWith(record, Math.max(record.tries, next.tries, tally ?? 0));

@@ -1,6 +1,7 @@
 // Format versions, and the checks that a record passes when it comes out of a backend.
 
 import { brand } from './copies.js';
+import { copyOf } from './counts.js';
 import type { Rules, Terms, TokenRecord } from './store.js';
 
 /** The format of a plain token, which is a token without terms. Every release reads this format. */
@@ -79,5 +80,5 @@ export function withUnpackedTerms(record: TokenRecord, counters: TermCounters): 
   const [json = '', payload, ...rest] = record.payload.split('\t');
   if (json[0] !== '{' || payload === undefined || rest.length > 0) throw new UnreadableRecord();
   const terms: Terms = Object.assign(parseStored<Rules>(json), counters);
-  return { ...record, payload, terms, tally: terms.uncounted ? undefined : record.tally };
+  return Object.assign(copyOf(record), { payload, terms, tally: terms.uncounted ? undefined : record.tally });
 }

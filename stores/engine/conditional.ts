@@ -41,7 +41,7 @@ export interface EngineOptions {
 
 /** A step, with an optional shortcut that is tried first when the step runs alone. The shortcut may return `undefined`. */
 export interface EngineStep<Result> extends Step<Result> {
-  readonly shortcut?: (call: Call) => Promise<Result | undefined>;
+  shortcut?: (call: Call) => Promise<Result | undefined>;
 }
 
 type Settled = PromiseSettledResult<unknown>;

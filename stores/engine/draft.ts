@@ -4,7 +4,7 @@
 // A store that runs steps under a lock only needs the resulting record and entries. A store that is shared between
 // processes also uses the dependencies, to write the decision even if other changes have landed since the token was read.
 
-import { afterSpend, expectCountable, freeAt, MAX_COUNT } from '../contract/counts.js';
+import { afterSpend, copyOf, expectCountable, freeAt, MAX_COUNT } from '../contract/counts.js';
 import { parseStored } from '../contract/format.js';
 import type { Decision, Hold, NamedSpend, Reading, Step, Terms, TokenRecord } from '../contract/store.js';
 import { hasHoldPages, withoutPages } from '../earlier-releases/format-2.js';
@@ -102,7 +102,9 @@ export class Draft {
 
   /** On a plain token, this also creates the terms. */
   setTerms(change: Terms = {}): void {
-    this.record = { ...this.record, terms: Object.assign({}, this.record.terms, change) };
+    const record = copyOf(this.record);
+    record.terms = Object.assign({}, record.terms, change);
+    this.record = record;
   }
 
   /** Uses tries, or gives them back if the amount is negative. */

@@ -1,6 +1,7 @@
 // The last state in which this process saw each recently used token. The engine can decide on that state and write at
 // once, which saves a round trip. The state may be stale: the write's conditions then fail, and the engine loads the token.
 
+import { copyOf } from '../contract/counts.js';
 import type { TokenRecord } from '../contract/store.js';
 import type { Snapshot } from './write.js';
 
@@ -27,7 +28,7 @@ export class RecentTokens {
     const known = isKept ? earlier.entries : new Map<string, string | null>();
     for (const [name, value] of entries) known.set(name, value);
     if (!earlier && this.#tokens.size === MAX_TOKENS) this.delete(this.#tokens.keys().next().value as string);
-    this.#tokens.set(record.key, { record: { ...record, payload: '' }, entries: known });
+    this.#tokens.set(record.key, { record: Object.assign(copyOf(record), { payload: '' }), entries: known });
   }
 
   delete(key: string): void {

@@ -4,7 +4,7 @@
 // conflict only if they change the same entry, change the token's rules, or compete for the last free tries. A backend
 // applies a write by comparing, storing and adding. It does not need to know why the conditions are what they are.
 
-import { balanceOf, freeAt, withCounts } from '../contract/counts.js';
+import { balanceOf, copyOf, freeAt, withCounts } from '../contract/counts.js';
 import { writeRules } from '../contract/format.js';
 import { isRevocable, ordinaryFrom } from '../contract/lifecycle.js';
 import type { Hold, TokenRecord } from '../contract/store.js';
@@ -216,5 +216,5 @@ export function recordAfter(step: WritingStep, last: WritingStep, written: Token
 
   const heldBy = ({ terms }: TokenRecord): number => (terms?.holds ?? []).reduce((sum, [, amount]) => sum + amount, 0);
   const held = Math.max((written.terms?.held ?? 0) - (heldBy(final) - heldBy(own)), 0);
-  return { ...record, terms: { ...record.terms, held } };
+  return Object.assign(copyOf(record), { terms: { ...record.terms, held } });
 }

@@ -84,10 +84,10 @@ export function storeOn(session: Session): Store {
     diagnose: (call) => diagnose(session, call),
 
     spend(key, spend, call) {
-      const step = spendStep(spend, call.now, joinsTransactions);
-      if (joinsTransactions || spend.actor !== null || !isOrdinary(spend)) return writer.change(key, step, call);
-      const withShortcut: EngineStep<Spending> = { ...step, shortcut: (alone) => spendShared(key, spend, alone) };
-      return writer.change(key, withShortcut, call);
+      const step: EngineStep<Spending> = spendStep(spend, call.now, joinsTransactions);
+      const isFast = !joinsTransactions && spend.actor === null && isOrdinary(spend);
+      if (isFast) step.shortcut = (alone) => spendShared(key, spend, alone);
+      return writer.change(key, step, call);
     },
 
     async create(record, call) {

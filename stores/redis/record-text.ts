@@ -66,13 +66,14 @@ function readBinding(subject = '', resource = '', place = ''): Binding | null {
 
 const optional = (text: string | undefined): number | null => (text ? Number(text) : null);
 
-/** Parses a record in a script's reply. Such a record has no list of applied calls, and the script has checked its format. */
+/** Parses a record in a script's reply. The script has already checked the record's format. */
 export function readRecord(key: string, text: string): TokenRecord {
   const fields = text.split('\t');
   const format = Number(fields[0]);
   const hasTerms = format === WITH_TERMS || format === PAGED_TERMS;
   if (hasTerms ? fields.length <= FIELDS : fields.length !== FIELDS) throw new UnreadableRecord();
-  const counters = (fields[1] as string).slice(1, -1);
+  const state = fields[1] as string;
+  const counters = state[0] === '+' ? state.slice(1, state.indexOf(';')) : '';
   const record: TokenRecord = {
     key,
     handle: fields[7] as string,

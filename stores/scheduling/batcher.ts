@@ -35,10 +35,11 @@ class Waiting<Item, Result> {
   }
 }
 
-interface Group<Item, Result> {
-  readonly name: string;
-  waiting: Set<Waiting<Item, Result>>;
-  running: number;
+class Group<Item, Result> {
+  waiting = new Set<Waiting<Item, Result>>();
+  running = 0;
+
+  constructor(readonly name: string) {}
 }
 
 /** Calls that are about to time out are skipped, because a batch has the earliest deadline of its calls. */
@@ -77,7 +78,7 @@ export class Batcher<Item, Result> {
   #group(name: string): Group<Item, Result> {
     let group = this.#groups.get(name);
     if (!group) {
-      group = { name, waiting: new Set(), running: 0 };
+      group = new Group(name);
       this.#groups.set(name, group);
     }
     return group;

@@ -14,7 +14,7 @@ import type { Write } from '../engine/write.js';
 import { Batcher, MAX_TIME_SPREAD } from '../scheduling/batcher.js';
 import type { Statement } from './dialect.js';
 import type { Row } from './rows.js';
-import { spendStatement } from './spend-statement.js';
+import { commonSpendStatement, spendStatement } from './spend-statement.js';
 import type { Load, Statements } from './statements.js';
 import { writeStatement } from './write-statement.js';
 
@@ -54,7 +54,10 @@ export async function runTogether<Item>(
   });
 }
 
-/** Shares inserts and ordinary spends. */
+/**
+ * Shares inserts and ordinary spends. Where round trips cost nothing, the shared spend is the cheaper
+ * `commonSpendStatement`, and a spend that it does not grant is sent alone.
+ */
 export function sharedStatements(
   statements: Statements,
   run: RunShared,
@@ -70,12 +73,13 @@ export function sharedStatements(
       ),
     limits,
   );
+  const sharedSpend = statements.savesTrips ? spendStatement : commonSpendStatement;
   const spends = new Batcher<[key: string, spend: Spend], Row[] | Alone>((asked, call) => {
     const send = (some: typeof asked) => {
       const targets = some.map(([key, { handle }]) => ({ key, handle }));
-      return run(spendStatement(statements, targets, asked[0]?.[1] as Spend, call.now), call);
+      return run(sharedSpend(statements, targets, asked[0]?.[1] as Spend, call.now), call);
     };
-    return runTogether(asked, ([key]) => key, send, []);
+    return runTogether(asked, ([key]) => key, send, statements.savesTrips ? [] : ALONE);
   }, limits);
 
   return {

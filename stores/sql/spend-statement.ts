@@ -27,8 +27,29 @@ const allows = ({ amount, subject, resource }: Spend, now: number): Fragment =>
   sql`${isOrdinary(now)}${alsoEquals('subject', subject)}${alsoEquals('resource', resource)} AND ${hasNotEnded(now)}
     AND (tries IS NULL OR tries - CASE retention WHEN 0 THEN 1 ELSE 0 END >= ${amount})`;
 
+const takeTries = ({ amount }: Spend, now: number): Fragment =>
+  sql`tries = tries - ${amount}, consumed_at = CASE WHEN tries = ${amount} THEN ${int(now)} END`;
+
+/**
+ * Like `spendStatement` with no receipt, but only for the most common tokens: those with a limit on tries, an expiry and
+ * the default retention. A spend changes no indexed column of such a token. That halves the cost on SQLite, which rewrites
+ * the index of every column that a statement sets, even if the value stays the same.
+ */
+export function commonSpendStatement(
+  expressions: Expressions,
+  targets: readonly Target[],
+  spend: Spend,
+  now: number,
+): Statement {
+  const { tokens } = expressions;
+  const isCommon = raw(`tries IS NOT NULL AND expires_at IS NOT NULL AND retention = ${PAST_EXPIRY}`);
+  return sql`UPDATE ${tokens} SET ${takeTries(spend, now)}
+    WHERE ${expressions.isAmong(targets)} AND ${isCommon} AND ${allows(spend, now)}
+    RETURNING *, ${expressions.tallyEntry(tokens)} AS tally_entry`;
+}
+
 /** Whether a row of the statement's result is a token that granted the spend, rather than a token that declined it. */
-export const isGrantedRow = (row: Row): boolean => Number(row.is_granted) === 1;
+export const isGrantedRow = (row: Row): boolean => !Number(row.is_declined);
 
 /**
  * Selects the targets whose rules keep the fast path closed, so that the caller does not have to load them. A token is left
@@ -40,7 +61,7 @@ function declinedByRules(expressions: Expressions, isTarget: Fragment, actor: st
     actor === null
       ? NOTHING
       : sql`AND NOT EXISTS (SELECT 1 FROM ${entries} AS entry WHERE entry.key = ${tokens}.key AND actor = ${storedActor(actor)})`;
-  return sql`SELECT *, ${expressions.tallyEntry(tokens)} AS tally_entry, 0 AS is_granted FROM ${tokens}
+  return sql`SELECT *, ${expressions.tallyEntry(tokens)} AS tally_entry, 1 AS is_declined FROM ${tokens}
     WHERE ${isTarget} AND ${counter('ordinaryFrom')} > ${now} AND ${counter('held')} = 0 ${hasNoEntry}`;
 }
 
@@ -83,12 +104,11 @@ export function spendStatement(
     main({ succeeded }) {
       const isGranted = storeReceipt ? sql`(${succeeded} OR (NOT (${needsReceipt}) AND ${allowed}))` : allowed;
       const forgetAt = expressions.forgetAt(int(now), NULL, EXPIRES_AT, RETENTION);
-      return sql`UPDATE ${tokens} SET tries = tries - ${amount}, retention = ${RETENTION},
-          consumed_at = CASE WHEN tries = ${amount} THEN ${int(now)} END,
+      return sql`UPDATE ${tokens} SET ${takeTries(spend, now)}, retention = ${RETENTION},
           forget_at = CASE WHEN tries = ${amount} THEN COALESCE(${forgetAt}, forget_at) ELSE forget_at END,
           rank = CASE WHEN tries IS NULL AND scope IS NULL AND rank IS NOT NULL THEN ${least}(rank + ${amount}, ${MAX}) ELSE rank END
-        WHERE ${isTarget} AND ${isGranted} RETURNING *, ${expressions.tallyEntry(tokens, lock)} AS tally_entry,
-          1 AS is_granted`;
+        WHERE ${isTarget} AND ${isGranted} RETURNING *, ${expressions.tallyEntry(tokens, lock)} AS tally_entry
+          ${expressions.savesTrips ? raw(', 0 AS is_declined') : NOTHING}`;
     },
     alsoReturn: expressions.savesTrips ? declined : undefined,
     // An unlimited token counts its used tries. For a bound token, that count is an entry.

@@ -154,9 +154,9 @@ export function sqlStore(statements: Statements, run: Run, options: SqlOptions):
 
     spend(key, spend, call) {
       const step: EngineStep<Spending> = spendStep(spend, call.now, mayRollBack);
-      if (!isOrdinary(spend) || !mayUseFastPath(engine.lastSeen(key), call.now)) return engine.change(key, step, call);
-      const withShortcut: EngineStep<Spending> = { ...step, shortcut: (alone) => spendFast(key, spend, alone) };
-      return engine.change(key, withShortcut, call);
+      const isFast = isOrdinary(spend) && mayUseFastPath(engine.lastSeen(key), call.now);
+      if (isFast) step.shortcut = (alone) => spendFast(key, spend, alone);
+      return engine.change(key, step, call);
     },
 
     async entries(record, after = '', call) {

@@ -40,7 +40,7 @@ local function hasHandle(handle)
   return handle == '' or handle == match(token.tail, '^%w+')
 end
 
--- The record's text. Replies leave out the list of applied calls, which is long on a busy token.
+-- The record's text. Replies usually leave out the list of applied calls, which is long on a busy token.
 local function textOf(applied)
   return token.format .. '\t' .. token.counters .. (applied or '') .. '\t' .. token.tries .. '\t' .. token.expires .. '\t'
     .. token.consumed .. '\t' .. token.revoked .. '\t' .. token.retention .. '\t' .. token.tail
@@ -75,9 +75,12 @@ local function makeHash()
   call('DEL', token.key)
 end
 
--- Writes `token` back. The key expires when the record is forgotten.
-local function save(now)
-  local key, text, ttl = token.key, textOf(token.applied), forgetAt() - now
+-- Writes `token` back, and returns the stored text. The key expires when the record is forgotten. A caller that has not
+-- changed that time can pass `keepsTtl`, which is faster.
+local function save(now, keepsTtl)
+  local key, text = token.key, textOf(token.applied)
+  if keepsTtl and not token.isHash then return call('SET', key, text, 'KEEPTTL') and text end
+  local ttl = forgetAt() - now
   ttl = ttl < NEVER and digits(math.max(ttl, 1))
   if token.isHash then
     call('HSET', key, 'record', text)
@@ -87,4 +90,5 @@ local function save(now)
   else
     call('SET', key, text)
   end
+  return text
 end

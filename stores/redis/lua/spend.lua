@@ -14,9 +14,9 @@
 -- The arguments of the current call. Neighbouring calls often have the same arguments, which are then parsed once.
 local spend = { text = nil, now = 0, nowText = '', amount = 0, handle = '', subject = '', resource = '', receipt = '', actor = '' }
 
--- The consecutive calls on one key. `resent` lists those that an earlier copy of this batch has applied. `unsaved` is nil
--- until the first grant, and then lists the later grants.
-local run = { key = nil, resent = nil, unsaved = nil, now = 0 }
+-- The consecutive calls on one key. `resent` lists those that an earlier copy of this batch has applied. `unsaved` lists
+-- the grants after the first, in the notation of resends.lua.
+local run = { key = nil, resent = nil, hasSaved = false, unsaved = '', now = 0 }
 
 local function parse(text)
   local amount
@@ -26,11 +26,11 @@ local function parse(text)
 end
 
 local function endRun()
-  if run.unsaved and #run.unsaved > 0 then
-    token.applied = sub(token.applied, 1, -2) .. table.concat(run.unsaved) .. ';'
+  if run.unsaved ~= '' then
+    token.applied = sub(token.applied, 1, -2) .. run.unsaved .. ';'
     save(run.now)
   end
-  run.key, run.unsaved = nil, nil
+  run.key, run.hasSaved, run.unsaved = nil, false, ''
 end
 
 local function isBoundAsAsked()
@@ -86,15 +86,16 @@ local replies = each(function(key, arguments)
     return '=' .. textOf()
   end
   take()
-  if run.unsaved then
-    run.unsaved[#run.unsaved + 1] = ',' .. letter .. '=' .. token.tries
+  if run.hasSaved then
+    run.unsaved = run.unsaved .. ',' .. letter .. '=' .. token.tries
   else
     markApplied(spend.now)
-    save(spend.now)
-    run.unsaved = {}
+    -- Under the default retention, a token that has an expiry is forgotten at the same time whether or not it is used up.
+    reply = save(spend.now, token.retention == PAST_EXPIRY and token.expires ~= '')
   end
-  run.key, run.now = key, spend.now
-  return textOf()
+  run.key, run.hasSaved, run.now = key, true, spend.now
+  -- Building a second text costs more than sending a short list of applied calls.
+  return #token.applied < 100 and reply or textOf()
 end)
 
 endRun()
