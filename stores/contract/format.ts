@@ -77,8 +77,11 @@ export type TermCounters = Pick<Terms, 'held' | 'debt' | 'lapsedAt' | 'nextLapse
 
 /** Completes a record of format 3 from Redis or SQL, whose `payload` is still `<rules> tab <payload>`. */
 export function withUnpackedTerms(record: TokenRecord, counters: TermCounters): TokenRecord {
-  const [json = '', payload, ...rest] = record.payload.split('\t');
-  if (json[0] !== '{' || payload === undefined || rest.length > 0) throw new UnreadableRecord();
-  const terms: Terms = Object.assign(parseStored<Rules>(json), counters);
-  return Object.assign(copyOf(record), { payload, terms, tally: terms.uncounted ? undefined : record.tally });
+  const rulesEnd = record.payload.indexOf('\t');
+  const unpacked = copyOf(record);
+  unpacked.payload = record.payload.slice(rulesEnd + 1);
+  if (record.payload[0] !== '{' || rulesEnd < 0 || unpacked.payload.includes('\t')) throw new UnreadableRecord();
+  unpacked.terms = Object.assign(parseStored<Rules>(record.payload.slice(0, rulesEnd)), counters);
+  if (unpacked.terms.uncounted) unpacked.tally = undefined;
+  return unpacked;
 }

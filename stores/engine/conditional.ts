@@ -15,8 +15,8 @@ import { sleep } from '../contract/timers.js';
 import { hasHoldPages, PAGE_MARK } from '../earlier-releases/format-2.js';
 import { Batcher, NeedsMoreTime } from '../scheduling/batcher.js';
 import type { DraftDecision } from './draft.js';
-import { RecentTokens } from './recent-tokens.js';
-import { recordAfter, type Snapshot, type StoredEntries, type Write, type WritingStep, writeOf } from './write.js';
+import { RecentTokens, type SeenEntry } from './recent-tokens.js';
+import { recordAfter, type Snapshot, type Write, type WritingStep, writeOf } from './write.js';
 
 /** On a conflict, a backend may return the current state at once. Otherwise the engine loads it. */
 export type WriteResult = { readonly written: TokenRecord } | { readonly conflict: Snapshot | undefined };
@@ -168,14 +168,18 @@ export class ConditionalEngine {
       }
       if (plan.writing.length === 0) {
         if (plan.reportsEarlierWrite) await this.#backend.confirm?.(snapshot.record, call);
-        if (snapshot.record.terms) this.#remember(snapshot);
+        if (snapshot.record.terms)
+          this.#remember(
+            snapshot.record,
+            Array.from(snapshot.entries, ([name, value]) => ({ name, value })),
+          );
         return resultsOf(plan, snapshot.record, call.now);
       }
 
       const write = writeOf(plan.writing, snapshot.entries, conflicts > 0, call.now);
       const result = await this.#write(write, names, call);
       if ('written' in result) {
-        this.#remember({ record: result.written, entries: entriesAfter(write) });
+        this.#remember(result.written, write.entries);
         return resultsOf(plan, result.written, call.now);
       }
       call.markNotApplied(new Error('Other processes kept changing the token.'));
@@ -226,18 +230,12 @@ export class ConditionalEngine {
    */
   afterDecline(record: TokenRecord, actorHasEntry: boolean): Spending | undefined {
     if (record.terms?.held) return undefined;
-    this.#remember({ record, entries: new Map() });
+    this.#remember(record, []);
     return record.terms?.limit && !actorHasEntry ? { granted: false, used: false, record } : undefined;
   }
 
   /** Notes a state that a later step on this token may be decided on. */
-  #remember(snapshot: Snapshot): void {
-    if (this.#options.guesses) this.#recent.set(snapshot);
+  #remember(record: TokenRecord, entries: readonly SeenEntry[]): void {
+    if (this.#options.guesses) this.#recent.set(record, entries);
   }
-}
-
-function entriesAfter({ entries }: Write): StoredEntries {
-  const after = new Map<string, string | null>();
-  for (const { name, value } of entries) if (value !== undefined) after.set(name, value);
-  return after;
 }
