@@ -1,4 +1,4 @@
-// Loads a token, and applies a conditional write in one statement. `engine/write.ts` explains each condition and change.
+// Applies a conditional write in one statement. `engine/write.ts` explains each condition and change.
 // On a pool the statement commits by itself, so the token is never locked while a message crosses the network.
 
 import { createHash } from 'node:crypto';
@@ -10,37 +10,34 @@ import { COUNTER_WIDTH } from '../engine/entries.js';
 import type { Write } from '../engine/write.js';
 import { hasNotEnded } from '../sql/expressions.js';
 import { type Fragment, join, NOTHING, raw, sql, type Value } from '../sql/fragment.js';
-import { NEVER } from '../sql/schema.js';
-import { finite, forgetTime, holdName, isIn, LISTING, type Row, tableOf, toRecord } from './rows.js';
+import { type LoadRows, recordIn } from './loads.js';
+import {
+  finite,
+  forgetTime,
+  HOLD_END,
+  holdName,
+  isIn,
+  LISTING,
+  type Row,
+  rowsOfToken,
+  tableOf,
+  toRecord,
+} from './rows.js';
 import type { Session } from './session.js';
 
-export const FOR_UPDATE = raw('FOR UPDATE');
-
-const END = raw('CAST(SUBSTR(name, 2) AS SIGNED)');
 const COUNTER = raw(`CAST(TRIM(SUBSTR(value, 2, ${COUNTER_WIDTH})) AS SIGNED)`);
 const AFTER_COUNTER = raw(`SUBSTR(value, ${2 + COUNTER_WIDTH})`);
 
 const when = <T>(value: T | undefined, condition: (value: T) => Fragment): Fragment =>
   value === undefined ? NOTHING : sql` AND ${condition(value)}`;
 
-export const rowsOfToken = (table: Fragment, key: string): Fragment =>
-  sql`FROM ${table} FORCE INDEX (PRIMARY) WHERE token_key = ${key}`;
-
 /** Deletes the rows that a write has emptied. `INSERT` cannot delete, so a write only sets their values to NULL or 0. */
 export const deleteEmptied = (table: Fragment, key: string, names: Fragment): Fragment =>
   sql`DELETE ${table} ${rowsOfToken(table, key)} AND ${names} AND value IS NULL AND held = 0`;
 
-function loadStatement(table: Fragment, key: string, names: readonly string[], now: number, lock: Fragment): Fragment {
-  const holds = (from: number, to: number): Fragment =>
-    sql`${rowsOfToken(table, key)} AND name > ${holdName(from)} AND name <= ${holdName(to)} AND held > 0`;
-  return sql`SELECT *, IF(held > 0, (SELECT CONCAT(SUM(held), ' ', MAX(${END})) ${holds(0, now)} ${lock}), NULL) AS lapsed,
-      IF(held > 0, (SELECT ${END} ${holds(now, NEVER)} ORDER BY name LIMIT 1 ${lock}), NULL) AS next_lapse
-    ${rowsOfToken(table, key)} AND ${isIn('name', ['', ...names])} ${lock}`;
-}
-
 /** Empties the holds that have lapsed, and subtracts them from the record. The scan starts at the record, and so locks it first. */
 function lapseStatement(table: Fragment, key: string, now: number): Fragment {
-  return sql`UPDATE (SELECT SUM(IF(name = '', 0, held)) AS tries, MAX(IF(name = '' OR held = 0, 0, ${END})) AS last_end
+  return sql`UPDATE (SELECT SUM(IF(name = '', 0, held)) AS tries, MAX(IF(name = '' OR held = 0, 0, ${HOLD_END})) AS last_end
       ${rowsOfToken(table, key)} AND name <= ${holdName(now)} FOR UPDATE) AS lapsed
     STRAIGHT_JOIN ${table} FORCE INDEX (PRIMARY)
     SET held = IF(name = '', held - tries, 0), lapsed_at = GREATEST(lapsed_at, last_end)
@@ -147,8 +144,7 @@ function writeStatement(table: Fragment, write: Write): Fragment {
         CONCAT('+', RPAD(${COUNTER} + add_to_counter, ${COUNTER_WIDTH}, ' '), ${AFTER_COUNTER}, row_text))`;
 }
 
-/** `lock` ends each load, and is `FOR_UPDATE` or `NOTHING`. */
-export function mysqlBackend(session: Session, lock: Fragment): Backend {
+export function mysqlBackend(session: Session, loadRows: LoadRows): Backend {
   const { table } = session;
   const loadedRows = new WeakMap<TokenRecord, Row>();
 
@@ -161,10 +157,11 @@ export function mysqlBackend(session: Session, lock: Fragment): Backend {
 
   return {
     async load(key, names, call) {
-      const [row, ...found] = await session.rows(loadStatement(table, key, names, call.now, lock), call);
-      if (row?.name !== '') return null;
+      const rows = await loadRows({ key, names }, call);
+      const row = recordIn(rows);
+      if (!row) return null;
       const entries = new Map<string, string | null>(names.map((name) => [name, null]));
-      for (const { name, value } of found) entries.set(name as string, value ?? null);
+      for (const { name, value } of rows) if (entries.has(name as string)) entries.set(name as string, value ?? null);
       const record = toRecord(row);
       loadedRows.set(record, row);
       return { record, entries };

@@ -61,6 +61,14 @@ export const createTable = (table: string): string => `CREATE TABLE IF NOT EXIST
 /** Names sort by time, because the time has a fixed width. */
 export const holdName = (end: number): string => `\x01${String(end).padStart(16, '0')}`;
 
+/** The end time in the name of a hold's row. */
+export const HOLD_END = raw('CAST(SUBSTR(name, 2) AS SIGNED)');
+
+export const FOR_UPDATE = raw('FOR UPDATE');
+
+export const rowsOfToken = (table: Fragment, key: string): Fragment =>
+  sql`FROM ${table} FORCE INDEX (PRIMARY) WHERE token_key = ${key}`;
+
 export const finite = (number: number): number | null => (number === Infinity ? null : number);
 const optional = (text: string | null | undefined): number | null => (text == null ? null : Number(text));
 

@@ -10,9 +10,10 @@ import { equals, type Fragment, is, join, NOTHING, raw, sql } from '../sql/fragm
 import { readableRecords } from '../sql/rows.js';
 import { NEVER } from '../sql/schema.js';
 import { named } from '../wrapping/intercept.js';
-import { deleteEmptied, FOR_UPDATE, mysqlBackend, rowsOfToken } from './backend.js';
+import { deleteEmptied, mysqlBackend } from './backend.js';
 import { diagnose } from './diagnose.js';
-import { forgetTime, holdName, isIn, LISTING, type Row, toRecord, toRow } from './rows.js';
+import { loadsOn } from './loads.js';
+import { FOR_UPDATE, forgetTime, holdName, isIn, LISTING, type Row, rowsOfToken, toRecord, toRow } from './rows.js';
 import { codeOf, type Session } from './session.js';
 import { sharedSpends } from './shared-spends.js';
 
@@ -34,9 +35,10 @@ function bookmarkOf(rows: readonly Row[], column: string): Bookmark | undefined 
 export function storeOn(session: Session): Store {
   const { table, joinsTransactions } = session;
   const options = { sharesWrites: !joinsTransactions, guesses: false };
-  // A step that may write loads with a lock. In a transaction, only a locking read sees past the transaction's snapshot.
-  // On a pool, the load then does the waiting for other transactions, so a call that times out has sent no write.
-  const [reading, locking] = [mysqlBackend(session, NOTHING), mysqlBackend(session, FOR_UPDATE)];
+  const [reading, locking] = [
+    mysqlBackend(session, loadsOn(session, false)),
+    mysqlBackend(session, loadsOn(session, true)),
+  ];
   const [reader, writer] = [new ConditionalEngine(reading, options), new ConditionalEngine(locking, options)];
   const spendShared = sharedSpends(session);
   /** The queries that find the rivals of the tokens that `replacing()` has just created on this connection. */

@@ -257,7 +257,7 @@ export function testBusyTokens(start, options = {}) {
   describe('a sale', () => testSale(siteOf, perSecond));
   describe('distant callers', () => testDistantCallers(siteOf, distant, hasNetwork));
   describe('management', () => testManagement(siteOf, perSecond));
-  describe('a shared limit', () => testSharedLimit(siteOf, { perSecond, distant, hasNetwork }));
+  describe('a shared limit', () => testSharedLimit(siteOf, { perSecond, distant, countsTrips: hasNetwork }));
   describe('lapsed holds', () => testLapsedHolds(siteOf, lapsedHolds));
   if (hasNetwork) {
     describe('round trips', () => testRoundTrips(siteOf, sizes));

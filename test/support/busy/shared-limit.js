@@ -14,7 +14,7 @@ async function createCampaign(app, tries, buyers) {
   return { id, codes: await app.createWithin(id, buyers) };
 }
 
-export function testSharedLimit(siteOf, { perSecond, distant: { callers, latency }, hasNetwork }) {
+export function testSharedLimit(siteOf, { perSecond, distant: { callers, latency }, countsTrips }) {
   test.each(WAYS)(`${perSecond} buyers a second with a code each get exactly the limit's tries (%s)`, (way) =>
     expectFairSale(siteOf(), perSecond, async ([first], { tries, buyers }) => {
       const { id, codes } = await createCampaign(first, tries, buyers);
@@ -57,7 +57,7 @@ export function testSharedLimit(siteOf, { perSecond, distant: { callers, latency
     for (const code of codes) expect(await far.counts(code)).toEqual({ tries: 1, held: 0 });
   });
 
-  if (!hasNetwork) return;
+  if (!countsTrips) return;
 
   test('a call on a code takes at most 4 round trips, or 5 for a refund by actor', async () => {
     const [near, app] = await openApps(siteOf(), [0, 10]);
