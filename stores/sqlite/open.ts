@@ -59,7 +59,7 @@ async function loadSqlite(): Promise<Driver> {
     (await loadDriver({ name: 'libsql' }));
   if (Database) return Database;
   throw missingDriver(
-    'This version of Node has no built-in SQLite, and needs a native driver, which must be installed outside the bundle',
+    'This version of Node has no built-in SQLite, so the SQLite store needs a native driver',
     'libsql',
     ["import Database from 'libsql';", 'const tokens = createTokens({ store: sqliteStore(new Database(path)) });'],
   );

@@ -56,7 +56,7 @@ export async function loadDriver({ name, member, bundled }: DriverSource): Promi
 /** The message is a single line, because a `TokenStoreError` keeps only the first line of its cause. */
 export function missingDriver(problem: string, name: string, lines: readonly [string, string]): Error {
   return new Error(
-    `${problem}. If a bundler has left it out, import it yourself: ${lines.join(' ')} ` +
-      `If it is not installed: npm install ${name}`,
+    `${problem}. If the driver is not installed, run \`npm install ${name}\`. ` +
+      `If a bundler has left the driver out, import it yourself: ${lines.join(' ')}`,
   );
 }

@@ -98,6 +98,13 @@ describe('a coupon', () => {
     expect(await payWithBoth(order('1', 'ann', 1), card, 4000)).toEqual({ problem: 'refunded' });
   });
 
+  test('and a gift card pay for several orders of one customer', async () => {
+    const { payWithBoth, issueCard } = await shop(5);
+    const card = await issueCard(1000);
+
+    for (const id of ['1', '2']) expect(await payWithBoth(order(id, 'ann', 1), card, 100)).toEqual({ paid: 100 });
+  });
+
   test('is held anew for a changed basket, and a pause lets that order finish', async () => {
     const { startCheckout, onCancelled, onPaid, left, coupons } = await shop(5);
     const [before, after] = [order('1', 'ann', 1), order('1', 'ann', 3)];

@@ -39,7 +39,7 @@ describe('an invite with seats', () => {
 
     expect(statuses.toSorted()).toEqual([200, 200, 200, ...Array(7).fill(410)]);
     const again = await send.post(path, as(`user${statuses.indexOf(200)}`));
-    expect([again.status, await again.text()]).toEqual([200, expect.stringContaining('You have joined')]);
+    expect([again.status, await again.text()]).toEqual([200, expect.stringContaining('already used this invite')]);
     expect(addMember.mock.calls).toEqual(Array(3).fill(['team:1', expect.stringMatching(/^user/)]));
   });
 

@@ -23,7 +23,7 @@ async function presale() {
     vi.useRealTimers();
     vi.unstubAllEnvs();
   });
-  const run = (name) => cli.shell(`${shellCommand(name)} ${PAGE.match(`\ntoken-action ${name} (.*)`)[1]}`);
+  const run = (name) => cli.shell(`${shellCommand(name)} ${PAGE.match(`\nnpx token-action ${name} (.*)`)[1]}`);
   return { ...guide, run, folder: cli.folder };
 }
 

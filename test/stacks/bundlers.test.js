@@ -144,7 +144,7 @@ describe('an app with neither pg nor mysql2', () => {
 
     expect(await run(redis.url)).toBe(EXACT);
     expectMend(await run(postgres.url), PG_LINES);
-    expect(await run(postgres.url)).toMatch(/npm install pg$/m);
-    expect(await run(mariadb.url)).toMatch(/npm install mysql2$/m);
+    expect(await run(postgres.url)).toMatch(/npm install pg`/);
+    expect(await run(mariadb.url)).toMatch(/npm install mysql2`/);
   });
 });

@@ -45,8 +45,8 @@ test("a path is opened with Node's own SQLite where there is one, else better-sq
 });
 
 test('with no driver, the error says what to install', async () => {
-  expect(await useWith([], AS_ON_NODE_20)).toEqual([expect.stringMatching(/npm install libsql$/)]);
-  expect(await useWith([], [], 'postgres://127.0.0.1/app')).toEqual([expect.stringMatching(/npm install pg$/)]);
+  expect(await useWith([], AS_ON_NODE_20)).toEqual([expect.stringMatching(/npm install libsql`/)]);
+  expect(await useWith([], [], 'postgres://127.0.0.1/app')).toEqual([expect.stringMatching(/npm install pg`/)]);
 });
 
 test('a file that the library opens is in WAL mode, syncs each commit, and outlives the connection', async () => {
