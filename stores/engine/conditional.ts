@@ -4,7 +4,7 @@
 // Guarantees:
 //   - A step's changes are applied once or not at all, and only in a state in which the step would decide the same.
 //   - A step that writes nothing is always decided on state that was loaded after the call began.
-//   - Steps of the kind 'count' on one token take effect in the order in which they were called.
+//   - With `sharesWrites`, steps of the kind 'count' on one token take effect in the order in which they were called.
 //
 // It depends on the backend applying each `Write` atomically, and at most once even if the client resends it.
 
@@ -39,7 +39,10 @@ export interface EngineOptions {
   readonly guesses: boolean;
 }
 
-/** A step, with an optional shortcut that is tried first when the step runs alone. The shortcut may return `undefined`. */
+/**
+ * A step that may have a shortcut, which is the store's fast path. The engine tries the shortcut first if no other step is
+ * in the same batch. If the shortcut returns `undefined`, it has changed nothing, and the engine runs the step.
+ */
 export interface EngineStep<Result> extends Step<Result> {
   shortcut?: (call: Call) => Promise<Result | undefined>;
 }
@@ -47,7 +50,10 @@ export interface EngineStep<Result> extends Step<Result> {
 type Settled = PromiseSettledResult<unknown>;
 
 const ON_ONE_TOKEN = { size: 128, lanes: 1 };
-/** The first conflicts are retried at once. After that the wait is random, up to this many round trips or milliseconds. */
+/**
+ * The first `after` conflicts are retried at once. Each later retry waits a random time of up to one round trip for each
+ * conflict so far, but never longer than `trips` round trips or `ms` milliseconds.
+ */
 const BACKOFF = { after: 2, trips: 8, ms: 200 };
 
 /** Thrown into a step that reads an entry which was not loaded. */
@@ -63,8 +69,9 @@ interface Plan {
 }
 
 /**
- * Runs each step on the state that the earlier steps left. When guessing, an unknown entry is assumed to be absent, unless
- * the step has already found an entry. For example, if a hold exists, then its actor's share almost certainly exists too.
+ * Runs each step on the state that the earlier steps left. A step that reads an entry which the snapshot lacks is stopped, so
+ * that the entry can be loaded. With `isGuess`, such an entry is assumed to be absent instead, and the write checks that
+ * assumption. A step that has already found one entry assumes nothing, because related entries are then likely to exist.
  */
 function decideAll(steps: readonly Step<unknown>[], snapshot: Snapshot, isGuess: boolean): Plan {
   const changed = new Map<string, string | null>();
@@ -160,7 +167,7 @@ export class ConditionalEngine {
       const plan = decideAll(steps, snapshot, isGuess);
       for (const name of plan.missing) names.add(name);
 
-      // Only a write checks a guess. So a guess is used only if every step writes.
+      // A guess may be stale, and only a write's conditions can detect that. So if any step does not write, load the token.
       if (isGuess ? plan.writing.length < steps.length : plan.missing.length > 0) {
         if (plan.missing.some((name) => name[0] === PAGE_MARK)) await this.#addHoldPages(snapshot.record, names, call);
         snapshot = undefined;
@@ -224,9 +231,11 @@ export class ConditionalEngine {
   }
 
   /**
-   * Takes the record of a token whose terms made a store's fast path decline a spend. If the token is within a limit and
-   * the record is all that the core needs, this returns the refusal from which the core starts a joint spend. Otherwise it
-   * returns `undefined`, and the caller must run the spend as a step, which can then start from this record.
+   * Called with the token's record when a store's fast path has declined a spend because of the token's terms.
+   *
+   * A token that was made with `within()` is always refused by the store, and the core then spends it together with its
+   * limit. If such a token has no holds and the actor has no entry, this method returns that refusal, which saves a load.
+   * Otherwise it returns `undefined`, and the caller must run the spend as a step.
    */
   afterDecline(record: TokenRecord, actorHasEntry: boolean): Spending | undefined {
     if (record.terms?.held) return undefined;

@@ -5,7 +5,7 @@ import { Batcher } from '../scheduling/batcher.js';
 import { type Fragment, join, NOTHING, sql } from '../sql/fragment.js';
 import { NEVER } from '../sql/schema.js';
 import type { Load } from '../sql/statements.js';
-import { FOR_UPDATE, HOLD_END, holdName, isIn, type Row, rowsOfToken } from './rows.js';
+import { FOR_UPDATE, HOLD_END, holdName, isIn, lapsedHoldsOf, type Row, rowsOfToken } from './rows.js';
 import type { Session } from './session.js';
 
 /** Resolves to the token's rows, which include its record if the token exists. There may be more entries than requested. */
@@ -24,7 +24,10 @@ function loadStatement(table: Fragment, { key, names }: Load, now: number, lock:
     ${rowsOfToken(table, key)} AND ${isIn('name', ['', ...names])} ${lock}`;
 }
 
-/** A shared statement never waits for a lock. With `checksLocks`, a record has `is_free` unless another transaction has locked it. */
+/**
+ * A shared statement never waits for a row lock. With `checksLocks`, a record's row has `is_free` unless another transaction
+ * has locked that row.
+ */
 function sharedLoads(session: Session, checksLocks: boolean): LoadRows {
   const { table } = session;
   const isFree = (key: string): Fragment =>
@@ -49,8 +52,8 @@ function sharedLoads(session: Session, checksLocks: boolean): LoadRows {
 
 /**
  * With `forWrite`, the load waits for any transaction that has locked the token. In the app's transaction, only such a
- * locking read sees past the transaction's snapshot. On a pool, the load does the waiting in place of the write, so a call
- * that times out has sent no write.
+ * locking read sees past the transaction's snapshot. On a pool, the load releases its own lock at once. It only waits for
+ * an existing lock to end, so that a call which times out behind that lock has sent no write.
  */
 export function loadsOn(session: Session, forWrite: boolean): LoadRows {
   const alone: LoadRows = (load, call) =>
@@ -61,6 +64,10 @@ export function loadsOn(session: Session, forWrite: boolean): LoadRows {
   return async (load, call) => {
     if (load.names.length > MAX_SHARED_ENTRIES) return alone(load, call);
     const rows = await shared(load, call);
-    return !forWrite || recordIn(rows)?.is_free ? rows : alone(load, call);
+    const record = recordIn(rows);
+    // The shared statement uses the latest time of its calls, so it may count a hold as lapsed too early for this call.
+    const isTooEarly = lapsedHoldsOf(record).lastEnd > call.now;
+    const mustWait = forWrite && !record?.is_free;
+    return isTooEarly || mustWait ? alone(load, call) : rows;
   };
 }

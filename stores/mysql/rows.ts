@@ -119,18 +119,23 @@ export function toRow(record: TokenRecord) {
   };
 }
 
-/** A loaded row may have `lapsed`, which is `<tries> <latest end>` of its lapsed holds, and `next_lapse`. */
+/** The holds that have lapsed but are not removed yet. Only a row from a load has `lapsed`: `<their tries> <latest end>`. */
+export function lapsedHoldsOf(row: Row | undefined): { tries: number; lastEnd: number } {
+  const [tries = 0, lastEnd = 0] = row?.lapsed?.split(' ').map(Number) ?? [];
+  return { tries, lastEnd };
+}
+
 export function toRecord(row: Row): TokenRecord {
   if (Number(row.format) !== WITH_TERMS) throw new UnreadableRecord(Number(row.format));
   const { scope, purpose, subject, resource, rules } = row;
   const balance = optional(row.balance) ?? Infinity;
-  const [lapsedTries = 0, lastLapse = 0] = row.lapsed?.split(' ').map(Number) ?? [];
+  const lapsed = lapsedHoldsOf(row);
   const ifPositive = (count: number): number | undefined => (count > 0 ? count : undefined);
   const terms = rules && {
     ...parseStored<Rules>(rules),
-    held: ifPositive(Number(row.held) - lapsedTries),
+    held: ifPositive(Number(row.held) - lapsed.tries),
     debt: ifPositive(-balance),
-    lapsedAt: ifPositive(Math.max(Number(row.lapsed_at), lastLapse)),
+    lapsedAt: ifPositive(Math.max(Number(row.lapsed_at), lapsed.lastEnd)),
     nextLapse: optional(row.next_lapse) ?? undefined,
   };
   const rank = Number(row.replacing_rank);

@@ -17,15 +17,18 @@ import { codeOf } from './sqlstate.js';
 
 /** How many milliseconds the result of a check is trusted. */
 const CHECK_LIFETIME = 2000;
-/** Limits the server's memory for each connection. Further statements are sent unprepared. */
-const MAX_STATEMENTS = 48;
+/**
+ * The most statements that one connection ever prepares for one store, which limits the server's memory. Further statements
+ * are sent unprepared.
+ */
+const MAX_STATEMENTS = 96;
 /** Reading a whole table of up to this many bytes is about as fast as using an index. */
 const TINY_TABLE = 64 * 1024;
 
 /** The app has dropped the statement or altered a table, or the server does not allow the functions that a check uses. */
 const CANNOT_PREPARE = /^(26000|0A000|42883|42501)$/;
 
-/** Changes when a table's size has changed by a factor of about 4. */
+/** Class 0 is a tiny table, and each further class is four times as large: 1 is up to 256 KiB, and 2 is up to 1 MiB. */
 const sizeClassOf = (bytes: string): number => Math.ceil(Math.log2(Math.max(Number(bytes) / TINY_TABLE, 1)) / 2);
 
 /** The statements that one connection has prepared for one store's tables. */
@@ -68,7 +71,7 @@ class PreparedStatements {
     if (!rows[0]) return rows;
 
     const [backendId, ...sizes] = String(rows[0].checked).split(' ');
-    // A pooler announces a process id of its own when the client connects.
+    // `processID` is the id that the other end announced on connecting. A pooler invents one, so it differs from the backend's.
     this.#isEnabled = Number(backendId) === this.#client.processID;
     this.#checkedAt = monotonicTime();
     const sizeClasses = sizes.map(sizeClassOf).join();

@@ -11,7 +11,7 @@ export interface PostgresClient {
 }
 
 export interface Sql {
-  /** The leading items of a `WITH`, if any. */
+  /** The statement's common table expressions without the word `WITH`, or `''`. `last` is the rest of the statement. */
   readonly first: string;
   readonly last: string;
   readonly values: unknown[];

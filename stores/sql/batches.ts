@@ -13,7 +13,7 @@ import type { Spend, TokenRecord } from '../contract/store.js';
 import type { Write } from '../engine/write.js';
 import { Batcher, MAX_TIME_SPREAD } from '../scheduling/batcher.js';
 import type { Statement } from './dialect.js';
-import type { Row } from './rows.js';
+import { lapsedHoldsOf, type Row } from './rows.js';
 import { commonSpendStatement, spendStatement } from './spend-statement.js';
 import type { Load, Statements } from './statements.js';
 import { writeStatement } from './write-statement.js';
@@ -25,7 +25,7 @@ type Alone = typeof ALONE;
 /** Each function resolves to the rows that a separate statement for this call would have returned, or to `ALONE`. */
 export interface Batches {
   insert(record: TokenRecord, call: Call): Promise<Row[] | Alone>;
-  /** For a spend with no actor. A spend whose row was skipped gets no row, and is then decided by the engine. */
+  /** For a spend with no actor. A spend also gets no row if its token is locked. The engine then decides the spend. */
   spend?(key: string, spend: Spend, call: Call): Promise<Row[] | Alone>;
   load?(load: Load, call: Call): Promise<Row[] | Alone>;
   write?(write: Write, call: Call): Promise<Row[] | Alone>;
@@ -55,8 +55,8 @@ export async function runTogether<Item>(
 }
 
 /**
- * Shares inserts and ordinary spends. Where round trips cost nothing, the shared spend is the cheaper
- * `commonSpendStatement`, and a spend that it does not grant is sent alone.
+ * Shares inserts and ordinary spends. On SQLite, where round trips cost nothing, spends first try the cheaper
+ * `commonSpendStatement`. The spends that it does not grant then share the full `spendStatement`.
  */
 export function sharedStatements(
   statements: Statements,
@@ -73,14 +73,15 @@ export function sharedStatements(
       ),
     limits,
   );
-  const sharedSpend = statements.savesTrips ? spendStatement : commonSpendStatement;
-  const spends = new Batcher<[key: string, spend: Spend], Row[] | Alone>((asked, call) => {
-    const send = (some: typeof asked) => {
-      const targets = some.map(([key, { handle }]) => ({ key, handle }));
-      return run(sharedSpend(statements, targets, asked[0]?.[1] as Spend, call.now), call);
-    };
-    return runTogether(asked, ([key]) => key, send, statements.savesTrips ? [] : ALONE);
-  }, limits);
+  const spendsWith = (statementOf: typeof commonSpendStatement, ifMissing: Row[] | Alone) =>
+    new Batcher<[key: string, spend: Spend], Row[] | Alone>((asked, call) => {
+      const send = (some: typeof asked) => {
+        const targets = some.map(([key, { handle }]) => ({ key, handle }));
+        return run(statementOf(statements, targets, asked[0]?.[1] as Spend, call.now), call);
+      };
+      return runTogether(asked, ([key]) => key, send, ifMissing);
+    }, limits);
+  const [commonSpends, spends] = [spendsWith(commonSpendStatement, ALONE), spendsWith(spendStatement, [])];
 
   return {
     insert: async (record, call) => (record.payload.length > MAX_PAYLOAD ? ALONE : inserts.add('', record, call)),
@@ -89,7 +90,9 @@ export function sharedStatements(
       // Only spends with the same amount and conditions share a statement.
       const group =
         subject === null && resource === null ? String(amount) : JSON.stringify([amount, subject, resource]);
-      return spends.add(group, [key, spend], call);
+      const spendInFull = () => spends.add(group, [key, spend], call);
+      if (statements.savesTrips) return spendInFull();
+      return commonSpends.add(group, [key, spend], call).then((rows) => (rows === ALONE ? spendInFull() : rows));
     },
   };
 }
@@ -125,9 +128,14 @@ export function sharedEngineStatements(
   }, limits);
 
   return {
-    load: async (load, call) => (load.names.length > MAX_ENTRIES ? ALONE : loads.add('', load, call)),
-    // A shared statement uses the latest time of its calls, and removes the holds that have ended by then. So a write that
-    // adds a hold which ends that soon is sent alone.
+    // A shared statement uses the latest time of its calls. If it counts a hold as lapsed that is still live at this call's
+    // time, the call's write would disagree with the load on every attempt. So such a load is repeated alone.
+    async load(load, call) {
+      const rows = load.names.length > MAX_ENTRIES ? ALONE : await loads.add('', load, call);
+      return rows !== ALONE && rows.some((row) => lapsedHoldsOf(row).lastEnd > call.now) ? ALONE : rows;
+    },
+    // A shared write removes the holds that have ended by the latest time of its calls. So a write that adds a hold which
+    // could end by then is sent alone.
     write: async (write, call) => {
       const endsSoon = (write.holds[0]?.[0] ?? Infinity) <= call.now + 2 * MAX_TIME_SPREAD;
       return write.entries.length > MAX_ENTRIES || endsSoon ? ALONE : writes.add('', write, call);

@@ -109,21 +109,26 @@ export function extraRowsOf({ key, handle, binding, tally }: TokenRecord): Value
   return rows;
 }
 
-/** `row.lapsed` is `<tries> <name of the latest hold>` for the holds that have lapsed but are not removed yet. */
+/** The holds that have lapsed but are not removed yet. `row.lapsed` is `<their tries> <name of the latest hold>`. */
+export function lapsedHoldsOf(row: Row): { tries: number; lastEnd: number } {
+  const [, tries = 0, name = ''] = /^(\d+) (.*)/s.exec(String(row.lapsed)) ?? [];
+  return { tries: Number(tries), lastEnd: endIn(name) };
+}
+
 function withFormat3(record: TokenRecord, row: Row): TokenRecord {
   const counter = (name: (typeof COUNTERS)[number]): number => {
     const start = COUNTERS.indexOf(name) * COUNTER_WIDTH;
     return Number(record.payload.slice(start, start + COUNTER_WIDTH));
   };
-  const [, lapsedTries = 0, lastLapsed = ''] = /^(\d+) (.*)/s.exec(String(row.lapsed)) ?? [];
+  const lapsed = lapsedHoldsOf(row);
   const tally = record.tally === undefined ? undefined : record.tally + counter('tallyOffset');
   const orUndefined = (count: number): number | undefined => (count === 0 ? undefined : count);
   return withUnpackedTerms(
     { ...record, tally, payload: record.payload.slice(COUNTERS_LENGTH) },
     {
-      held: orUndefined(counter('held') - Number(lapsedTries)),
+      held: orUndefined(counter('held') - lapsed.tries),
       debt: orUndefined(counter('debt')),
-      lapsedAt: orUndefined(Math.max(counter('lapsedAt'), endIn(lastLapsed))),
+      lapsedAt: orUndefined(Math.max(counter('lapsedAt'), lapsed.lastEnd)),
       nextLapse: row.next_hold ? endIn(row.next_hold as string) : undefined,
     },
   );

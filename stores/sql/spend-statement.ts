@@ -52,8 +52,9 @@ export function commonSpendStatement(
 export const isGrantedRow = (row: Row): boolean => !Number(row.is_declined);
 
 /**
- * Selects the targets whose rules keep the fast path closed, so that the caller does not have to load them. A token is left
- * out if its row alone is not enough to decide the spend, because the token has holds or the actor has an entry.
+ * Selects the targets that this statement cannot spend because of their rules, such as a start time or a shared limit.
+ * Returning these rows saves the caller a load. A token is left out if its row alone is not enough to decide the spend,
+ * because the token has holds or the actor has an entry.
  */
 function declinedByRules(expressions: Expressions, isTarget: Fragment, actor: string | null, now: number): Fragment {
   const { tokens, entries } = expressions;
@@ -66,9 +67,9 @@ function declinedByRules(expressions: Expressions, isTarget: Fragment, actor: st
 }
 
 /**
- * Makes the same spend on each target, and returns the rows of those that granted it. Several targets are only allowed
- * without a receipt, and those that another transaction has locked are skipped. With `expressions.savesTrips`, the
- * statement also returns the rows of `declinedByRules`.
+ * Makes the same spend on each target, and returns the rows of the tokens that granted it. With a receipt, there must be
+ * only one target. If there are several targets, a token that another transaction has locked is skipped. With
+ * `expressions.savesTrips`, the statement also returns the rows of `declinedByRules`.
  *
  * A receipt is stored under the actor's name, or under its own name if the spend has no actor.
  */
@@ -111,7 +112,8 @@ export function spendStatement(
           ${expressions.savesTrips ? raw(', 0 AS is_declined') : NOTHING}`;
     },
     alsoReturn: expressions.savesTrips ? declined : undefined,
-    // An unlimited token counts its used tries. For a bound token, that count is an entry.
+    // An unlimited token counts its used tries. An unbound token keeps the count in its `rank` column, which the main
+    // statement updates. A bound token needs that column for `replacing()`, so its count is an entry, which is updated here.
     after: ({ changedTokens }) => [
       sql`UPDATE ${entries} SET receipt = ${counterWith(sql`${least}(${countOf('receipt')} + ${amount}, ${MAX})`)}
         WHERE actor = ${TALLY_NAME} AND ${isIn(

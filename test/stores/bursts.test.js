@@ -155,17 +155,17 @@ describe.each(SQLITES)('on %s', (_, Database) => {
   }
 
   test.each([
-    ['the default retention', {}, 25 * HOUR],
-    ['a retention of its own', { retention: '1m' }, 60_000],
-  ])('spends of different tokens share a statement, under %s', async (_, options, remembered) => {
+    ['the default retention', {}, 25 * HOUR, 1],
+    // The statement for common tokens grants nothing. Two more follow: for the tokens, and for the counts of unlimited ones.
+    ['a retention of its own', { retention: '1m' }, 60_000, 3],
+  ])('spends of different tokens share a statement, under %s', async (_, options, remembered, statements) => {
     const { handle, rows, tokens } = await setUp({ clock: () => NOW, ...options });
     const made = await times(20, () => tokens.create());
     const prepare = vi.spyOn(handle, 'prepare');
 
     await times(20, (index) => tokens.consumeOrFail(made[index].id));
 
-    // One statement for the tokens, and one for the counts of unlimited tokens.
-    expect(prepare.mock.calls.map(([text]) => /^UPDATE.*json_each/s.test(text))).toEqual([true, true]);
+    expect(prepare.mock.calls.map(([text]) => /^UPDATE.*json_each/s.test(text))).toEqual(Array(statements).fill(true));
     const ends = await rows('SELECT DISTINCT forget_at FROM token_action');
     expect(ends.map((row) => Number(row.forget_at))).toEqual([NOW + remembered]);
   });

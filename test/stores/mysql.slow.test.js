@@ -13,6 +13,7 @@ import { runSamples, samplesOf } from '../support/guides.js';
 import { lossyProxy } from '../support/lossy-proxy.js';
 import { startEither } from '../support/mariadb-server.js';
 import { all, countsOf, errorOf, times } from '../support/observe.js';
+import { spendJustBeforeHoldLapses } from '../support/shared-loads.js';
 import { emptyMysql, isWaiting, tokensOn } from '../support/sql-databases.js';
 import { testTransactions } from '../support/sql-transaction-rules.js';
 import { testRaces } from './race.js';
@@ -145,6 +146,11 @@ test('of racing creations under the id of a forgotten token, exactly one succeed
 
     expect(countsOf(codes)).toEqual({ created: 1, ERR_TOKEN_EXISTS: 9 });
   }
+});
+
+test('a spend that shares its loads with later calls is decided at its own time', async () => {
+  await withTable();
+  await spendJustBeforeHoldLapses(mysqlStore(poolOn()));
 });
 
 describe('locks', () => {

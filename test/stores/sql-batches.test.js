@@ -4,6 +4,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { sqliteDrivers } from '../support/backends.js';
 import { errorOf, times } from '../support/observe.js';
 import { anyPostgres } from '../support/postgres-server.js';
+import { spendJustBeforeHoldLapses } from '../support/shared-loads.js';
 import { emptyPostgres, emptySqlite, isWaiting, poolOn, tokensOn } from '../support/sql-databases.js';
 
 let server;
@@ -126,6 +127,11 @@ test("on Postgres, a row that a transaction holds delays no neighbour, and one c
   expect(await creating).toBe('ERR_TOKEN_EXISTS');
   expect([(await waiting).tries, (await voting).tries].sort()).toEqual([2, 3]);
   expect((await tokens.find(held.id)).tries).toBe(2);
+});
+
+test('on Postgres, a spend that shares its loads with later calls is decided at its own time', async () => {
+  await emptyPostgres(server.url);
+  await spendJustBeforeHoldLapses(postgresStore(poolOn(server.url)));
 });
 
 describe.each(SQLITES)('%s', (_, setUp) => {

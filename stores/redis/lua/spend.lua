@@ -3,13 +3,15 @@
 -- Guarantee: this script grants a spend only if refusal() in lifecycle.ts would grant it, and leaves the record as
 -- afterSpend() would. It may decline a spend on a token with terms that the engine then grants.
 --
--- Invariant: `token` is what Redis has stored, except for `run.unsaved`. Those grants are saved before another key is
--- loaded and before the script ends. The first grant of each run is saved at once. If Redis refuses writes, that call
--- fails, so no later call is told that it was granted.
+-- Invariant: `token` is what Redis has stored, except for the grants in `run.unsaved`. A run is a series of consecutive
+-- calls on one key. Its unsaved grants are saved before another key is loaded and before the script ends. The first grant
+-- of each run is saved at once. If Redis is refusing writes, for example because its memory is full, that first save
+-- fails, and so no call in the run is reported as granted.
 --
 -- Arguments  now, amount, handle, subject, resource, receipt and actor, separated by tabs. '' means none.
--- Replies    the record as the spend left it
---            or, if the spend was declined, "=" and the record if the actor has an entry, and otherwise "-" and the record
+-- Replies    granted: the record as the spend left it. A resent call gets the same reply as the first time.
+--            declined: the record, preceded by "=" if the actor has an entry, and otherwise by "-"
+--            no such token: nil
 
 -- The arguments of the current call. Neighbouring calls often have the same arguments, which are then parsed once.
 local spend = { text = nil, now = 0, nowText = '', amount = 0, handle = '', subject = '', resource = '', receipt = '', actor = '' }
@@ -94,7 +96,8 @@ local replies = each(function(key, arguments)
     reply = save(spend.now, token.retention == PAST_EXPIRY and token.expires ~= '')
   end
   run.key, run.hasSaved, run.now = key, true, spend.now
-  -- Building a second text costs more than sending a short list of applied calls.
+  -- The saved text includes the list of applied calls, which the client does not need. While that list is short, replying
+  -- with the saved text is faster than building a second text without the list.
   return #token.applied < 100 and reply or textOf()
 end)
 
