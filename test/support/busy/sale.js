@@ -57,7 +57,7 @@ export async function createFor(feature, apps, tries) {
  */
 export async function expectFairSale(site, perSecond, prepare) {
   const apps = await openApps(site, UNEQUAL_LATENCIES);
-  const [tries, buyers] = [3 * perSecond, (10 * perSecond) / 3];
+  const [tries, buyers] = [3 * perSecond, Math.round((10 * perSecond) / 3)];
   const { id, buy } = await prepare(apps, { tries, buyers });
 
   const outcomes = await sendCrowd(apps, perSecond, (buyer) => buyer < buyers, buy);
