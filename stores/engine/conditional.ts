@@ -35,7 +35,7 @@ export interface Backend {
 export interface EngineOptions {
   /** Whether calls on one token may share a write. Cloudflare Workers forbid a request to wait for another's I/O. */
   readonly sharesWrites: boolean;
-  /** Whether to skip the load by deciding on the last state that this process saw. Not worthwhile inside transactions. */
+  /** Whether to keep the states of recent tokens, so that a later step can skip the load. Not worthwhile inside transactions. */
   readonly guesses: boolean;
 }
 
@@ -111,7 +111,7 @@ function decideAll(steps: readonly Step<unknown>[], snapshot: Snapshot, isGuess:
 
 function resultsOf({ outcomes, writing }: Plan, stored: TokenRecord, now: number): Settled[] {
   const last = writing.at(-1) as WritingStep;
-  // A backend erases an ephemeral token's payload with the last try, but the caller still needs the payload.
+  // If the token's retention is 0, the backend erases the payload with the last try. The caller still needs the payload.
   const written = last && isForgotten(stored, now) ? { ...stored, payload: last.output.payload } : stored;
   return outcomes.map((outcome): Settled => {
     if ('status' in outcome) return outcome;
@@ -195,9 +195,10 @@ export class ConditionalEngine {
     throw tooLate();
   }
 
-  /** A state to decide on without loading the token. It may be stale, in which case the write's conditions fail. */
+  /** A state to decide on without loading the token. If the state is too stale for the decision, the write's conditions fail. */
   #guessFor(key: string, { kind, known, names }: Step<unknown>): Snapshot | undefined {
-    // `known` has no entries, so a step that needs entries must load. So must the write that converts a record from format 2.
+    // `known` is the caller's copy of the record, without entries. The token must still be loaded if the step needs entries,
+    // or if the record is in format 2, which is the only format that has a `revision`.
     if (known)
       return known.terms?.revision === undefined && names.length === 0
         ? { record: known, entries: new Map() }
@@ -214,7 +215,8 @@ export class ConditionalEngine {
   }
 
   #write(write: Write, names: ReadonlySet<string>, call: Call): Promise<WriteResult> {
-    // A write whose reply comes after the deadline would use a try for a caller who has already received an error.
+    // A write whose reply comes after the deadline would use a try for a caller who has already received an error. So
+    // the write needs time for a round trip. That estimate is capped, so that one slow load cannot rule out every write.
     const trip = Math.min(this.#trip, call.timeout / 2);
     if (call.timeLeft < trip) throw new NeedsMoreTime(trip);
     return this.#backend.write(write, [...names], call);

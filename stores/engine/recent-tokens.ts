@@ -1,6 +1,6 @@
 // The last state in which this process saw each of a few tokens. The engine can decide on that state and write at
-// once, which saves a round trip. The state may be stale: the write's conditions then fail, and the engine loads the token.
-// When the cache is full, the token that was added first is dropped.
+// once, which saves a round trip. The state may be stale. If that affects the decision, the write's conditions fail, and the
+// engine decides again on the current state. When the cache is full, the token that was added first is dropped.
 
 import { copyOf } from '../contract/counts.js';
 import type { TokenRecord } from '../contract/store.js';

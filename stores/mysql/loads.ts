@@ -52,8 +52,8 @@ function sharedLoads(session: Session, checksLocks: boolean): LoadRows {
 
 /**
  * With `forWrite`, the load waits for any transaction that has locked the token. In the app's transaction, only such a
- * locking read sees past the transaction's snapshot. On a pool, the load releases its own lock at once. It only waits for
- * an existing lock to end, so that a call which times out behind that lock has sent no write.
+ * locking read sees past the transaction's snapshot. On a pool, the lock is released at once. Its purpose there is to make
+ * the call wait in the load rather than in the write, so that a call which times out has changed nothing.
  */
 export function loadsOn(session: Session, forWrite: boolean): LoadRows {
   const alone: LoadRows = (load, call) =>

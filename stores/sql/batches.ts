@@ -25,7 +25,7 @@ type Alone = typeof ALONE;
 /** Each function resolves to the rows that a separate statement for this call would have returned, or to `ALONE`. */
 export interface Batches {
   insert(record: TokenRecord, call: Call): Promise<Row[] | Alone>;
-  /** For a spend with no actor. A spend also gets no row if its token is locked. The engine then decides the spend. */
+  /** For a spend with no actor. If a shared statement skips a locked token, there is no row, and the engine decides the spend. */
   spend?(key: string, spend: Spend, call: Call): Promise<Row[] | Alone>;
   load?(load: Load, call: Call): Promise<Row[] | Alone>;
   write?(write: Write, call: Call): Promise<Row[] | Alone>;

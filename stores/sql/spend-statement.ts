@@ -1,8 +1,8 @@
 // The fast path: an ordinary spend, decided inside the database in one round trip.
 //
 // The statement grants a spend only if `refusal()` would grant it, and leaves the record as `afterSpend()` would. It may
-// decline a spend that the engine then grants, such as the last try of an ephemeral token. The engine has to erase that
-// token's payload and also return it, which one statement cannot do.
+// decline a spend that the engine then grants, such as the last try of a token with a retention of 0. The engine has to erase
+// that token's payload and also return it, which one statement cannot do.
 
 import { MAX_COUNT } from '../contract/counts.js';
 import { PLAIN, WITH_TERMS } from '../contract/format.js';
@@ -52,7 +52,7 @@ export function commonSpendStatement(
 export const isGrantedRow = (row: Row): boolean => !Number(row.is_declined);
 
 /**
- * Selects the targets that this statement cannot spend because of their rules, such as a start time or a shared limit.
+ * Selects the targets that this statement cannot spend because of their terms, such as a start time or a shared limit.
  * Returning these rows saves the caller a load. A token is left out if its row alone is not enough to decide the spend,
  * because the token has holds or the actor has an entry.
  */
@@ -112,8 +112,8 @@ export function spendStatement(
           ${expressions.savesTrips ? raw(', 0 AS is_declined') : NOTHING}`;
     },
     alsoReturn: expressions.savesTrips ? declined : undefined,
-    // An unlimited token counts its used tries. An unbound token keeps the count in its `rank` column, which the main
-    // statement updates. A bound token needs that column for `replacing()`, so its count is an entry, which is updated here.
+    // An unlimited token counts its used tries. An unbound token (`scope` is NULL) keeps the count in its `rank` column,
+    // where NULL means that the count is unknown. A bound token needs `rank` for `replacing()`, so its count is an entry.
     after: ({ changedTokens }) => [
       sql`UPDATE ${entries} SET receipt = ${counterWith(sql`${least}(${countOf('receipt')} + ${amount}, ${MAX})`)}
         WHERE actor = ${TALLY_NAME} AND ${isIn(

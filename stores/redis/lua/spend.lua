@@ -93,6 +93,7 @@ local replies = each(function(key, arguments)
   else
     markApplied(spend.now)
     -- Under the default retention, a token that has an expiry is forgotten at the same time whether or not it is used up.
+    -- So save() can keep the key's TTL.
     reply = save(spend.now, token.retention == PAST_EXPIRY and token.expires ~= '')
   end
   run.key, run.hasSaved, run.now = key, true, spend.now
