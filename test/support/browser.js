@@ -1,10 +1,13 @@
 import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
-import { findProgram } from './processes.js';
+import { findProgram, pathOfProgram } from './processes.js';
 
 export function launchBrowser() {
+  // The headless shell opens a page more than twice as fast as the full browser.
   const executablePath =
-    process.env.CHROMIUM_PATH || findProgram('chromium', 'set CHROMIUM_PATH to a Chromium or Chrome');
+    process.env.CHROMIUM_PATH ||
+    pathOfProgram('chromium-headless-shell') ||
+    findProgram('chromium', 'set CHROMIUM_PATH to a Chromium or Chrome');
   return chromium.launch({
     executablePath,
     args: ['--disable-gpu', '--disable-quic', '--host-resolver-rules=MAP *.test 127.0.0.1'],

@@ -39,11 +39,13 @@ function isExecutable(path) {
 /** The programs that the quick suite does without. */
 const INSTALLED_WITH_ALL = /^(nginx|mariadb|wrk)/;
 
-/** The path of a program. A missing one fails the test, and says how to get it. */
+/** The path of a program, or `undefined` if the program is not installed. */
+export const pathOfProgram = (name, folders = []) =>
+  [...process.env.PATH.split(delimiter), ...folders].map((folder) => join(folder, name)).find(isExecutable);
+
+/** The path of a program. If the program is missing, the test fails with advice on how to install it. */
 export function findProgram(name, advice, folders = []) {
-  const path = [...process.env.PATH.split(delimiter), ...folders]
-    .map((folder) => join(folder, name))
-    .find(isExecutable);
+  const path = pathOfProgram(name, folders);
   if (path) return path;
   const command = INSTALLED_WITH_ALL.test(name) ? 'scripts/install --all' : 'scripts/install';
   throw new Error(`${name} is not installed. Run ${command}, which installs it${advice ? `, or ${advice}` : ''}.`);
