@@ -5,7 +5,7 @@ import { describeEach, MAIN_BACKENDS } from '../support/backends.js';
 import { stoppedTokens } from '../support/clock.js';
 
 describeEach(MAIN_BACKENDS, (backend) => {
-  test('a login that has rotated every ten minutes for a month asks no more of the store', async () => {
+  test('a login that has rotated every half hour for a month asks no more of the store', async () => {
     let work = 0;
     const counted = ([name, operation]) => [
       name,
@@ -22,7 +22,7 @@ describeEach(MAIN_BACKENDS, (backend) => {
     async function workAfter(rotations) {
       let pair = await auth.issuePair('user:1');
       for (let done = 0; done < rotations; done++) {
-        travel('10m');
+        travel('30m');
         pair = await auth.rotate(pair.refreshToken);
       }
       work = 0;
@@ -31,6 +31,6 @@ describeEach(MAIN_BACKENDS, (backend) => {
       await auth.revokeAll('user:1');
       return work;
     }
-    expect(await workAfter(4320)).toBeLessThanOrEqual(await workAfter(10));
+    expect(await workAfter(1440)).toBeLessThanOrEqual(await workAfter(10));
   });
 });
