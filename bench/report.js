@@ -47,6 +47,7 @@ const IN_MANUAL = [
   ['Postgres consume, 64 in flight', 'UPDATE RETURNING'],
   ['Postgres votes on one token, 64 in flight', 'UPDATE of one row'],
   ['Postgres hold, then spend, on one token, 16 in flight', 'a transaction that locks the row'],
+  ['Postgres 1,000 codes within one limit, one at a time', 'a transaction that locks both rows'],
   ['Postgres 1,000 codes within one limit, 16 in flight', 'a transaction that locks both rows'],
   ['MariaDB consume, 64 in flight', 'UPDATE'],
   ['SQLite consume, one at a time', 'UPDATE RETURNING'],
