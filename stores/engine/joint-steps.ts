@@ -132,7 +132,10 @@ export function refundLimitStep(handle: string, refunds: readonly LinkRefund[], 
     if (isGone(draft, handle)) return draft.answer(false);
     let changed = false;
     for (const { link, left, attempt, isUndo } of refunds) {
-      const named = draft.named(linkEntry(link));
+      const stored = draft.named(linkEntry(link));
+      // If an undone attempt had confirmed a hold, a later attempt may have confirmed that hold again, with the same link.
+      const isLater = attempt && stored?.attempt && stored.attempt.id !== attempt.id;
+      const named = isLater ? undefined : stored;
       const excess = named ? named.amount - named.refunded - left : 0;
       if (named && (excess > 0 || isUndo)) refundNamed(draft, linkEntry(link), named, excess, true);
       // An undecided attempt must not take from the limit later, since its other part has been refunded.

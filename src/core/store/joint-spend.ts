@@ -288,7 +288,9 @@ class Round {
   async #take(part: Part, isLast: boolean): Promise<RoundResult | undefined> {
     const { token, isLimit } = part;
     const [spend, attempt] = [this.#spendOf(part), this.#attempt];
-    const link = !isLimit && token.reading.record.terms?.limit ? token.link : undefined;
+    // The step keeps the link of a hold that is still live. Otherwise the part needs a new link, even if this round read a
+    // hold: that hold's release may still be on its way to the limit, and would reduce a part with the same link.
+    const link = !isLimit && token.reading.record.terms?.limit ? linkOf(token.handle) : undefined;
     const options = { attempt, link, group: this.#group, commits: isLast };
     const now = token.settings.clock();
     const isOurs = (reading: Reading | null): boolean =>
@@ -303,7 +305,7 @@ class Round {
       return RESTART;
     }
     if (result?.granted || isOurs(result)) {
-      if (!isLimit) this.#noteTaken(token, result as Spending, now);
+      if (!isLimit) this.#noteTaken(token, result as Spending, link, now);
       return undefined;
     }
 
@@ -326,13 +328,15 @@ class Round {
     return this.#refuse(refused, token.index);
   }
 
-  #noteTaken(token: Token, spending: Spending, now: number): void {
+  #noteTaken(token: Token, spending: Spending, newLink: string | undefined, now: number): void {
     const earlier = spending.granted ? undefined : spending.named;
     const { receipt, amount } = earlier ?? spending;
     token.taken = sightingAfter({ ...spending, granted: true, receipt, amount }, token.spend, now) as Sighting;
     token.amount = token.taken.amount;
     token.link =
-      token.spend.spendKey === undefined ? linkOf(token.handle, receipt) : (spending.named?.link ?? token.link);
+      token.spend.spendKey === undefined
+        ? linkOf(token.handle, receipt)
+        : (spending.named?.link ?? newLink ?? token.link);
   }
 
   #withUndoOnLimit({ taken, reading, link }: Token): Sighting {
