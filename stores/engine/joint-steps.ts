@@ -61,18 +61,20 @@ function spendOnLimit(draft: Draft, spend: Spend, name: string): Spend {
 export interface PartOptions extends JointFields {
   /** Set for the last part of an attempt. The same write commits the attempt. */
   readonly commits: boolean;
+  /** Set for each part on the decider. A limit has several parts if several items are within that limit. */
+  readonly isOnDecider: boolean;
 }
 
-/** Takes one token's part of a joint spend. For the last part, the result is the attempt's state if it is already decided. */
+/** Takes one token's part of a joint spend. On the decider, the result is the attempt's state if that is already decided. */
 export function takePartStep(spend: Spend, options: PartOptions, now: number): Step<Spending | AttemptState> {
-  const decided = options.commits ? options.attempt : undefined;
+  const decided = options.isOnDecider ? options.attempt : undefined;
   const names = [...entriesFor(spend), ...(decided ? [attemptEntry(decided.id)] : [])];
   return draftStep<Spending | AttemptState>(names, 'count', now, (draft) => {
     if (decided) {
       const state = stateOf(draft, decided);
       if (state !== 'undecided') return draft.answer(state, state === 'committed');
       // Only stored if the spend below is granted.
-      draft.set(attemptEntry(decided.id), COMMITTED);
+      if (options.commits) draft.set(attemptEntry(decided.id), COMMITTED);
     }
     const wanted = spend.link === undefined ? spend : spendOnLimit(draft, spend, linkEntry(spend.link));
     // `mayRollBack` is true, because this step does not know whether it runs inside the app's transaction.

@@ -1,7 +1,7 @@
 // Several processes run the real engine on one store. A seeded scheduler interleaves their reads and writes, loses replies,
 // kills processes and skews their clocks. What the processes were told is then checked against the final state.
 //
-// SIMULATION_RUNS=2000 runs more seeds, and SIMULATION_SEED=17 repeats one.
+// SIMULATION_RUNS=2000 with --testTimeout=0 runs more seeds, and SIMULATION_SEED=17 repeats one.
 
 import { createTokens, TokenStoreError } from 'token-action';
 import { describe, expect, test, vi } from 'vitest';
@@ -10,7 +10,9 @@ import { Network } from './simulated-backend.js';
 
 const START = Date.UTC(2031, 0, 1);
 const { SIMULATION_RUNS = 25, SIMULATION_SEED } = process.env;
-const SEEDS = SIMULATION_SEED ? [Number(SIMULATION_SEED)] : [...Array(Number(SIMULATION_RUNS)).keys()];
+/** Seeds with rare interleavings, in which a retry or a refund races with a spend within a limit. */
+const RARE_SEEDS = [850, 1011, 1181, 2864, 3825, 4147];
+const SEEDS = SIMULATION_SEED ? [Number(SIMULATION_SEED)] : [...Array(Number(SIMULATION_RUNS)).keys(), ...RARE_SEEDS];
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 const tokensOn = ({ store }, clock = () => START) => createTokens({ store, clock, until: '1 year', timeout: '30s' });

@@ -246,12 +246,14 @@ class Round {
   async #check(): Promise<RoundResult | undefined> {
     const missing = this.#readings.indexOf(null);
     if (missing >= 0) return { refused: null, index: missing };
+    this.#hasParts = this.#attempt !== undefined;
     for (const { reading, spend, settings, index } of this.#tokens) {
       const sighting = sightingOf(reading, spend, settings.clock());
-      // A retry with another amount or actor must not disturb the attempt that is in progress.
-      if (sighting?.reason === 'conflict') return { refused: sighting, index };
+      if (sighting?.reason !== 'conflict') continue;
+      // A retry that differs from a part already taken must not disturb the attempt in progress. But if the conflict is
+      // with a hold, the attempt cannot finish, so its parts are undone.
+      return this.#hasParts && !spentIn(reading) ? this.#refuse(sighting, index) : { refused: sighting, index };
     }
-    this.#hasParts = this.#attempt !== undefined;
     const sightings = await Promise.all(
       this.#tokens.map((token) => {
         const own = sightingOf(token.reading, token.spend, token.settings.clock());
@@ -291,7 +293,13 @@ class Round {
     // The step keeps the link of a hold that is still live. Otherwise the part needs a new link, even if this round read a
     // hold: that hold's release may still be on its way to the limit, and would reduce a part with the same link.
     const link = !isLimit && token.reading.record.terms?.limit ? linkOf(token.handle) : undefined;
-    const options = { attempt, link, group: this.#group, commits: isLast };
+    const options = {
+      attempt,
+      link,
+      group: this.#group,
+      commits: isLast,
+      isOnDecider: part.key === attempt?.decider.key,
+    };
     const now = token.settings.clock();
     const isOurs = (reading: Reading | null): boolean =>
       attempt !== undefined && !isLast && spentIn(reading)?.attempt?.id === attempt.id;
@@ -381,9 +389,24 @@ class Round {
 
   /** Goes in reverse order, because a retry finds the part on a limit through the part on its token. */
   async #undoParts(attempt: Attempt): Promise<void> {
-    for (const part of this.#parts.reverse()) {
+    const withParts = new Set<Token>();
+    for (const token of this.#tokens) if (await this.#findLink(token, attempt)) withParts.add(token);
+    for (const part of this.#parts.filter(({ token }) => withParts.has(token)).reverse()) {
       await change(part.token, part.key, (now) => undoPartStep(this.#spendOf(part), attempt, now));
     }
+  }
+
+  /**
+   * Another call may have taken a token's part after this round read the token, under a link that this round does not know.
+   * Sets `token.link` to the stored link. Returns `false` if the token is within a limit and has no part of the attempt.
+   */
+  async #findLink(token: Token, attempt: Attempt): Promise<boolean> {
+    const partIn = (reading: Reading | null) =>
+      reading?.named?.attempt?.id === attempt.id ? reading.named : undefined;
+    if (token.taken || !token.reading.record.terms?.limit) return true;
+    const part = partIn(token.reading) ?? partIn(await change(token, token.key, (now) => readStep(token.spend, now)));
+    token.link = part?.link ?? token.link;
+    return part !== undefined;
   }
 
   /** After `spendAll()`, each token may be refunded or destroyed separately, so no part should depend on the decider. */
