@@ -28,7 +28,7 @@ function processOn(store, beforeWrite) {
   return createTokens({ store: { ...store, change } });
 }
 
-/** Returns a function that makes its first caller for `id` wait, with `reached` and `resume()` to control that caller. */
+/** Returns a `beforeWrite` that makes writes to `id` wait until `resume()`. `reached` resolves when the first write is waiting. */
 function pauseAt(id) {
   let [arrive, resume] = [];
   const reached = new Promise((resolve) => (arrive = resolve));

@@ -80,11 +80,18 @@ interface Part extends Address {
 const spentIn = (reading: Reading | null): NamedSpend | undefined =>
   reading?.named?.heldUntil === undefined ? reading?.named : undefined;
 
+/** The spend in a reading, if that spend is a part of this attempt. */
+const partOf = (attempt: Attempt | undefined, reading: Reading | null): NamedSpend | undefined =>
+  attempt && spentIn(reading)?.attempt?.id === attempt.id ? spentIn(reading) : undefined;
+
 const change = <Result>(
   { settings, id }: Pick<JointItem, 'settings' | 'id'>,
   key: string,
   step: (now: number) => Step<Result>,
 ) => runStep(settings, key, [id], step);
+
+const readItem = async (item: JointItem): Promise<Reading | null> =>
+  item.key === null ? null : change(item, item.key, (now) => readStep(item.spend, now));
 
 /** The link of a spend with no key is derived from its receipt, so a refund by actor can find the part on the limit. */
 export const linkOf = (handle: string, receipt: string = randomId()): string => `${handle}/${receipt}`;
@@ -218,7 +225,7 @@ class Round {
       await this.#undoParts(attempt);
       return RESTART;
     }
-    const done = spent.find(({ reading }) => !this.#attempt || reading.named?.attempt?.id !== this.#attempt.id);
+    const done = spent.find(({ reading }) => !partOf(this.#attempt, reading));
     return done && this.#refuseAsDone(done);
   }
 
@@ -226,7 +233,7 @@ class Round {
   async #refuseAsDone(done: Token): Promise<RoundResult> {
     // The tokens were read at different moments, so the spend may have reached the others since.
     for (const token of this.#tokens.filter(({ reading }) => !spentIn(reading))) {
-      this.#readings[token.index] = await change(token, token.key, (now) => readStep(token.spend, now));
+      this.#readings[token.index] = await readItem(token);
     }
     const now = done.settings.clock();
     const sightings = this.#readings.map((reading, index) =>
@@ -301,8 +308,7 @@ class Round {
       isOnDecider: part.key === attempt?.decider.key,
     };
     const now = token.settings.clock();
-    const isOurs = (reading: Reading | null): boolean =>
-      attempt !== undefined && !isLast && spentIn(reading)?.attempt?.id === attempt.id;
+    const isOurs = (reading: Reading | null): boolean => !isLast && partOf(attempt, reading) !== undefined;
 
     const result =
       !isLimit && isOurs(token.reading)
@@ -363,7 +369,7 @@ class Round {
     const token = this.#tokens[index] as Token;
     if (token.spend.spendKey === undefined || !token.reading.record.terms?.limit) return { refused, index };
     // The limit may have refused only because another call has made this same spend since the token was read.
-    const latest = await change(token, token.key, (now) => readStep(token.spend, now));
+    const latest = await readItem(token);
     return spentIn(latest) ? RESTART : { refused, index };
   }
 
@@ -401,10 +407,8 @@ class Round {
    * Sets `token.link` to the stored link. Returns `false` if the token is within a limit and has no part of the attempt.
    */
   async #findLink(token: Token, attempt: Attempt): Promise<boolean> {
-    const partIn = (reading: Reading | null) =>
-      reading?.named?.attempt?.id === attempt.id ? reading.named : undefined;
     if (token.taken || !token.reading.record.terms?.limit) return true;
-    const part = partIn(token.reading) ?? partIn(await change(token, token.key, (now) => readStep(token.spend, now)));
+    const part = partOf(attempt, token.reading) ?? partOf(attempt, await readItem(token));
     token.link = part?.link ?? token.link;
     return part !== undefined;
   }
@@ -424,11 +428,9 @@ export async function spendJointly(
   firstReadings: (Reading | null)[],
 ): Promise<JointResult> {
   const items = given.map((item) => ({ ...item, spend: { ...item.spend, coversLimit: true } }));
-  const read = async (item: JointItem) =>
-    item.key === null ? null : change(item, item.key, (now) => readStep(item.spend, now));
 
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const result = await new Round(items, round === 0 ? firstReadings : await Promise.all(items.map(read))).run();
+    const result = await new Round(items, round === 0 ? firstReadings : await Promise.all(items.map(readItem))).run();
     if (result !== RESTART) return result;
   }
   throw new TokenStoreError('Other calls kept changing the tokens of this spend.', {
